@@ -1,0 +1,57 @@
+"""Posteriors on the jet power, ages and magnetic field of radio galaxies, from the RAiSE model.
+
+The names in ``__all__`` are the public interface. Everything else may change between releases.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from raise_infer.version import __version__
+
+if TYPE_CHECKING:
+    from raise_infer.fitting import fit
+    from raise_infer.inputs.errors import InputError
+    from raise_infer.likelihoods.problem import Problem
+    from raise_infer.likelihoods.settings import Likelihood
+    from raise_infer.mocks.calibration import calibrate
+    from raise_infer.mocks.simulation import simulate
+    from raise_infer.models.environment import Halo, King, PowerLaw, Tabulated
+    from raise_infer.models.jet import Jet
+    from raise_infer.models.model import Model
+    from raise_infer.models.prediction import Prediction
+    from raise_infer.observations.source import Source
+    from raise_infer.result import Result
+    from raise_infer.surveys.catalog import fit_catalog, load_catalog_source
+
+__all__ = [
+    "Halo", "InputError", "Jet", "King", "Likelihood", "Model", "PowerLaw", "Prediction", "Problem", "Result", "Source",
+    "Tabulated", "__version__", "calibrate", "fit", "fit_catalog", "load_catalog_source", "simulate",
+]  # fmt: skip
+
+_HOMES = {
+    "fitting": ("fit",),
+    "inputs.errors": ("InputError",),
+    "likelihoods.problem": ("Problem",),
+    "likelihoods.settings": ("Likelihood",),
+    "mocks.calibration": ("calibrate",),
+    "mocks.simulation": ("simulate",),
+    "models.environment": ("Halo", "King", "PowerLaw", "Tabulated"),
+    "models.jet": ("Jet",),
+    "models.model": ("Model",),
+    "models.prediction": ("Prediction",),
+    "observations.source": ("Source",),
+    "result": ("Result",),
+    "surveys.catalog": ("fit_catalog", "load_catalog_source"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import a public name when it is first used, so that the command starts quickly."""
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

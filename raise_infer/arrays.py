@@ -1,0 +1,7 @@
+"""The array type that the whole package passes around."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]

@@ -1,0 +1,51 @@
+"""The error that a user's mistake raises, and helpers that word it."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A mistake in what the user supplied. The message names the place, the cause and the cure."""
+
+
+class UnitError(InputError):
+    """A unit that is missing, unknown or of the wrong kind."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put ``place`` (a file, an entry) in front of the message of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known word nearest to ``word``, or else lists them."""
+    by_lower_case = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    if close:
+        return f'Did you mean "{by_lower_case[close[0]]}"?'
+    names = list(by_lower_case.values())
+    return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
+
+
+def choice(name: str, value: object, options: Iterable[str]) -> str:
+    """``value`` in lower case, if it is one of ``options``."""
+    options = list(options)
+    word = str(value).strip().lower()
+    if word not in options:
+        raise InputError(f'{name} cannot be "{value}". {suggestion(word, options)}')
+    return word
+
+
+def whole_number(name: str, value: object, low: int, high: float = math.inf) -> int:
+    """``value``, if it is a whole number within the range."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        bounds = f"from {low:,} to {high:,}" if high < math.inf else f"of {low:,} or more"
+        raise InputError(f"{name} must be a whole number {bounds}, but is {value!r}.")
+    return int(value)

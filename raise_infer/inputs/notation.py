@@ -1,0 +1,173 @@
+"""The one notation for measurements and priors: ``90 ± 8 arcsec``, ``< 5 mJy``, ``36 to 40``."""
+
+import math
+import numbers
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, Literal
+
+import astropy.units as u
+
+from raise_infer.inputs import limits
+from raise_infer.inputs.errors import InputError, UnitError, located
+
+Kind = Literal["value", "upper", "lower", "range"]
+
+_PLAIN = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "≤": "<", "≥": ">", "\u00a0": " ", "\u202f": " "})
+_NUMBER = r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_UNIT = r"(?:[^\d\s±<>.,+-][^±<>]*?)?"
+_VALUE = re.compile(
+    rf"(?P<limit>[<>])?=? ?(?P<first>{_NUMBER}) ?(?P<first_unit>{_UNIT})"
+    rf"(?: ?(?P<join>±| (?i:to) ) ?(?P<second>{_NUMBER}) ?(?P<second_unit>{_UNIT}))?"
+)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_UNIT_SPELLINGS = (
+    (r"""″|''|"|(?i:arc-?\s?sec(?:ond)?s?)""", "arcsec"),
+    (r"′|'|(?i:arc-?\s?min(?:ute)?s?)", "arcmin"),
+    (r"°|(?i:degrees?)", "deg"),
+    ("[µμ]", "u"),
+    ("²", "2"),
+    ("³", "3"),
+    ("⁻", "-"),
+    ("¹", "1"),
+    ("(?i:jy)", "Jy"),
+    ("(?i:hz)", "Hz"),
+    ("(?i:beam)", "beam"),
+)
+
+
+@dataclass(frozen=True)
+class Value:
+    """A number with an optional error, a limit, or a range from ``value`` to ``high``."""
+
+    kind: Kind
+    value: float
+    error: float | None = None
+    high: float | None = None
+    unit: str = ""
+
+    def scaled(self, factor: float) -> "Value":
+        """The same value with every number multiplied by ``factor``, and no unit."""
+        error, high = (None if x is None else x * factor for x in (self.error, self.high))
+        if not all(math.isfinite(x) for x in (self.value * factor, error or 0, high or 0)):
+            raise InputError("this number is too large. Check its exponent.")
+        return Value(self.kind, self.value * factor, error, high)
+
+    def to(self, unit: str, *, assume: bool = False) -> "Value":
+        """The value in ``unit``. With ``assume``, a bare number is taken to be in that unit already."""
+        if not self.unit and unit and not assume:
+            raise UnitError(f'has no unit. Add one, for example "{self.value:g} {unit}".')
+        factor = unit_factor(self.unit or unit, unit)
+        if factor is None:
+            cure = f"Use {unit} or another unit of that kind." if unit else "Give a plain number."
+            raise UnitError(f'"{self.unit}" is the wrong kind of unit here. {cure}')
+        return self.scaled(factor)
+
+    def has_unit_like(self, unit: str) -> bool:
+        """Whether the value can be converted to ``unit``."""
+        return unit_factor(self.unit, unit) is not None
+
+
+def parse_number(text: str, *, decimal_comma: bool = False) -> float:
+    """A finite number. A comma that could mark either decimals or thousands is refused, unless ``decimal_comma``."""
+    plain = text.translate(_PLAIN).strip()
+    if "," in plain:
+        if not decimal_comma and _THOUSANDS.fullmatch(plain):
+            if plain.count(",") == 1 and "." not in plain:
+                raise InputError(
+                    f'the comma in "{plain}" is ambiguous: it could mark thousands or decimals. '
+                    f"Write {plain.replace(',', '')} or {plain.replace(',', '.')}."
+                )
+            plain = plain.replace(",", "")
+        plain = plain.replace(",", ".")
+    try:
+        number = float(plain) if "_" not in plain else math.nan
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f'"{text[:40]}" is not a finite number. Write it like 1.4 or 5.4e24.')
+    return number
+
+
+def parse_value(entry: object) -> Value:
+    """Read a value from text, a number, a Quantity, or a (value, error) pair of Quantities."""
+    text = as_text(entry)
+    limits.enforce(len(text), limits.VALUE_CHARACTERS, "characters in one value", "Check the quotes around it.")
+    plain = re.sub(r"\+ ?/? ?-|\\pm", "±", " ".join(text.translate(_PLAIN).split()))
+    match = _VALUE.fullmatch(plain)
+    if not match:
+        raise InputError(f'cannot read "{text}". Write a value like "90 ± 8 arcsec", "< 5 mJy" or "36 to 40".')
+    first_unit, second_unit = match["first_unit"].strip(), (match["second_unit"] or "").strip()
+    value = Value("value", parse_number(match["first"]), unit=first_unit or second_unit)
+    if match["limit"]:
+        if match["join"]:
+            raise InputError(f'"{text}" is a limit, so it takes no error or range. Write, for example, "< 5 mJy".')
+        return replace(value, kind="upper" if match["limit"] == "<" else "lower")
+    if not match["join"]:
+        return value
+    second = parse_number(match["second"])
+    if match["join"] == "±" and second_unit.startswith("%"):
+        second, second_unit = abs(value.value) * second / 100, second_unit[1:].strip()
+        value = replace(value, unit=first_unit or second_unit)
+    second = Value("value", second, unit=second_unit).to(value.unit, assume=True).value
+    if match["join"] == "±":
+        if second < 0:
+            raise InputError(f'"{text}" has a negative error. Give the size of the error, without a sign.')
+        return replace(value, error=second)
+    if second <= value.value:
+        raise InputError(f'the range "{text}" must run from its lower end to its higher end.')
+    return replace(value, kind="range", high=second)
+
+
+def parse_scalar(name: str, entry: object, unit: str, low: float = 0.0, high: float = math.inf) -> float:
+    """One exact number in ``unit``, above ``low`` and no more than ``high``."""
+    with located(name):
+        value = parse_value(entry)
+        if value.kind != "value" or value.error is not None:
+            raise InputError(f'"{as_text(entry)}" must be one number, with no error, limit or range.')
+        number = value.to(unit).value
+        if not low < number <= high:
+            bound = f"above {low:g}" + (f" and at most {high:g}" if high < math.inf else "")
+            raise InputError(f'"{as_text(entry)}" is out of range. It must be {f"{bound} {unit}".strip()}.')
+    return number
+
+
+def as_text(entry: object) -> str:
+    """The notation for a value given in Python."""
+    if isinstance(entry, str):
+        return entry
+    if isinstance(entry, numbers.Real) and not isinstance(entry, bool):
+        return repr(float(entry))
+    if isinstance(entry, u.Quantity) and entry.isscalar:
+        unit = entry.unit.to_string()
+        return f"{float(entry.value)!r} {unit.removeprefix('1 ')}".strip()
+    if isinstance(entry, tuple) and len(entry) == 2:
+        return f"{as_text(entry[0])} ± {as_text(entry[1])}"
+    raise InputError(f'cannot read {entry!r} as a value. Write it like 0.6 or "90 ± 8 arcsec".')
+
+
+@lru_cache(maxsize=1024)
+def parse_unit(text: str) -> Any:
+    """An astropy unit, from any common spelling. Prefixes keep their letter case: mJy is not MJy."""
+    plain = text
+    for pattern, replacement in _UNIT_SPELLINGS:
+        plain = re.sub(pattern, replacement, plain)
+    if plain.strip() in ("mHz", "gHz"):
+        raise UnitError(f'the unit "{text}" is no radio frequency. Prefixes keep their letter case: write MHz or GHz.')
+    try:
+        unit = u.Unit(f"1 {plain}" if plain.startswith("/") else plain)
+    except (ValueError, TypeError, ArithmeticError):
+        unit = None
+    if not isinstance(unit, u.UnitBase):
+        raise UnitError(f'unknown unit "{text}". Use astropy\'s spelling, such as arcsec, kpc, mJy, MHz or W/Hz.')
+    return unit
+
+
+@lru_cache(maxsize=1024)
+def unit_factor(unit: str, target: str) -> float | None:
+    """How many ``target`` make one ``unit``, or None if they are of different kinds."""
+    try:
+        return float(parse_unit(unit).to(parse_unit(target)))
+    except (u.UnitsError, ArithmeticError):
+        return None

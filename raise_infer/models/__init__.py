@@ -1,0 +1,1 @@
+"""Physics: gas, dynamics, particles, emission and images. Knows nothing of data."""

@@ -1,0 +1,205 @@
+"""A batch of model sources, in plain SI arrays. Each observable is worked out when it is first asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.models import dynamics, emission, environment, particles, radiation
+from raise_infer.models.constants import CMB_ENERGY_DENSITY, ELECTRON_MASS, GAMMA, MU_0, THOMSON, C
+from raise_infer.models.cosmology import Universe
+from raise_infer.models.dynamics import Dynamics
+from raise_infer.models.emission import Light, Process
+from raise_infer.models.grid import STANDARD, Grid
+from raise_infer.models.jet import Jet
+from raise_infer.models.shell import Equations
+
+EQUATIONS = {
+    "calibrated": Equations(
+        jet_phase=True, contrast_power=1.0, normal_over_shape=False, thermal_cap=False, equator_pressure=False
+    ),
+    "printed": Equations(
+        jet_phase=True, contrast_power=2.0, normal_over_shape=True, thermal_cap=True, equator_pressure=True
+    ),
+    "lobe-only": Equations(
+        jet_phase=False, contrast_power=1.0, normal_over_shape=True, thermal_cap=False, equator_pressure=False
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Physics:
+    """Everything about the model that is the same for every source."""
+
+    equations: Equations
+    exact_kernel: bool
+    gas: environment.Environment
+    jet: Jet
+    universe: Universe
+    min_lorentz_factor: float
+
+
+class Inputs(NamedTuple):
+    """The sources' parameters, as 1-D arrays of one length."""
+
+    redshift: Array
+    jet_power: Array
+    t_on: Array
+    age: Array
+    axis_ratio: Array
+    halo_mass: Array
+    density_scale: Array
+    equipartition: Array
+    injection_index: Array
+    radiating_fraction: Array
+    viewing_angle: Array
+
+
+class Band(NamedTuple):
+    """A frequency in Hz, observed unless ``rest_frame``. X-rays are inverse-Compton light; the rest is synchrotron."""
+
+    frequency: float
+    rest_frame: bool = False
+    xray: bool = False
+
+
+def evolve(physics: Physics, inputs: Inputs, ages: Array, grid: Grid = STANDARD) -> Dynamics:
+    """The dynamics at ``ages``, of shape (age, source)."""
+    hubble_rate = physics.universe.hubble_rate(inputs.redshift)
+    shape, scales = environment.profile(physics.gas, inputs.halo_mass, inputs.redshift, hubble_rate)
+    scales = scales._replace(density=scales.density * inputs.density_scale)
+    half_angle, lorentz = physics.jet._half_angle(inputs.axis_ratio), physics.jet._mean_lorentz_factor
+    engine = dynamics.Engine(inputs.jet_power, inputs.t_on, inputs.axis_ratio, half_angle, lorentz)
+    return dynamics.evolve(physics.equations, shape, scales, engine, ages, grid)
+
+
+class Lobes:
+    """Pairs of lobes. The last axis of every result runs over the sources."""
+
+    def __init__(self, physics: Physics, inputs: Inputs, state: Dynamics) -> None:
+        self.physics, self.inputs, self.state = physics, inputs, state
+        self._ln_luminosity: dict[Band, Array] = {}  # for a radiating fraction of 1
+        self._axial: dict[Band, Array] = {}
+
+    @classmethod
+    def grow(cls, physics: Physics, inputs: Inputs, grid: Grid = STANDARD) -> "Lobes":
+        """Solve for each source at its own age."""
+        return cls(physics, inputs, Dynamics(*(field[0] for field in evolve(physics, inputs, inputs.age[None], grid))))
+
+    @classmethod
+    def join(cls, inputs: Inputs, pieces: list["Lobes"]) -> "Lobes":
+        """One batch from consecutive pieces of ``inputs``."""
+        state = Dynamics(*(np.concatenate(field) for field in zip(*(piece.state for piece in pieces), strict=True)))
+        whole = cls(pieces[0].physics, inputs, state)
+        for band in pieces[0]._ln_luminosity:
+            whole._ln_luminosity[band] = np.concatenate([piece._ln_luminosity[band] for piece in pieces])
+        return whole
+
+    def __len__(self) -> int:
+        return len(self.inputs.age)
+
+    def select(self, rows: Array | slice) -> "Lobes":
+        """Some of the sources."""
+        chosen = Lobes(self.physics, Inputs(*(x[rows] for x in self.inputs)), Dynamics(*(x[rows] for x in self.state)))
+        chosen._ln_luminosity = {band: values[rows] for band, values in self._ln_luminosity.items()}
+        return chosen
+
+    def with_radiating_fraction(self, fraction: Array) -> "Lobes":
+        """The same lobes, brighter or fainter. Nothing is worked out again."""
+        scaled = Lobes(self.physics, self.inputs._replace(radiating_fraction=fraction), self.state)
+        scaled._ln_luminosity, scaled._axial = self._ln_luminosity, self._axial
+        return scaled
+
+    @cached_property
+    def angular_distance(self) -> Array:
+        """D_A, in metres."""
+        return self.physics.universe.angular_distance(self.inputs.redshift)
+
+    @cached_property
+    def projected_length(self) -> Array:
+        """From the host to one tip, in metres on the sky."""
+        angle = self.inputs.viewing_angle
+        return np.hypot(self.state.length * np.sin(angle), self.state.half_width * np.cos(angle))
+
+    @cached_property
+    def magnetic_field(self) -> Array:
+        """The field at the lobe's mean pressure."""
+        return np.sqrt(2 * MU_0 * self.inputs.equipartition * self._electron_energy_density)
+
+    @cached_property
+    def ln_flux_per_luminosity(self) -> Array:
+        """ln((1 + z) / (4π D_L²))."""
+        return -np.log(4 * np.pi * self.angular_distance**2 * (1 + self.inputs.redshift) ** 3)
+
+    def prepare(self, bands: Sequence[Band]) -> None:
+        """Work out the light in all of ``bands`` at once, which is cheaper than one by one."""
+        for xray in (False, True):
+            missing = [band for band in dict.fromkeys(bands) if band.xray == xray and band not in self._ln_luminosity]
+            if missing:
+                self._ln_luminosity.update(zip(missing, self.shine(missing).ln_total, strict=True))
+
+    def ln_luminosity(self, bands: Sequence[Band]) -> Array:
+        """ln L_ν of both lobes, as (band, source)."""
+        self.prepare(bands)
+        rows = np.array([self._ln_luminosity[band] for band in bands]).reshape(len(bands), len(self))
+        return rows + np.log(self.inputs.radiating_fraction)
+
+    def ln_flux_density(self, bands: Sequence[Band]) -> Array:
+        """ln S_ν of both lobes, as (band, source)."""
+        return self.ln_luminosity(bands) + self.ln_flux_per_luminosity
+
+    def axial_light(self, bands: Sequence[Band]) -> Array:
+        """(band, 2, bin, source): the share of the light in equal bins from host to tip, and that times x̂² + ŷ²."""
+        missing = [band for band in dict.fromkeys(bands) if band not in self._axial]
+        if missing:
+            light = self.shine(missing, tally=particles.axial_tally())
+            self._ln_luminosity.update(zip(missing, light.ln_total, strict=True))
+            self._axial.update(zip(missing, light.shares, strict=True))
+        return np.array([self._axial[band] for band in bands]).reshape(len(bands), 2, particles.AXIAL_BINS, len(self))
+
+    def shine(
+        self,
+        bands: Sequence[Band],
+        table: particles.Particles | None = None,
+        tally: particles.Tally = particles.NO_SUMS,
+    ) -> Light:
+        """The light in ``bands`` (all radio, or all X-ray) in W/Hz, for a radiating fraction of 1."""
+        redshift, slope, xray = self.inputs.redshift, self._plasma.slope, bands[0].xray
+        stretch = np.where([[band.rest_frame] for band in bands], 1, 1 + redshift)
+        frequency = np.array([[band.frequency] for band in bands]) * stretch
+        if xray:
+            ln_reference, lorentz = radiation.inverse_compton(frequency, redshift, slope)
+        else:
+            ln_reference, lorentz = radiation.synchrotron(frequency, self.magnetic_field, slope)
+        process = Process(synchrotron=not xray, exact=self.physics.exact_kernel and not xray)
+        light = emission.shine(table or particles.fitting_particles(), tally, process, self._plasma, lorentz)
+        return light._replace(ln_total=light.ln_total + ln_reference + self._ln_electrons)
+
+    @cached_property
+    def _electron_energy_density(self) -> Array:
+        return self.state.pressure / ((GAMMA - 1) * (1 + self.inputs.equipartition))
+
+    @cached_property
+    def _ln_electrons(self) -> Array:
+        energy = self._electron_energy_density * (4 * np.pi / 3) * self.state.length * self.state.envelope**2
+        return np.log(energy * radiation.electrons_per_energy(self._plasma.slope, self.physics.min_lorentz_factor))
+
+    @cached_property
+    def _plasma(self) -> emission.Plasma:
+        inputs, state = self.inputs, self.state
+        loss = 4 * THOMSON / (3 * ELECTRON_MASS * C) * inputs.age
+        return emission.Plasma(
+            slope=2 * inputs.injection_index + 1,
+            ln_on_share=np.log(np.minimum(inputs.t_on / inputs.age, 1)),
+            head_excess=state.head_pressure / state.pressure,
+            density_exponent=state.density_exponent,
+            lobe_fraction=state.lobe_fraction,
+            formation_exponent=state.formation_exponent,
+            filled=(state.half_width / state.envelope) ** 2,
+            sin_tilt=np.cos(inputs.viewing_angle),
+            synchrotron_loss=loss * inputs.equipartition * self._electron_energy_density,
+            compton_loss=loss * CMB_ENERGY_DENSITY * (1 + inputs.redshift) ** 4,
+        )

@@ -1,0 +1,72 @@
+"""Model files: from TOML entries to the arguments of `Model`."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from raise_infer.inputs.entries import known_entries, read_toml
+from raise_infer.inputs.errors import InputError, choice, located
+from raise_infer.inputs.tables import read_small_table
+from raise_infer.models.environment import Environment, Halo, King, PowerLaw, Tabulated
+from raise_infer.models.jet import Jet
+
+_KEYS = ("equations", "kernel", "environment", "jet", "cosmology", "min_lorentz_factor")
+_FIT_KEYS = ("priors", "state", "remnant_prior")
+_GAS: dict[str, Callable[..., Environment]] = {"halo": Halo, "king": King, "power-law": PowerLaw, "table": Tabulated}
+
+
+def read(path: Path) -> dict[str, Any]:
+    """The arguments that a model file gives."""
+    return interpret(read_toml(path), path.parent)
+
+
+def interpret(entries: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The arguments that a model file's entries give. File names are relative to ``folder``."""
+    arguments = known_entries(entries, _KEYS + _FIT_KEYS)
+    if "jet" in arguments:
+        with located("[jet]"):
+            arguments["jet"] = _build(Jet, arguments["jet"])
+    if "environment" in arguments:
+        with located("[environment]"):
+            arguments["environment"] = _environment(arguments["environment"], folder)
+    return arguments
+
+
+def _build(kind: Callable[..., Any], entries: Any) -> Any:
+    accepted = inspect.signature(kind).parameters
+    arguments = known_entries(entries, accepted)
+    for name, parameter in accepted.items():
+        if parameter.default is parameter.empty and name not in arguments:
+            raise InputError(f"{name} is missing. Add it, with its unit if it has one.")
+    return kind(**arguments)
+
+
+def _environment(section: Any, folder: Path) -> Environment:
+    keys = {key for kind in _GAS.values() for key in inspect.signature(kind).parameters}
+    entries = known_entries(section, ["kind", "file", "seed", *sorted(keys)])
+    kind = choice("kind", entries.pop("kind", "table" if "file" in entries else "halo"), _GAS)
+    if kind == "halo" and "seed" in entries:
+        seed = entries.pop("seed")
+        if entries or not isinstance(seed, int) or seed < 0:
+            raise InputError(
+                "seed draws the whole shape at random. Give a whole number of 0 or more, and nothing else."
+            )
+        return Halo.random(seed)
+    if kind == "table" and "file" in entries:
+        if "radius" in entries or "density" in entries:
+            raise InputError("the profile is given twice, as a file and as lists. Keep one.")
+        name = str(entries.pop("file"))
+        with located(name):
+            entries |= _read_profile(folder / name)
+    return _build(_GAS[kind], entries)
+
+
+def _read_profile(path: Path) -> dict[str, list[str]]:
+    table = read_small_table(path, expected=r"radius|density|^r\b")
+    radius = table.find("radius", r"radius|^r(\b|_)", example="radius (kpc)")
+    density = table.find("density", r"density|^(n_?e|n|rho)(\b|_)", example="electron density (cm-3)")
+    columns = {"radius": table.with_unit(radius, "kpc"), "density": table.with_unit(density, "cm-3")}
+    if not all(all(cells) for cells in columns.values()):
+        raise InputError("a row lacks its radius or its density. Fill it in, or remove the row.")
+    return columns

@@ -1,0 +1,124 @@
+"""What the model predicts, with units."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.models.constants import ARCSEC, JANSKY, KPC, MYR
+from raise_infer.models.lobes import Band, Lobes
+
+Quantity = Any
+
+
+class Prediction:
+    """The properties of one source, or of an array of them, as astropy Quantities.
+
+    Luminosities and flux densities are for both lobes, and have one more axis, the last, for frequency or energy.
+    """
+
+    def __init__(self, lobes: Lobes, shape: tuple[int, ...], bands: Sequence[Band] = ()) -> None:
+        self._lobes, self._shape, self._bands = lobes, shape, tuple(bands)
+
+    def _shaped(self, values: Array, unit: Any = 1.0) -> Quantity:
+        return values.reshape(self._shape) * unit
+
+    def _spectrum(self, ln_values: Array, unit: Any, xray: bool) -> Quantity:
+        rows = ln_values[[band.xray == xray for band in self._bands]]
+        return np.exp(rows).T.reshape(*self._shape, len(rows)) * unit
+
+    @cached_property
+    def _ln_luminosity(self) -> Array:
+        return self._lobes.ln_luminosity(self._bands)
+
+    @property
+    def _ln_jansky(self) -> Array:
+        return self._ln_luminosity + self._lobes.ln_flux_per_luminosity - np.log(JANSKY)
+
+    @property
+    def redshift(self) -> Array:
+        """The source's redshift."""
+        return self._shaped(self._lobes.inputs.redshift)
+
+    @property
+    def jet_power(self) -> Quantity:
+        """The power of one jet."""
+        return self._shaped(self._lobes.inputs.jet_power, u.W)
+
+    @property
+    def age(self) -> Quantity:
+        """The time since the jet switched on."""
+        return self._shaped(self._lobes.inputs.age / MYR, u.Myr)
+
+    @property
+    def t_on(self) -> Quantity:
+        """The time for which the jet has been on."""
+        return np.minimum(self._shaped(self._lobes.inputs.t_on / MYR, u.Myr), self.age)
+
+    @property
+    def t_off(self) -> Quantity:
+        """The time since the jet switched off."""
+        return self.age - self.t_on
+
+    @property
+    def length(self) -> Quantity:
+        """The true length of one lobe."""
+        return self._shaped(self._lobes.state.length / KPC, u.kpc)
+
+    @property
+    def half_width(self) -> Quantity:
+        """Half of a lobe's greatest width."""
+        return self._shaped(self._lobes.state.half_width / KPC, u.kpc)
+
+    @property
+    def size(self) -> Quantity:
+        """The angle from tip to tip."""
+        return self._shaped(2 * self._lobes.projected_length / self._lobes.angular_distance / ARCSEC, u.arcsec)
+
+    @property
+    def width(self) -> Quantity:
+        """The angle across a lobe."""
+        return self._shaped(2 * self._lobes.state.half_width / self._lobes.angular_distance / ARCSEC, u.arcsec)
+
+    @property
+    def pressure(self) -> Quantity:
+        """The lobe's mean pressure."""
+        return self._shaped(self._lobes.state.pressure, u.Pa)
+
+    @property
+    def head_pressure(self) -> Quantity:
+        """The pressure at the head of the jet."""
+        return self._shaped(self._lobes.state.head_pressure, u.Pa)
+
+    @property
+    def lobe_fraction(self) -> Array:
+        """Λ, which runs from 0 for a bare jet to 1 for a formed lobe."""
+        return self._shaped(self._lobes.state.lobe_fraction)
+
+    @property
+    def magnetic_field(self) -> Quantity:
+        """The field at the lobe's mean pressure."""
+        return self._shaped(self._lobes.magnetic_field * 1e9, u.nT)
+
+    @property
+    def luminosity(self) -> Quantity:
+        """Synchrotron luminosity, at the rest-frame frequencies that match the observed ones."""
+        return self._spectrum(self._ln_luminosity, u.W / u.Hz, xray=False)
+
+    @property
+    def flux_density(self) -> Quantity:
+        """Synchrotron flux density."""
+        return self._spectrum(self._ln_jansky, u.Jy, xray=False)
+
+    @property
+    def xray_luminosity(self) -> Quantity:
+        """Inverse-Compton luminosity, at the rest-frame energies that match the observed ones."""
+        return self._spectrum(self._ln_luminosity, u.W / u.Hz, xray=True)
+
+    @property
+    def xray_flux_density(self) -> Quantity:
+        """Inverse-Compton flux density."""
+        return self._spectrum(self._ln_jansky, u.Jy, xray=True)
