@@ -1,0 +1,1 @@
+"""One small term for each observable. Terms add."""

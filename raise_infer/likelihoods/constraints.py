@@ -1,0 +1,56 @@
+"""Terms that come from what is assumed, and not from a table of measurements."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.inputs.notation import Value
+from raise_infer.likelihoods.term import Term
+from raise_infer.models.lobes import Lobes
+from raise_infer.priors.distributions import LN_SQRT_2PI
+from raise_infer.priors.parameters import derived
+
+
+class HasLobes(Term):
+    """That the source has lobes is a datum. Without it, a faint source could be the remnant of a huge bare jet."""
+
+    def __init__(self, min_lobe_fraction: float) -> None:
+        self._threshold = min_lobe_fraction
+
+    def log_likelihood(self, lobes: Lobes) -> Array:
+        return np.where(lobes.state.lobe_fraction >= self._threshold, 0.0, -np.inf)
+
+    def residuals(self, lobes: Lobes) -> Array:
+        return np.empty((0, len(lobes)))
+
+    def simulate(self, lobes: Lobes, rng: np.random.Generator) -> Term | None:
+        return self if self.log_likelihood(lobes)[0] == 0 else None
+
+
+class DerivedPrior(Term):
+    """A prior on a quantity that is not sampled, such as the field. It acts as a measurement, with hard limits."""
+
+    def __init__(self, name: str, value: Value) -> None:
+        self._name, self._value = name, value
+        self.labels = [f"prior on {name}"] if value.kind == "value" else []
+
+    def log_likelihood(self, lobes: Lobes) -> Array:
+        value = self._value
+        if value.error:
+            return -0.5 * self.residuals(lobes)[0] ** 2 - math.log(value.error) - LN_SQRT_2PI
+        low, high = (-math.inf, value.value) if value.kind == "upper" else (value.value, value.high or math.inf)
+        model = derived(lobes)[self._name]
+        return np.where((model >= low) & (model <= high), 0.0, -np.inf)
+
+    def residuals(self, lobes: Lobes) -> Array:
+        if not self._value.error:
+            return np.empty((0, len(lobes)))
+        return ((self._value.value - derived(lobes)[self._name]) / self._value.error)[None]
+
+    def simulate(self, lobes: Lobes, rng: np.random.Generator) -> Term | None:
+        if not self._value.error:
+            return self if self.log_likelihood(lobes)[0] == 0 else None
+        drawn = rng.normal(derived(lobes)[self._name][0], self._value.error)
+        return DerivedPrior(self._name, replace(self._value, value=float(drawn)))

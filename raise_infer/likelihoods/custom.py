@@ -1,0 +1,101 @@
+"""A user's own term, which sees the public `Prediction` and may be written for one model at a time."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.inputs.errors import InputError, located
+from raise_infer.likelihoods.term import Term
+from raise_infer.models import arguments
+from raise_infer.models.lobes import Lobes
+from raise_infer.models.prediction import Prediction
+from raise_infer.priors.parameters import derived
+
+
+class TermError(InputError):
+    """A user's term gave something that is not a log likelihood."""
+
+
+class Custom(Term):
+    """Adapts a user's object. ``probe`` holds a few typical models, to learn whether the object takes arrays."""
+
+    def __init__(self, term: Any, probe: Lobes) -> None:
+        self._term, self._probe, self.name = term, probe, type(term).__name__
+        if isinstance(term, type) or not callable(getattr(term, "log_likelihood", None)):
+            raise InputError(
+                f"{term!r} is no likelihood term. Pass an object with a method log_likelihood(prediction)."
+            )
+        with located(self.name):
+            self.bands = arguments.bands(getattr(term, "frequencies", None), getattr(term, "energies", None))
+        self._takes_arrays = self._agrees_on_arrays(term.log_likelihood)
+        if hasattr(term, "residuals"):
+            self._residuals_take_arrays = self._agrees_on_arrays(term.residuals)
+            count = self._one_by_one(term.residuals, probe).shape[1]
+            self.labels = [self.name] if count == 1 else [f"{self.name} {i + 1}" for i in range(count)]
+
+    def _one_by_one(self, method: Callable[[Prediction], Any], lobes: Lobes) -> Array:
+        lobes.prepare(self.bands)
+        singles = (Prediction(lobes.select(slice(i, i + 1)), (), self.bands) for i in range(len(lobes)))
+        return np.array([np.ravel(self._plain(method(single))) for single in singles])
+
+    def _together(self, method: Callable[[Prediction], Any], lobes: Lobes) -> Array:
+        return self._plain(method(Prediction(lobes, (len(lobes),), self.bands))).reshape(len(lobes), -1)
+
+    def _plain(self, result: Any) -> Array:
+        try:
+            if result is None:
+                raise TypeError
+            return np.asarray(result.to_value("") if hasattr(result, "unit") else result, float)
+        except (TypeError, ValueError):
+            raise TermError(f"the term {self.name} returned {result!r}. Return a plain number, with no unit.") from None
+
+    def _agrees_on_arrays(self, method: Callable[[Prediction], Any]) -> bool:
+        expected = self._one_by_one(method, self._probe)
+        try:
+            together = self._together(method, self._probe)
+        except Exception:  # code that was written for one model at a time can fail in any way on arrays
+            return False
+        return together.shape == expected.shape and np.allclose(together, expected, equal_nan=True)
+
+    def log_likelihood(self, lobes: Lobes) -> Array:
+        values = (self._together if self._takes_arrays else self._one_by_one)(self._term.log_likelihood, lobes)
+        if values.shape[1] != 1:
+            raise TermError(f"the term {self.name} returned {values.shape[1]} numbers for one model. Return their sum.")
+        bad = np.flatnonzero(~(values[:, 0] < np.inf))
+        if len(bad):
+            model = derived(lobes)
+            where = ", ".join(
+                f"{name} = {model[name][bad[0]]:.3g}" for name in ("jet_power", "t_on", "t_off", "pressure")
+            )
+            raise TermError(
+                f"the term {self.name} returned {values[bad[0], 0]} (NaN and +inf are no log likelihoods) for a model "
+                f"with {where}. Return -inf for a model that the data rule out."
+            )
+        return values[:, 0]
+
+    def residuals(self, lobes: Lobes) -> Array:
+        if not self.labels:
+            return np.empty((0, len(lobes)))
+        return (self._together if self._residuals_take_arrays else self._one_by_one)(self._term.residuals, lobes).T
+
+    def simulate(self, lobes: Lobes, rng: np.random.Generator) -> Term | None:
+        if not hasattr(self._term, "simulate"):
+            raise InputError(f"the term {self.name} cannot make mocks. Give it a method simulate(prediction, rng).")
+        mock = self._term.simulate(Prediction(lobes, (), self.bands), rng)
+        return None if mock is None else Custom(mock, self._probe)
+
+
+def fingerprint(term: Any) -> dict[str, str]:
+    """A term's name, and a digest of its code and of the data that it holds."""
+    try:
+        code = inspect.getsource(type(term))
+    except (OSError, TypeError):
+        code = ""
+    with np.printoptions(threshold=10**9, precision=17):
+        held = sorted((name, repr(value)) for name, value in getattr(term, "__dict__", {}).items())
+    data = [item for item in held if " at 0x" not in item[1]]  # an address differs from run to run
+    return {"name": type(term).__name__, "digest": hashlib.sha256(repr((code, data)).encode()).hexdigest()[:16]}

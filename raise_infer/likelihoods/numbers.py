@@ -1,0 +1,164 @@
+"""Terms for single measured numbers. Each says only what the model predicts; `Comparison` does the rest."""
+
+import copy
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.inputs.notation import Value
+from raise_infer.likelihoods.comparison import Comparison
+from raise_infer.likelihoods.settings import Likelihood
+from raise_infer.likelihoods.term import Mismatch, Scale, Term
+from raise_infer.models.constants import ARCSEC, JANSKY, KPC
+from raise_infer.models.lobes import Band, Lobes
+from raise_infer.observations.measurements import Calibration, Measurement
+
+
+class Measured(Term):
+    """Measurements of one kind, with a floor, and errors that some of them share."""
+
+    is_brightness = True
+    scale: Scale | None = "brightness"  # which overall scale of the model these data fix
+
+    def __init__(
+        self, measurements: Sequence[Measurement], floor: float, calibrations: Sequence[Calibration] = ()
+    ) -> None:
+        self.measurements, self._floor = list(measurements), floor
+        self.labels = [measurement.label for measurement in measurements]
+        self.bands = [
+            Band(frequency, rest_frame=m.observable == "luminosity", xray=m.observable == "xray")
+            for m in measurements
+            for frequency in m.frequencies
+        ]
+        self._shared = np.zeros((len(measurements), len(measurements)))
+        for calibration in calibrations:
+            covered = [calibration.covers(m.frequencies[0]) for m in measurements]
+            self._shared += calibration.error**2 * np.outer(covered, covered)
+        self._compare([self._compared(measurement.value) for measurement in measurements])
+
+    def _compare(self, values: Sequence[Value]) -> None:
+        detected = [measurement.detected for measurement in self.measurements]
+        self.comparison = Comparison(values, detected, self._floor, self._shared, self.is_brightness)
+
+    def _compared(self, value: Value) -> Value:
+        return value
+
+    @abstractmethod
+    def ln_model(self, lobes: Lobes) -> Array:
+        """The log of each model's value for each measurement, in the measurement's unit."""
+
+    def log_likelihood(self, lobes: Lobes) -> Array:
+        return self.comparison.log_likelihood(self.ln_model(lobes))
+
+    def residuals(self, lobes: Lobes) -> Array:
+        return self.comparison.residuals(self.ln_model(lobes))
+
+    def simulate(self, lobes: Lobes, rng: np.random.Generator) -> "Measured | None":
+        values = self.comparison.simulate(self.ln_model(lobes)[:, 0], rng)
+        if values is None:
+            return None
+        mock = copy.copy(self)
+        mock._compare(values)
+        return mock
+
+    def mismatch(self, scale: Scale, lobes: Lobes) -> Mismatch | None:
+        return self.comparison.mismatch(self.ln_model(lobes)) if scale == self.scale else None
+
+
+class Size(Measured):
+    """From tip to tip, on the sky."""
+
+    is_brightness = False
+    scale: Scale | None = "size"
+
+    def _metres(self, lobes: Lobes) -> Array:
+        return 2 * lobes.projected_length
+
+    def ln_model(self, lobes: Lobes) -> Array:
+        unit = KPC if self.measurements[0].physical else ARCSEC * lobes.angular_distance
+        return np.log(self._metres(lobes) / unit)[None]
+
+
+class Width(Size):
+    """A lobe's full width."""
+
+    scale = None
+
+    def _metres(self, lobes: Lobes) -> Array:
+        return 2 * lobes.state.half_width
+
+
+class Spectrum(Measured):
+    """Flux densities and luminosities of the whole source, in the radio or in X-rays."""
+
+    def ln_model(self, lobes: Lobes) -> Array:
+        is_flux = np.array([[not band.rest_frame] for band in self.bands])
+        return lobes.ln_luminosity(self.bands) + is_flux * (lobes.ln_flux_per_luminosity - math.log(JANSKY))
+
+
+class SurfaceBrightness(Spectrum):
+    """The flux density over (π/4) · size · width."""
+
+    def ln_model(self, lobes: Lobes) -> Array:
+        area = np.pi * lobes.projected_length * lobes.state.half_width / (ARCSEC * lobes.angular_distance) ** 2
+        return super().ln_model(lobes) - np.log(area)
+
+
+class SpectralIndex(Measured):
+    """α between two frequencies. Its errors are linear, which is to say fractional in e^α."""
+
+    is_brightness = False
+    scale = None
+
+    def _compared(self, value: Value) -> Value:
+        centre = math.exp(value.value)
+        high = None if value.high is None else math.exp(value.high)
+        return Value(value.kind, centre, (value.error or 0) * centre, high)
+
+    def ln_model(self, lobes: Lobes) -> Array:
+        ln_flux, ln_frequency = lobes.ln_luminosity(self.bands), np.log([[band.frequency] for band in self.bands])
+        return -(ln_flux[1::2] - ln_flux[::2]) / (ln_frequency[1::2] - ln_frequency[::2])
+
+
+def number_terms(
+    measurements: Sequence[Measurement], calibrations: Sequence[Calibration], settings: Likelihood
+) -> tuple[list[Term], list[str]]:
+    """A term for each kind of measurement, and a note on any errors that had to be assumed."""
+    complete = [_with_error(measurement, settings) for measurement in measurements]
+    floors = settings._floors
+    every_band = Calibration(0, math.inf, floors.surface_brightness_shared)
+    kinds: list[tuple[type[Measured], tuple[str, ...], float, Sequence[Calibration]]] = [
+        (Size, ("size",), floors.size, ()),
+        (Width, ("width",), floors.width, ()),
+        (Spectrum, ("flux", "luminosity"), floors.flux, calibrations),
+        (SpectralIndex, ("spectral_index",), floors.spectral_index, ()),
+        (SurfaceBrightness, ("surface_brightness",), floors.surface_brightness, [*calibrations, every_band]),
+        (Spectrum, ("xray",), floors.xray, ()),
+    ]
+    terms: list[Term] = []
+    for kind, observables, floor, shared in kinds:
+        if chosen := [m for m in complete if m.observable in observables]:
+            terms.append(kind(sorted(chosen, key=lambda m: (m.frequencies, repr(m))), floor, shared))
+
+    assumed = [m for m, filled in zip(measurements, complete, strict=True) if m != filled]
+    notes = []
+    for is_index, error in (
+        (False, f"{100 * settings._default_error:g}%"),
+        (True, f"{settings._default_index_error:g}"),
+    ):
+        if labels := [m.label for m in assumed if (m.observable == "spectral_index") == is_index]:
+            notes.append(f"No error was given, so {error} was taken, for: {', '.join(labels)}.")
+    return terms, notes
+
+
+def _with_error(measurement: Measurement, settings: Likelihood) -> Measurement:
+    value = measurement.value
+    if value.kind != "value" or value.error:
+        return measurement
+    is_index = measurement.observable == "spectral_index"
+    error = settings._default_index_error if is_index else settings._default_error * value.value
+    return replace(measurement, value=replace(value, error=error))

@@ -1,0 +1,119 @@
+"""What every term of the likelihood provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.models.lobes import Band, Lobes
+
+Scale = Literal["size", "brightness"]
+
+
+class Mismatch(NamedTuple):
+    """ln(observed/model) for each model, and the error with which the data fix it."""
+
+    offset: Array
+    error: float
+
+
+class Term(ABC):
+    """Some data, and how they are compared with a batch of models."""
+
+    bands: Sequence[Band] = ()  # whose total light the term will ask for
+    labels: Sequence[str] = ()  # one for each residual
+
+    @abstractmethod
+    def log_likelihood(self, lobes: Lobes) -> Array:
+        """For each model."""
+
+    @abstractmethod
+    def residuals(self, lobes: Lobes) -> Array:
+        """Data minus model as (datum, model), scaled to be independent and of unit variance if the model is true."""
+
+    @abstractmethod
+    def simulate(self, lobes: Lobes, rng: np.random.Generator) -> "Term | None":
+        """The same term with mock data of one model, or None if these came out as another kind of data.
+
+        A mock that breaks an upper limit, say, would not have been listed with that limit.
+        """
+
+    def mismatch(self, scale: Scale, lobes: Lobes) -> Mismatch | None:
+        """How far the models are from the data in overall size or brightness, if this term says."""
+        return None
+
+    def parts(self) -> list["Term"]:
+        """The simple terms that make up this one."""
+        return [self]
+
+    def __add__(self, other: "Term") -> "Sum":
+        return Sum([self, other])
+
+
+class Sum(Term):
+    """Independent terms together."""
+
+    def __init__(self, terms: Iterable[Term]) -> None:
+        self.terms = list(terms)
+        self.bands = [band for term in self.terms for band in term.bands]
+        self.labels = [label for term in self.terms for label in term.labels]
+
+    def log_likelihood(self, lobes: Lobes) -> Array:
+        lobes.prepare(self.bands)
+        return sum((term.log_likelihood(lobes) for term in self.terms), np.zeros(len(lobes)))
+
+    def residuals(self, lobes: Lobes) -> Array:
+        lobes.prepare(self.bands)
+        return np.vstack([np.empty((0, len(lobes))), *(term.residuals(lobes) for term in self.terms)])
+
+    def simulate(self, lobes: Lobes, rng: np.random.Generator) -> "Sum | None":
+        mocks = []
+        for term in self.terms:
+            if (mock := term.simulate(lobes, rng)) is None:
+                return None
+            mocks.append(mock)
+        return Sum(mocks)
+
+    def mismatch(self, scale: Scale, lobes: Lobes) -> Mismatch | None:
+        if scale == "brightness":
+            lobes.prepare(self.bands)
+        found = [mismatch for term in self.terms if (mismatch := term.mismatch(scale, lobes))]
+        if not found:
+            return None
+        weights = np.array([mismatch.error**-2 for mismatch in found])
+        offset = weights @ np.array([mismatch.offset for mismatch in found]) / weights.sum()
+        return Mismatch(offset, weights.sum() ** -0.5)
+
+    def parts(self) -> list[Term]:
+        return [part for term in self.terms for part in term.parts()]
+
+
+class Gaussian:
+    """A multivariate normal of zero mean, for residuals of shape (datum, model)."""
+
+    def __init__(self, covariance: Array) -> None:
+        sigma = np.sqrt(np.diag(covariance))
+        variances, axes = np.linalg.eigh(covariance / np.outer(sigma, sigma))
+        self._whitening = (axes / np.sqrt(variances)) @ axes.T / sigma  # symmetric, so each row stays near its datum
+        self._ln_norm = -0.5 * np.log(2 * np.pi * variances).sum() - np.log(sigma).sum()
+        self.sigma = sigma
+
+    def whiten(self, residuals: Array) -> Array:
+        """Residuals of unit variance and no correlation."""
+        return self._whitening @ residuals
+
+    def ln_density(self, residuals: Array) -> Array:
+        """For each model."""
+        white = self.whiten(residuals)
+        return self._ln_norm - 0.5 * np.einsum("ij,ij->j", white, white)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """One vector of errors."""
+        return np.linalg.solve(self._whitening, rng.standard_normal(len(self.sigma)))
+
+    def common_offset(self, residuals: Array) -> Mismatch:
+        """The least-squares constant in the residuals."""
+        ones = self._whitening.sum(axis=1)
+        return Mismatch(ones @ self._whitening @ residuals / (ones @ ones), (ones @ ones) ** -0.5)

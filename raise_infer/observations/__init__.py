@@ -1,0 +1,1 @@
+"""What was seen: measurements, source files and images. Knows nothing of physics."""

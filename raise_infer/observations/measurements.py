@@ -1,0 +1,207 @@
+"""Single measured numbers, read from a source's entries."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import astropy.units as u
+
+from raise_infer.inputs.entries import as_list, known_entries
+from raise_infer.inputs.errors import InputError, UnitError, located
+from raise_infer.inputs.notation import Value, as_text, parse_scalar, parse_value
+from raise_infer.inputs.sky import parse_beam
+from raise_infer.inputs.tables import read_small_table
+
+UNITS = {
+    "size": "arcsec",
+    "width": "arcsec",
+    "flux": "Jy",
+    "luminosity": "W/Hz",
+    "spectral_index": "",
+    "surface_brightness": "Jy/arcsec2",
+    "xray": "Jy",
+}
+SECTIONS = ("flux", "luminosity", "spectral_index", "surface_brightness", "xray")
+_HZ_PER_KEV = float((1 * u.keV).to_value(u.Hz, u.spectral()))
+_RADIO = (1e6, 1e13)  # Hz
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One datum, in the unit that `UNITS` gives for its observable, or in kpc if it is a ``physical`` length."""
+
+    observable: str
+    value: Value
+    frequencies: tuple[float, ...] = ()
+    physical: bool = False
+
+    @property
+    def label(self) -> str:
+        """What to call it in a message."""
+        name = self.observable.replace("_", " ").replace("xray", "X-ray flux")
+        if self.observable == "xray":
+            return f"{name} at {self.frequencies[0] / _HZ_PER_KEV:.4g} keV"
+        if len(self.frequencies) == 2:
+            return f"{name} from {' to '.join(map(megahertz, self.frequencies))}"
+        return f"{name} at {megahertz(self.frequencies[0])}" if self.frequencies else name
+
+    @property
+    def detected(self) -> bool:
+        """Whether it is a value, at 3σ or more. A spectral index needs no significance."""
+        kind, value, error = self.value.kind, self.value.value, self.value.error
+        return kind == "value" and (self.observable == "spectral_index" or (value > 0 and value >= 3 * (error or 0)))
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A fractional error that the bands from ``low`` to ``high`` (Hz) share."""
+
+    low: float
+    high: float
+    error: float
+
+    def covers(self, frequency: float) -> bool:
+        """Whether a band shares this error."""
+        return self.low * (1 - 1e-6) <= frequency <= self.high * (1 + 1e-6)
+
+
+def megahertz(frequency: float) -> str:
+    """A frequency in Hz, for people."""
+    return f"{frequency / 1e6:.5g} MHz"
+
+
+def parse_frequency(entry: Any) -> float:
+    """A radio frequency, in Hz."""
+    return parse_scalar("frequency", entry, "Hz", *_RADIO)
+
+
+def parse_band(entry: Any) -> tuple[float, float]:
+    """Two frequencies in Hz, the lower first, from ``"178 MHz to 750 MHz"``."""
+    ends = (
+        [as_text(end) for end in entry]
+        if isinstance(entry, tuple)
+        else as_text(entry).replace(" TO ", " to ").split(" to ")
+    )
+    if len(ends) != 2:
+        raise InputError('expected two frequencies. Write them like "178 MHz to 750 MHz".')
+    if not parse_value(ends[0]).unit:
+        ends[0] += f" {parse_value(ends[1]).unit}"
+    low, high = sorted(map(parse_frequency, ends))
+    if high < 1.001 * low:
+        raise InputError("the two frequencies are the same. Give the two ends of the band.")
+    return low, high
+
+
+def pairs(section: Any) -> list[tuple[Any, Any]]:
+    """A section's (key, value) pairs, from a mapping or from a list of pairs."""
+    if isinstance(section, Mapping):
+        return list(section.items())
+    if isinstance(section, list | tuple) and all(isinstance(p, list | tuple) and len(p) == 2 for p in section):
+        return [(key, value) for key, value in section]
+    raise InputError('expected entries like "151 MHz" = "0.21 ± 0.02 Jy", under the section\'s name in brackets.')
+
+
+def read_length(observable: str, entry: Any) -> Measurement:
+    """A size or a width, as an angle or as a projected length."""
+    value = parse_value(entry)
+    physical = value.has_unit_like("kpc")
+    value = value.to("kpc" if physical else "arcsec")
+    if value.value <= 0:
+        raise InputError(f'must be above 0. For an unresolved source give a limit: {observable} = "< 15 arcsec".')
+    if value.value > (1e5 if physical else 648_000):
+        raise InputError(f'"{as_text(entry)}" is larger than any source can be. Check the unit.')
+    return Measurement(observable, value, physical=physical)
+
+
+def read_section(observable: str, section: Any) -> list[Measurement]:
+    """The measurements under one of `SECTIONS`."""
+    entries = pairs(section)
+    beams = [entry for key, entry in entries if observable == "surface_brightness" and str(key).lower() == "beam"]
+    if len(beams) > 1:
+        raise InputError("beam is given twice. Keep one.")
+    result = []
+    for key, entry in entries:
+        if not (beams and str(key).lower() == "beam"):
+            with located(f'"{key}"'):
+                result.append(_read_entry(observable, key, entry, beams[0] if beams else None))
+    return result
+
+
+def _read_entry(observable: str, key: Any, entry: Any, beam: Any) -> Measurement:
+    if observable == "spectral_index":
+        value = parse_value(entry).to("")
+        if abs(value.value) > 10:
+            raise InputError(f"{value.value:g} is no spectral index. Give α in S ∝ ν^−α, typically 0.5 to 1.5.")
+        return Measurement(observable, value, parse_band(key))
+    if observable == "xray":
+        frequency = parse_scalar("energy", key, "keV", 1e-3, 1e5) * _HZ_PER_KEV
+    else:
+        frequency = parse_frequency(key)
+    if observable == "surface_brightness":
+        value = _surface_brightness(entry, frequency, beam)
+    else:
+        value = parse_value(entry).to(UNITS[observable])
+    if value.kind != "value" and value.value <= 0:
+        raise InputError("a limit must be above 0. Give a non-detection as its 3σ limit, or as a value with its error.")
+    if observable == "flux" and abs(value.value) > 5e5:
+        raise InputError(f"{value.value:g} Jy is brighter than any radio galaxy. Check the unit: mJy is not MJy.")
+    return Measurement(observable, value, (frequency,))
+
+
+def jansky_per_kelvin(frequency: float) -> float:
+    """Jy/arcsec² for each kelvin of brightness temperature."""
+    return float((1 * u.K).to_value(u.Jy / u.arcsec**2, u.brightness_temperature(frequency * u.Hz)))
+
+
+def _surface_brightness(entry: Any, frequency: float, beam: Any) -> Value:
+    if isinstance(entry, Mapping):
+        parts = known_entries(entry, ("value", "beam"))
+        entry, beam = parts.get("value", ""), parts.get("beam", beam)
+    value = parse_value(entry)
+    if value.has_unit_like("K"):
+        return value.to("K").scaled(jansky_per_kelvin(frequency))
+    if value.has_unit_like("Jy/beam"):
+        if beam is None:
+            raise UnitError('is per beam, but no beam is stated. Add to this section, for example: beam = "6 arcsec"')
+        return value.to("Jy/beam").scaled(1 / parse_beam(beam).area)
+    return value.to(UNITS["surface_brightness"])
+
+
+def read_calibrations(entries: Any) -> list[Calibration]:
+    """The ``[[calibration]]`` entries."""
+    result = []
+    for number, entry in enumerate(as_list(entries), 1):
+        with located(f"calibration {number}"):
+            parts = known_entries(entry, ("bands", "error"))
+            if len(parts) < 2:
+                raise InputError('needs both entries, for example: bands = "72 MHz to 231 MHz" and error = 0.08')
+            with located("bands"):
+                low, high = parse_band(parts["bands"])
+            result.append(
+                Calibration(low, high, parse_scalar("error (a fraction)", parts["error"], "", -math.ulp(0), 1))
+            )
+    return result
+
+
+def read_spectrum(path: Path) -> list[tuple[str, str]]:
+    """A table of frequency, flux and (optionally) error, as the entries of a ``[flux]`` section."""
+    errors, fluxes, frequencies = r"err|unc|sigma|^e_|^d_?(s|flux)|σ|±", r"flux|photom|^s(\b|_|nu|ν)", r"freq|^(nu|ν)"
+    table = read_small_table(path, expected="|".join((errors, fluxes, frequencies)))
+    error_names = tuple(table.matching(errors))
+    frequency = table.find("frequency", frequencies, "frequency (MHz)", exclude=error_names)
+    flux = table.find("flux", fluxes, "flux (Jy)", exclude=(*error_names, frequency))
+    columns = [table.with_unit(frequency, "MHz"), table.with_unit(flux, "Jy"), [""] * table.length]
+    if error_names:
+        flux_unit = next((parse_value(cell).unit for cell in columns[1] if cell), "Jy")
+        columns[2] = table.with_unit(table.find("error", errors, "error (Jy)"), "Jy", default=flux_unit)
+    entries = []
+    for row, (key, value, error) in enumerate(zip(*columns, strict=True), 1):
+        if value and not key:
+            raise InputError(f"row {row} has a flux but no frequency. Add it, or remove the row.")
+        if value:
+            entries.append((key, f"{value} ± {error}" if error and value[0] not in "<>" else value))
+    if not entries:
+        raise InputError("holds no fluxes. Add a row for each frequency below the heading.")
+    return entries

@@ -1,0 +1,136 @@
+"""One-dimensional distributions with hard ends, on plain arrays. SciPy's frozen ones are too slow."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from raise_infer.arrays import Array
+
+LN_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class Distribution(ABC):
+    """A shape cut to the range from ``low`` to ``high``. A subclass gives the shape, which need not be normalised."""
+
+    low: float
+    high: float
+
+    @abstractmethod
+    def _integral(self, x: Array | float) -> Array: ...
+
+    @abstractmethod
+    def _inverse(self, integral: Array) -> Array: ...
+
+    @abstractmethod
+    def _ln_density(self, x: Array) -> Array: ...
+
+    def _mass(self, ceiling: Array | float) -> Array:
+        return self._integral(np.minimum(self.high, ceiling)) - self._integral(self.low)
+
+    def quantile(self, probability: Array, ceiling: Array | float = math.inf) -> Array:
+        """The value below which ``probability`` lies, with the distribution cut again at ``ceiling``."""
+        x = self._inverse(self._integral(self.low) + probability * self._mass(ceiling))
+        return np.minimum(np.maximum(x, self.low), self.high)
+
+    def cumulative(self, x: Array | float) -> Array:
+        """The probability below ``x``."""
+        return self._mass(np.maximum(x, self.low)) / self._mass(math.inf)
+
+    def ln_density(self, x: Array, ceiling: Array | float = math.inf) -> Array:
+        """The log of the probability density, for ``x`` within the range."""
+        return self._ln_density(x) - np.log(self._mass(ceiling))
+
+
+@dataclass(frozen=True)
+class Uniform(Distribution):
+    """Flat."""
+
+    def _integral(self, x: Array | float) -> Array:
+        return np.asarray(x)
+
+    def _inverse(self, integral: Array) -> Array:
+        return integral
+
+    def _ln_density(self, x: Array) -> Array:
+        return np.zeros_like(x)
+
+    def __str__(self) -> str:
+        return f"uniform, {self.low:g} to {self.high:g}"
+
+
+@dataclass(frozen=True)
+class Normal(Distribution):
+    """Gaussian."""
+
+    mean: float
+    sigma: float
+
+    def _integral(self, x: Array | float) -> Array:
+        return special.ndtr((x - self.mean) / self.sigma)
+
+    def _inverse(self, integral: Array) -> Array:
+        return self.mean + self.sigma * special.ndtri(integral)
+
+    def _ln_density(self, x: Array) -> Array:
+        return -0.5 * ((x - self.mean) / self.sigma) ** 2 - math.log(self.sigma) - LN_SQRT_2PI
+
+    def __str__(self) -> str:
+        return f"normal, {self.mean:g} ± {self.sigma:g}, from {self.low:g} to {self.high:g}"
+
+
+@dataclass(frozen=True)
+class LogNormal(Distribution):
+    """Gaussian in the natural logarithm."""
+
+    median: float
+    sigma: float
+
+    def _integral(self, x: Array | float) -> Array:
+        return special.ndtr(np.log(x / self.median) / self.sigma)
+
+    def _inverse(self, integral: Array) -> Array:
+        return self.median * np.exp(self.sigma * special.ndtri(integral))
+
+    def _ln_density(self, x: Array) -> Array:
+        return -0.5 * (np.log(x / self.median) / self.sigma) ** 2 - np.log(x * self.sigma) - LN_SQRT_2PI
+
+    def __str__(self) -> str:
+        return f"log-normal, median {self.median:g}, σ(ln) {self.sigma:g}, from {self.low:g} to {self.high:g}"
+
+
+@dataclass(frozen=True)
+class Isotropic(Distribution):
+    """An angle in degrees whose cosine is uniform."""
+
+    def _integral(self, x: Array | float) -> Array:
+        return -np.cos(np.radians(x))
+
+    def _inverse(self, integral: Array) -> Array:
+        return np.degrees(np.arccos(-integral))
+
+    def _ln_density(self, x: Array) -> Array:
+        return np.log(np.radians(np.sin(np.radians(x))))
+
+    def __str__(self) -> str:
+        return f"uniform in its cosine, {self.low:g} to {self.high:g}"
+
+
+@dataclass(frozen=True)
+class UniformInPower(Distribution):
+    """The base-10 logarithm of a uniform quantity."""
+
+    def _integral(self, x: Array | float) -> Array:
+        return np.power(10.0, x)
+
+    def _inverse(self, integral: Array) -> Array:
+        return np.log10(integral)
+
+    def _ln_density(self, x: Array) -> Array:
+        return x * math.log(10) + math.log(math.log(10))
+
+    def __str__(self) -> str:
+        return f"uniform in the quantity itself, with its log from {self.low:g} to {self.high:g}"

@@ -1,0 +1,94 @@
+"""The parameters, their default priors, and the quantities that follow from them."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.models.constants import KPC, MYR, SOLAR_MASS
+from raise_infer.models.lobes import Inputs, Lobes
+from raise_infer.priors.distributions import Distribution, Isotropic, LogNormal, Normal, Uniform
+
+Values = dict[str, Array]
+
+DEFAULT_PRIORS: dict[str, Distribution] = {
+    "log_jet_power": Uniform(33, 41),
+    "log_age": Uniform(-2, 3.3),
+    "off_fraction": Uniform(0, 0.9),
+    "log_equipartition": Normal(-4, 1, mean=-1.5, sigma=0.7),
+    "log_halo_mass": Normal(11.5, 15.5, mean=13.5, sigma=0.5),
+    "log_density_scale": Normal(-2, 2, mean=0, sigma=0.1),
+    "axis_ratio": LogNormal(1.2, 12, median=3, sigma=0.35),
+    "injection_index": Uniform(0.5, 1.0),
+    "log_radiating_fraction": Normal(-2, 0, mean=-0.5, sigma=0.4),
+    "viewing_angle": Isotropic(30, 90),
+}
+
+
+class Description(NamedTuple):
+    """How a quantity is reported."""
+
+    unit: str
+    symbol: str  # in TeX
+
+
+QUANTITIES = {
+    "jet_power": Description("W", "Q"),
+    "t_on": Description("Myr", r"t_\mathrm{on}"),
+    "t_off": Description("Myr", r"t_\mathrm{off}"),
+    "t_off_if_remnant": Description("Myr", r"t_\mathrm{off}\,|\,\mathrm{remnant}"),
+    "age": Description("Myr", "t"),
+    "magnetic_field": Description("nT", "B"),
+    "pressure": Description("Pa", "p"),
+    "energy": Description("J", "E"),
+    "length": Description("kpc", "l"),
+    "lobe_fraction": Description("", r"\Lambda"),
+    "log_jet_power": Description("dex(W)", r"\log_{10}(Q/\mathrm{W})"),
+    "log_age": Description("dex(Myr)", r"\log_{10}(t/\mathrm{Myr})"),
+    "off_fraction": Description("", r"t_\mathrm{off}/t"),
+    "off_fraction_if_remnant": Description("", r"t_\mathrm{off}/t\,|\,\mathrm{remnant}"),
+    "log_equipartition": Description("", r"\log_{10} q"),
+    "log_halo_mass": Description("dex(solMass)", r"\log_{10}(M/M_\odot)"),
+    "log_density_scale": Description("", r"\log_{10}(\rho/\rho_\mathrm{model})"),
+    "axis_ratio": Description("", "A"),
+    "injection_index": Description("", r"\alpha_\mathrm{inj}"),
+    "log_radiating_fraction": Description("", r"\log_{10} f"),
+    "viewing_angle": Description("deg", r"\theta_\mathrm{view}"),
+    "redshift": Description("", "z"),
+}
+MEASURABLE = ("t_on", "t_off", "age", "magnetic_field", "pressure")  # a prior on one of these acts as a datum
+
+
+def model_inputs(values: Mapping[str, Array]) -> Inputs:
+    """The forward model's inputs for these parameter values."""
+    age = 10 ** values["log_age"] * MYR
+    return Inputs(
+        redshift=values["redshift"],
+        jet_power=10 ** values["log_jet_power"],
+        t_on=age * (1 - values["off_fraction"]),
+        age=age,
+        axis_ratio=values["axis_ratio"],
+        halo_mass=10 ** values.get("log_halo_mass", np.zeros_like(age)) * SOLAR_MASS,
+        density_scale=10 ** values["log_density_scale"],
+        equipartition=10 ** values["log_equipartition"],
+        injection_index=values["injection_index"],
+        radiating_fraction=10 ** values["log_radiating_fraction"],
+        viewing_angle=np.radians(values["viewing_angle"]),
+    )
+
+
+def derived(lobes: Lobes) -> Values:
+    """The quantities that every result reports beside the parameters, in the units of `QUANTITIES`."""
+    inputs = lobes.inputs
+    return {
+        "jet_power": inputs.jet_power,
+        "t_on": inputs.t_on / MYR,
+        "t_off": (inputs.age - inputs.t_on) / MYR,
+        "age": inputs.age / MYR,
+        "magnetic_field": lobes.magnetic_field * 1e9,
+        "pressure": lobes.state.pressure,
+        "energy": 2 * inputs.jet_power * inputs.t_on,
+        "length": lobes.state.length / KPC,
+        "lobe_fraction": lobes.state.lobe_fraction,
+    }

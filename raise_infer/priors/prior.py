@@ -1,0 +1,182 @@
+"""The joint prior of one source: the defaults, overruled by the model file and then by the source."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.inputs.entries import known_entries
+from raise_infer.inputs.errors import InputError, choice, located
+from raise_infer.inputs.notation import Value, as_text, parse_scalar, parse_value
+from raise_infer.models.constants import MYR
+from raise_infer.models.cosmology import Universe
+from raise_infer.models.lobes import Physics
+from raise_infer.observations.source import REDSHIFTS
+from raise_infer.priors.distributions import Distribution, Normal, Uniform, UniformInPower
+from raise_infer.priors.parameters import DEFAULT_PRIORS, MEASURABLE, QUANTITIES, Values
+
+STATES = ("active", "remnant", "either")
+_HINTS = {
+    "injection_index": " It is α in S ∝ ν^−α: an electron slope s means α = (s − 1)/2.",
+    "off_fraction": " It is t_off over the age.",
+}
+
+Layer = tuple[str, Mapping[str, Any]]  # where some settings came from, and its priors, state and remnant_prior
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The parameters under one hypothesis, active or remnant. ``free`` is in the order of the unit cube's axes."""
+
+    free: dict[str, Distribution]
+    fixed: dict[str, float]
+    universe: Universe
+
+    def oldest(self, redshift: Array) -> Array:
+        """The log of the age of the universe at the source, in Myr."""
+        return np.log10(self.universe.age(redshift) / MYR)
+
+    def transform(self, cube: Array) -> Values:
+        """Every parameter's values at points of the unit cube, of shape (point, axis)."""
+        values = {name: np.full(len(cube), value) for name, value in self.fixed.items()}
+        columns = dict(zip(self.free, cube.T, strict=True))
+        for name, distribution in self.free.items():
+            if name != "log_age":
+                values[name] = distribution.quantile(columns[name])
+        if "log_age" in self.free:
+            values["log_age"] = self.free["log_age"].quantile(columns["log_age"], self.oldest(values["redshift"]))
+        return values
+
+
+@dataclass(frozen=True)
+class Priors:
+    """All that is assumed about one source."""
+
+    parameters: dict[str, Distribution | float]
+    measured: dict[str, Value]  # priors on derived quantities
+    state: str
+    remnant_prior: float
+    universe: Universe
+    settings: dict[str, Any]  # the entries that remake this
+    warnings: tuple[str, ...]
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The prior probability of each hypothesis that is in play."""
+        if self.state == "either":
+            return {"active": 1 - self.remnant_prior, "remnant": self.remnant_prior}
+        return {self.state: 1.0}
+
+    def given(self, state: str) -> Prior:
+        """The prior under one hypothesis."""
+        parameters = self.parameters | ({"off_fraction": 0.0} if state == "active" else {})
+        free = {name: prior for name, prior in parameters.items() if isinstance(prior, Distribution)}
+        fixed = {name: prior for name, prior in parameters.items() if not isinstance(prior, Distribution)}
+        return Prior(free, fixed, self.universe)
+
+    def describe(self) -> dict[str, str]:
+        """Each prior, in words."""
+        parameters = self.parameters | ({"off_fraction": 0.0} if self.state == "active" else {})
+        words = {name: str(p) if isinstance(p, Distribution) else f"fixed at {p:g}" for name, p in parameters.items()}
+        measured = {name: f"measured: {self.settings['priors'][name]}" for name in self.measured}
+        return words | measured | {"state": self.state, "remnant_prior": f"{self.remnant_prior:g}"}
+
+
+def assemble(physics: Physics, redshift: Value, layers: Sequence[Layer]) -> Priors:
+    """Combine the ``layers`` over the defaults. Each one overrules those before it."""
+    parameters: dict[str, Distribution | float] = dict(DEFAULT_PRIORS)
+    if physics.gas.uses_halo_mass:
+        parameters["log_density_scale"] = 0.0  # the halo's mass already makes its density uncertain
+    measured, written, state, remnant_prior = {}, {}, "either", 0.1
+    for origin, layer in layers:
+        with located(origin):
+            if layer.get("state") is not None:
+                state = choice("state", layer["state"], STATES)
+            if layer.get("remnant_prior") is not None:
+                remnant_prior = parse_scalar("remnant_prior", layer["remnant_prior"], "", -math.ulp(0), 1)
+            with located("[priors]"):
+                for name, entry in _prior_entries(layer.get("priors") or {}).items():
+                    with located(name):
+                        written[name] = as_text(entry)
+                        if name in MEASURABLE:
+                            measured[name] = _measurement(name, entry)
+                        else:
+                            parameters[name] = _prior(name, written[name])
+
+    warnings = []
+    if not physics.gas.uses_halo_mass:
+        del parameters["log_halo_mass"]
+        if "log_halo_mass" in written:
+            warnings.append("The prior on log_halo_mass has no effect, because the model's gas is not a halo.")
+    with located(layers[-1][0]):
+        settled = _settle_state(state, remnant_prior, parameters["off_fraction"])
+        if state == "active" and "off_fraction" in written and parameters["off_fraction"] != 0:
+            warnings.append('The prior on off_fraction has no effect, because state = "active".')
+        parameters["redshift"] = _redshift_prior(redshift, parameters["log_age"], physics.universe)
+    settings = {"priors": dict(sorted(written.items())), "state": state, "remnant_prior": remnant_prior}
+    measured = dict(sorted(measured.items()))
+    return Priors(parameters, measured, settled, remnant_prior, physics.universe, settings, tuple(warnings))
+
+
+def _prior_entries(section: Any) -> dict[str, Any]:
+    for key in section if isinstance(section, Mapping) else ():
+        if str(key).lower() in ("redshift", "state", "remnant_prior"):
+            raise InputError(f"{key} does not belong here. Move it to the top of the file, above every [section].")
+    return known_entries(section, [*DEFAULT_PRIORS, *MEASURABLE])
+
+
+def _prior(name: str, text: str) -> Distribution | float:
+    default = DEFAULT_PRIORS[name]
+    if name == "log_age" and (in_age := re.fullmatch(r"\s*uniform in age,?(.*)", text, re.IGNORECASE)):
+        ends = _prior(name, in_age[1]) if in_age[1].strip() else default
+        if not isinstance(ends, Uniform):
+            raise InputError('write "uniform in age", or with a range of log_age: "uniform in age, 0 to 3".')
+        return UniformInPower(ends.low, ends.high)
+
+    value = parse_value(text).to("deg" if name == "viewing_angle" else "", assume=True)
+    if not default.low <= value.value <= (value.value if value.high is None else value.high) <= default.high:
+        hint = _HINTS.get(name, " It is a base-10 logarithm." if name.startswith("log_") else "")
+        raise InputError(f'"{text}" is outside the range, {default.low:g} to {default.high:g}. Stay within it.{hint}')
+    if value.kind == "value":
+        return Normal(default.low, default.high, value.value, value.error) if value.error else value.value
+    if value.high is not None:
+        return Uniform(value.value, value.high)
+    cut = replace(default, high=value.value) if value.kind == "upper" else replace(default, low=value.value)
+    if not cut._mass(math.inf) > 1e-12:
+        raise InputError(f'"{text}" leaves nothing of the default prior ({default}). Give a range or a value.')
+    return cut
+
+
+def _measurement(name: str, entry: Any) -> Value:
+    value = parse_value(entry).to(QUANTITIES[name].unit, assume=True)
+    if value.value < 0 or (value.value == 0 and value.kind in ("value", "upper") and not value.error):
+        raise InputError(
+            "must be above 0." + (' For a jet that is still on, set state = "active".' * (name == "t_off"))
+        )
+    return value
+
+
+def _settle_state(state: str, remnant_prior: float, off_fraction: Distribution | float) -> str:
+    if off_fraction == 0:
+        if state == "remnant":
+            raise InputError('state = "remnant" contradicts off_fraction = 0. Remove one of them.')
+        return "active"
+    if state == "either" and remnant_prior in (0, 1):
+        return "remnant" if remnant_prior else "active"
+    return state
+
+
+def _redshift_prior(redshift: Value, log_age: Distribution | float, universe: Universe) -> Distribution | float:
+    """The redshift's prior, cut where the universe is younger than the youngest age allowed."""
+    youngest = 10 ** (log_age.low if isinstance(log_age, Distribution) else log_age) * MYR
+    grid = np.linspace(*REDSHIFTS, 401)
+    highest = float(np.interp(-youngest * 1.01, -universe.age(grid), grid))
+    if redshift.value > highest:
+        raise InputError(f"log_age makes the source older than the universe at z = {redshift.value:g}. Lower it.")
+    if redshift.high is not None:
+        return Uniform(redshift.value, min(redshift.high, highest))
+    return Normal(REDSHIFTS[0], highest, redshift.value, redshift.error) if redshift.error else redshift.value

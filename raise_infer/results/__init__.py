@@ -1,0 +1,1 @@
+"""Samples, diagnostics and storage."""

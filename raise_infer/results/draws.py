@@ -1,0 +1,53 @@
+"""Weighted samples of the posterior."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.likelihoods.coordinates import Coordinates
+from raise_infer.likelihoods.problem import Problem
+from raise_infer.priors.parameters import Values, derived
+from raise_infer.samplers.base import Run
+
+_NEGLIGIBLE = 1e-3  # of the mean weight
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Every reported quantity, the log likelihood and the residuals, at weighted points."""
+
+    values: Values
+    residuals: Array  # (datum, point)
+    weights: Array
+
+    @classmethod
+    def of(cls, run: Run, problem: Problem, state: str) -> "Draws":
+        """What a sampler's points stand for."""
+        kept = run.weights > _NEGLIGIBLE / len(run.weights)
+        values, lobes, _ = Coordinates(problem, state).place(run.points[kept])
+        values |= derived(lobes) | {"log_likelihood": problem._log_likelihood(lobes)}
+        return cls(values, problem._total.residuals(lobes), run.weights[kept] / run.weights[kept].sum())
+
+    @classmethod
+    def mix(cls, parts: Mapping[str, "Draws"], probabilities: Mapping[str, float]) -> "Draws":
+        """The mixture of the hypotheses."""
+        names = next(iter(parts.values())).values
+        return cls(
+            {name: np.concatenate([part.values[name] for part in parts.values()]) for name in names},
+            np.hstack([part.residuals for part in parts.values()]),
+            np.concatenate([part.weights * probabilities[state] for state, part in parts.items()]),
+        )
+
+    def quantiles(self, name: str, levels: Sequence[float] = (0.16, 0.5, 0.84)) -> list[float]:
+        """Weighted quantiles. Each is a value that some point has, so a pile at 0 stays exactly 0."""
+        order = np.argsort(self.values[name])
+        cumulative = np.cumsum(self.weights[order])
+        return self.values[name][order[np.searchsorted(cumulative, np.multiply(levels, cumulative[-1]))]].tolist()
+
+    def resample(self, count: int, rng: np.random.Generator) -> Values:
+        """Draws of equal weight, in random order."""
+        cumulative = np.cumsum(self.weights)
+        rows = rng.permutation(np.searchsorted(cumulative, (rng.random() + np.arange(count)) / count * cumulative[-1]))
+        return {name: values[rows] for name, values in self.values.items()}

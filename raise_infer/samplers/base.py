@@ -1,0 +1,86 @@
+"""What a sampler is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from raise_infer.arrays import Array
+
+_EDGE = 1e-13
+_MOST_BLIND_DRAWS = 400_000
+
+
+@dataclass(frozen=True)
+class Task:
+    """A likelihood on the unit cube, which takes points as (point, axis)."""
+
+    dimensions: int
+    log_likelihood: Callable[[Array], Array]
+    effective_samples: int
+    progress: Callable[[float], None] = lambda fraction: None
+
+    def ln_posterior(self, normal_points: Array) -> Array:
+        """ln(likelihood · prior) in coordinates where the prior is a unit normal, and so has no edges."""
+        return self.log_likelihood(to_cube(normal_points)) + ln_unit_normal(normal_points)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Weighted points of the cube, and the evidence. It has no points if the likelihood is 0 everywhere."""
+
+    sampler: str
+    points: Array
+    weights: Array  # they sum to 1
+    ln_evidence: float
+    ln_evidence_error: float
+    effective_samples: float
+    converged: bool
+    diagnostics: dict[str, float] = field(default_factory=dict)
+
+
+def impossible(sampler: str, task: Task) -> Run:
+    """The run of a hypothesis under which no model was found to be allowed."""
+    return Run(sampler, np.empty((0, task.dimensions)), np.empty(0), -np.inf, 0.0, 0.0, True)
+
+
+def to_cube(normal_points: Array) -> Array:
+    """From unit-normal coordinates to the cube."""
+    return np.clip(special.ndtr(normal_points), _EDGE, 1 - _EDGE)
+
+
+def ln_unit_normal(points: Array) -> Array:
+    """The prior's log density in unit-normal coordinates."""
+    return -0.5 * (np.einsum("ij,ij->i", points, points) + points.shape[1] * np.log(2 * np.pi))
+
+
+def explore(task: Task, rng: np.random.Generator, batch: int, allowed: int) -> tuple[Array, Array]:
+    """Draw from the prior until ``allowed`` points have a likelihood. Returns unit-normal points and their ln L."""
+    points, values, found = [], [], 0
+    while found < allowed and batch * len(points) < _MOST_BLIND_DRAWS:
+        points.append(rng.standard_normal((batch, task.dimensions)))
+        values.append(task.log_likelihood(to_cube(points[-1])))
+        found += np.isfinite(values[-1]).sum()
+    return np.concatenate(points), np.concatenate(values)
+
+
+def normalised(ln_weights: Array) -> Array:
+    """Weights that sum to 1."""
+    weights = np.exp(np.maximum(ln_weights - ln_weights.max(), -600))
+    weights[ln_weights == -np.inf] = 0
+    return weights / weights.sum()
+
+
+def effective_size(ln_weights: Array) -> float:
+    """Kish's effective sample size."""
+    if ln_weights.max() == -np.inf:
+        return 0.0
+    weights = normalised(ln_weights)
+    return float(1 / (weights @ weights))
+
+
+def ln_mean(ln_values: Array) -> float:
+    """ln of the mean of exp."""
+    top = ln_values.max()
+    return float(top + np.log(np.mean(np.exp(ln_values - top))))

@@ -1,0 +1,125 @@
+"""Adaptive importance sampling, in coordinates where the prior is a unit normal.
+
+A mixture is fitted to every point drawn so far, weighted against all the proposals together (Cornuet et al. 2012),
+with the likelihood tempered until there are enough points to fit. The answer uses only fresh draws from the last
+mixture, so it owes nothing to the adaptation. Those draws must pass a check on their weights; if they fail, they join
+the history, and the adaptation goes on with larger rounds.
+"""
+
+import math
+
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.samplers import base
+from raise_infer.samplers.base import Run, Task, effective_size, normalised
+from raise_infer.samplers.mixture import Mixture, fit_mixture
+
+_GOOD_EFFICIENCY = 0.2  # effective samples for each draw. The bar falls as the rounds go on.
+_MOST_ROUNDS = 24
+_LARGEST_ROUND = 16_384
+_HEAVIEST_TAIL = 0.7  # the Pareto shape past which weights cannot be trusted (Vehtari et al. 2024)
+
+
+class _History:
+    """Every point drawn, and the summed density of the proposals that they came from."""
+
+    def __init__(self, points: Array, ln_likelihood: Array) -> None:
+        self._blind_draws = len(points)
+        allowed = np.isfinite(ln_likelihood)
+        self.points, self._ln_likelihood = points[allowed], ln_likelihood[allowed]
+        self._ln_prior = base.ln_unit_normal(self.points)
+        self._coverage = self._blind_draws * np.exp(self._ln_prior)
+        self._proposals: list[tuple[int, Mixture]] = []
+
+    def add(self, proposal: Mixture, points: Array, ln_posterior: Array) -> None:
+        self._proposals.append((len(points), proposal))
+        self._coverage += len(points) * proposal.density(self.points)
+        allowed = np.isfinite(ln_posterior)
+        points, ln_prior = points[allowed], base.ln_unit_normal(points[allowed])
+        coverage = self._blind_draws * np.exp(ln_prior) + sum(n * q.density(points) for n, q in self._proposals)
+        self.points = np.concatenate([self.points, points])
+        self._ln_likelihood = np.concatenate([self._ln_likelihood, ln_posterior[allowed] - ln_prior])
+        self._ln_prior = np.concatenate([self._ln_prior, ln_prior])
+        self._coverage = np.concatenate([self._coverage, coverage])
+
+    def tempered(self, least_size: float) -> tuple[float, Array]:
+        """The highest power of the likelihood that leaves ``least_size`` effective points, and their ln weights."""
+        ln_base = self._ln_prior - np.log(self._coverage)
+        power = 0.0  # in ln
+        if effective_size(ln_base + self._ln_likelihood) < least_size:
+            while power > -40 and effective_size(ln_base + math.exp(power) * self._ln_likelihood) < least_size:
+                power -= 1
+            for stride in (0.5, 0.25):
+                if effective_size(ln_base + math.exp(power + stride) * self._ln_likelihood) >= least_size:
+                    power += stride
+        return math.exp(power), ln_base + math.exp(power) * self._ln_likelihood
+
+
+def sample(task: Task, rng: np.random.Generator) -> Run:
+    """Adapt until a proposal passes, or give up and say so."""
+    size = 512 if task.effective_samples < 1000 else 2048
+    points, ln_likelihood = base.explore(task, rng, 2 * size, allowed=size // 8)
+    if not np.isfinite(ln_likelihood).any():
+        return base.impossible("importance", task)
+    history = _History(points, ln_likelihood)
+
+    for rounds in range(1, _MOST_ROUNDS + 1):
+        task.progress(1 - 0.7**rounds)
+        power, ln_weights = history.tempered(least_size=min(size / 8, len(history.points) / 3))
+        components = int(np.clip(effective_size(ln_weights) // (8 * task.dimensions), 1, 3 + rounds // 2))
+        proposal = fit_mixture(history.points, normalised(ln_weights), components, rng)
+
+        bar = _GOOD_EFFICIENCY * 0.8 ** max(rounds - 3, 0) if power == 1 else math.inf
+        points, ln_posterior, ln_weights = _draw_while_efficient(task, proposal, size, bar, rng)
+        if _trustworthy(ln_weights, task.effective_samples) and effective_size(ln_weights) >= bar * len(points):
+            return _run(points, ln_weights, rounds, converged=True)
+        history.add(proposal, points, ln_posterior)
+        if rounds >= 4 and rounds % 2 == 0:
+            size = min(2 * size, _LARGEST_ROUND)
+    return _run(history.points, history.tempered(0)[1], rounds, converged=False)
+
+
+def _draw_while_efficient(
+    task: Task, proposal: Mixture, count: int, bar: float, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Draw until the weights can be trusted, or their efficiency falls below ``bar``."""
+    points, ln_posterior, ln_weights = np.empty((0, task.dimensions)), np.empty(0), np.empty(0)
+    for _ in range(4):
+        fresh = proposal.draw(count, rng)
+        values = task.ln_posterior(fresh)
+        points, ln_posterior = np.concatenate([points, fresh]), np.concatenate([ln_posterior, values])
+        ln_weights = np.concatenate([ln_weights, values - np.log(proposal.density(fresh))])
+        efficiency = effective_size(ln_weights) / len(points)
+        if efficiency < bar or _trustworthy(ln_weights, task.effective_samples):
+            break
+        count = max(math.ceil(1.1 * task.effective_samples / efficiency) - len(points), len(points) // 4)
+    return points, ln_posterior, ln_weights
+
+
+def _trustworthy(ln_weights: Array, wanted: int) -> bool:
+    size = effective_size(ln_weights)
+    return size >= wanted and (pareto_shape(ln_weights) < _HEAVIEST_TAIL or size > 10 * wanted)
+
+
+def pareto_shape(ln_weights: Array) -> float:
+    """The shape k of a generalised Pareto fit to the largest weights (Zhang & Stephens 2009)."""
+    tail = math.ceil(min(0.2 * len(ln_weights), 3 * math.sqrt(len(ln_weights))))
+    largest = np.sort(normalised(ln_weights))[-tail - 1 :]
+    excess = largest[1:] - largest[0]
+    if excess[tail // 4] <= 0:
+        return 0.0 if excess[-1] == 0 else math.inf
+    trials = 1 / excess[-1] + (1 - np.sqrt(40 / (np.arange(40) + 0.5))) / (3 * excess[tail // 4])
+    shapes = np.log1p(-trials[:, None] * excess).mean(axis=1)
+    best = normalised(tail * (np.log(-trials / shapes) - shapes - 1)) @ trials
+    return float(np.log1p(-best * excess).mean())
+
+
+def _run(points: Array, ln_weights: Array, rounds: int, converged: bool) -> Run:
+    size = effective_size(ln_weights)
+    error = math.sqrt(max(1 / size - 1 / len(points), 0))
+    diagnostics = {"rounds": rounds, "efficiency": size / len(points)}
+    if converged:
+        diagnostics["pareto_shape"] = pareto_shape(ln_weights)
+    weights, evidence = normalised(ln_weights), base.ln_mean(ln_weights)
+    return Run("importance", base.to_cube(points), weights, evidence, error, size, converged, diagnostics)

@@ -1,0 +1,87 @@
+"""A mixture of Student's t distributions, fitted to weighted points. Its tails are heavier than any posterior's."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from raise_infer.arrays import Array
+
+DEGREES = 10
+_WIDE_SHARE, _WIDE_SCALE = 0.06, 1.8  # one broad component guards against what the fit has missed
+_ITERATIONS = 5
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """``roots`` are the Cholesky factors of the components' scale matrices."""
+
+    shares: Array
+    centres: Array
+    roots: Array
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Points as (point, axis), grouped by component."""
+        counts = rng.multinomial(count, self.shares)
+        deviates = rng.standard_normal((count, self.centres.shape[1]))
+        deviates *= np.sqrt(DEGREES / rng.chisquare(DEGREES, (count, 1)))
+        groups = zip(np.split(deviates, np.cumsum(counts)[:-1]), self.centres, self.roots, strict=True)
+        return np.concatenate([centre + group @ root.T for group, centre, root in groups])
+
+    def _densities(self, points: Array) -> Array:
+        """(component, point), each times its share."""
+        dimensions = points.shape[1]
+        inverse = np.linalg.inv(self.roots)
+        white = inverse @ points.T - inverse @ self.centres[:, :, None]
+        power = (DEGREES + dimensions) / 2
+        norm = math.exp(math.lgamma(power) - math.lgamma(DEGREES / 2)) / (DEGREES * math.pi) ** (dimensions / 2)
+        heights = norm * self.shares * np.diagonal(inverse, axis1=1, axis2=2).prod(axis=1)
+        return heights[:, None] * (1 + np.einsum("kin,kin->kn", white, white) / DEGREES) ** -power
+
+    def density(self, points: Array) -> Array:
+        """The probability density at each point."""
+        return self._densities(points).sum(axis=0)
+
+
+def fit_mixture(points: Array, weights: Array, components: int, rng: np.random.Generator) -> Mixture:
+    """Fit by expectation–maximisation, with each component shrunk towards the shape of the whole."""
+    matters = weights > 0.01 * (weights @ weights)
+    points, weights = points[matters], weights[matters] / weights[matters].sum()
+    size, dimensions = 1 / (weights @ weights), points.shape[1]
+    centre = weights @ points
+    spread = ((points - centre).T * weights) @ (points - centre)
+    doubt = min(dimensions / (4 * size), 1)  # a few points make false correlations, and falsely thin directions
+    spread = (1 - doubt) * spread + np.diag(doubt * np.diag(spread) + 1e-12 + 0.1 * (size < dimensions))
+    whole = Mixture(np.ones(1), centre[None], np.linalg.cholesky(spread)[None])
+
+    mixture = whole
+    if components > 1:
+        membership = _first_groups(np.linalg.solve(whole.roots[0], points.T).T, weights, components, rng)
+        for _ in range(_ITERATIONS):
+            mixture = _maximise(points, membership * weights, spread, prior_weight=dimensions / size)
+            densities = mixture._densities(points) + 1e-300
+            membership = densities / densities.sum(axis=0)
+    return Mixture(
+        np.append(mixture.shares * (1 - _WIDE_SHARE), _WIDE_SHARE),
+        np.concatenate([mixture.centres, whole.centres]),
+        np.concatenate([mixture.roots, whole.roots * _WIDE_SCALE]),
+    )
+
+
+def _first_groups(points: Array, weights: Array, components: int, rng: np.random.Generator) -> Array:
+    """Seeds that lie far apart (k-means++), and each point's membership of the nearest."""
+    distances, chances = [], weights
+    for _ in range(components):
+        seed = points[min(np.searchsorted(np.cumsum(chances), rng.random() * chances.sum()), len(points) - 1)]
+        distances.append(((points - seed) ** 2).sum(axis=1))
+        chances = weights * np.min(distances, axis=0)
+    return np.argmin(distances, axis=0) == np.arange(components)[:, None]
+
+
+def _maximise(points: Array, weights: Array, spread: Array, prior_weight: float) -> Mixture:
+    shares = weights.sum(axis=1) + 1e-12
+    centres = weights @ points / shares[:, None]
+    offsets = points.T - centres[:, :, None]
+    scatter = (offsets * weights[:, None]) @ offsets.swapaxes(1, 2)
+    scales = (scatter + prior_weight * spread) / (shares + prior_weight)[:, None, None]
+    return Mixture(shares / shares.sum(), centres, np.linalg.cholesky(scales))
