@@ -32,6 +32,7 @@ from raise_infer.samplers.base import Run, Task
 from raise_infer.version import __version__
 
 log = logging.getLogger(__name__)
+_SPARE = 1.15  # samplers aim this much higher than asked, since thinning their points loses a little
 _CHUNK = 1024  # points that are evaluated together. It is fixed, so that the number of workers changes no bit.
 
 
@@ -108,7 +109,7 @@ def solve(
             if state in problem._priors.weights
         }
         probabilities = state_probabilities(problem, runs)
-        parts = {state: Draws.of(run, problem, state) for state, run in runs.items() if len(run.weights)}
+        parts = {state: Draws.of(run, problem, state, resampling) for state, run in runs.items() if len(run.weights)}
         draws, remnant = Draws.mix(parts, probabilities), parts.get("remnant")
         summary = summarise(problem, runs, draws, remnant)
     inputs, pixels = provenance.describe(problem)
@@ -142,7 +143,7 @@ def _sample(
     ):
 
         def run(log_likelihood: Callable[[Array], Array]) -> Run:
-            task = Task(coordinates.dimensions, log_likelihood, sampling.effective_samples, show)
+            task = Task(coordinates.dimensions, log_likelihood, round(_SPARE * sampling.effective_samples), show)
             return samplers.sample(sampling.sampler, task, rng)
 
         return checkpoint.resumable(checkpoints, state, run, function) if checkpoints else run(function)

@@ -21,6 +21,8 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if not place:
+            raise
         raise type(error)(f"{place}: {error}") from None
 
 

@@ -1,9 +1,9 @@
 """Better coordinates for the samplers: a change of variables on the unit cube, with its Jacobian.
 
 The posterior is a thin, curved ridge, because the size pins the age and the flux pins the radiating fraction once
-the other parameters are set. So along those two axes the cube is mapped to a Cauchy distribution, centred where the
+the other parameters are set. So along those two axes the cube is mapped to a Student's t with 2 degrees of freedom, centred where the
 model matches the data, and cut to the prior's range. That straightens the ridge. The Jacobian makes the result exact
-however poor the centre is, and the Cauchy's tails reach all of the prior.
+however poor the centre is, and the heavy tails reach all of the prior.
 """
 
 import math
@@ -21,7 +21,7 @@ from raise_infer.priors.parameters import Values, model_inputs
 
 LN10 = math.log(10)
 _TYPICAL_GROWTH = 0.55  # d ln size / d ln age
-_SEARCH_STEPS = 3
+_SEARCH_STEPS = 2
 
 
 class Placed(NamedTuple):
@@ -88,13 +88,14 @@ class Coordinates:
 def _around(
     centre: Array, width: float, position: Array, prior: Distribution, ceiling: Array | float = math.inf
 ) -> tuple[Array, Array]:
-    """A parameter at each ``position`` of a cut Cauchy distribution, and ln of its prior density over the Cauchy's."""
+    """A parameter at each ``position`` of the cut t distribution, and ln of its prior density over the t's."""
     low_quartile, high_quartile = prior.quantile(np.array([0.25, 0.75]))
     if high_quartile - low_quartile < 2 * width:  # the prior is then a better guide than the data
         return prior.quantile(position, ceiling), np.zeros(len(position))
     high = np.minimum(prior.high, ceiling)
     centre = np.minimum(np.maximum(centre, prior.low - 3 * width), high + 3 * width)
-    first, last = np.arctan((prior.low - centre) / width), np.arctan((high - centre) / width)
-    deviate = np.tan(first + position * (last - first))
-    value = np.minimum(np.maximum(centre + width * deviate, prior.low), high)
-    return value, prior.ln_density(value, ceiling) + np.log((last - first) * width * (1 + deviate**2))
+    first, last = (x / np.sqrt(2 + x**2) for x in ((prior.low - centre) / width, (high - centre) / width))
+    level = first + position * (last - first)  # twice the cumulative probability, less 1
+    tail = 1 - level**2
+    value = np.minimum(np.maximum(centre + width * level * np.sqrt(2 / tail), prior.low), high)
+    return value, prior.ln_density(value, ceiling) + np.log((last - first) * width * np.sqrt(2 / tail) / tail)

@@ -16,7 +16,7 @@ from raise_infer.likelihoods.term import Sum, Term
 from raise_infer.models.lobes import Lobes
 from raise_infer.models.model import Model
 from raise_infer.observations.source import Source
-from raise_infer.priors.parameters import Values, derived, model_inputs
+from raise_infer.priors.parameters import Values, reported, model_inputs
 from raise_infer.priors.prior import assemble
 
 if TYPE_CHECKING:
@@ -121,7 +121,7 @@ class Problem:
         values, allowed = self._values(parameters)
         if not allowed.all():
             raise InputError("some of these parameters lie outside the prior's range.")
-        return derived(self._grow(values))
+        return reported(self._grow(values))
 
     def _rows(self, array: Array) -> Array:
         rows = np.atleast_2d(np.asarray(array, float))

@@ -88,7 +88,7 @@ class SlicedImage:
     def project(self, lobes: Lobes, combine: Array, moment: int = 0) -> Array:
         """The sums ``combine`` @ slices of each model's share of the light, or (``moment`` 1) of that times r̂²."""
         light = lobes.axial_light([self.band])[0, moment]
-        skew = lobes.state.half_width * np.cos(lobes.inputs.viewing_angle) / lobes.projected_length
+        skew = lobes.state.half_width * lobes.inputs.sin_tilt / lobes.projected_length
         nearness = np.maximum(1 - abs(skew - _SKEWS[:, None]) / _SKEWS[1], 0)
         return np.einsum("ksn,kn->sn", (combine @ self._projection) @ light, nearness)
 

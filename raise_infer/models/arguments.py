@@ -82,4 +82,4 @@ def inputs(**given: Any) -> tuple[Inputs, tuple[int, ...]]:
         raise InputError("an argument is empty, so there is nothing to predict.")
     if age.max() > OLDEST * (1 + 1e-12):
         raise InputError(f"t_on + t_off = {age.max() / MYR:g} Myr is older than the universe.")
-    return Inputs(age=age, **flat), shape
+    return Inputs(age=age, sin_tilt=np.cos(flat.pop("viewing_angle")), **flat), shape

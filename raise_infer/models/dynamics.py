@@ -67,7 +67,7 @@ def evolve(equations: Equations, gas: Shape, scales: Scales, engine: Engine, age
     lorentz = engine.lorentz_factor
     speed = C * math.sqrt(1 - lorentz**-2)
     power = engine.power / scales.density
-    solid_angle = 4 * np.pi * np.sin(engine.opening_angle / 2) ** 2
+    solid_angle = np.pi * engine.opening_angle**2 * (1 - engine.opening_angle**2 / 12)  # 2π (1 − cos θ_j)
     jet_density = power / (lorentz * speed * (lorentz - 1) * C**2 * solid_angle)
     sources = lanes.pack(
         np.log(power * (MYR**3 / KPC**5)),

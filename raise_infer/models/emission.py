@@ -18,6 +18,7 @@ from raise_infer.models.lanes import Lanes, broadcast, if_less, load, maximum, m
 from raise_infer.models.particles import JET_SPEED, Particles, Tally
 
 LN_DARK = -1e4  # stands for ln 0, so that differences of logarithms stay defined
+SLOW = 0.12  # below this speed, the second-order series gives the beaming to 0.2%
 
 
 class Plasma(NamedTuple):
@@ -84,6 +85,8 @@ def visibility(table: Particles, i: int, plasma: Plasma) -> Lanes:
 def doppler(speed: float, plasma: Plasma) -> Lanes:
     """Beaming, averaged over the approaching and the receding side (§3.2.2)."""
     power, slowness, towards = 0.5 * plasma.slope + 1.5, math.sqrt(1 - speed * speed), speed * plasma.sin_tilt
+    if speed < SLOW:
+        return 1.0 + 0.5 * power * ((power + 1.0) * towards * towards - speed * speed)
     ahead, behind = log((1.0 - towards) * (1 / slowness)), log((1.0 + towards) * (1 / slowness))
     return 0.5 * (exp(-power * ahead) + exp(-power * behind))
 

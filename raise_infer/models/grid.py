@@ -7,8 +7,6 @@ import numpy as np
 
 from raise_infer.arrays import Array
 
-ANGLES = 33
-
 
 class Grid(NamedTuple):
     """Sums over the shell use all the angles; only some are followed in time, and the rest are interpolated."""
@@ -21,15 +19,15 @@ class Grid(NamedTuple):
     remnant_clock: Array
 
 
-def make_grid(followed: list[int], active_steps: int, remnant_steps: int) -> Grid:
-    """A grid that follows the listed angles, which must include the first and the last."""
-    theta = np.linspace(0, np.pi / 2, ANGLES)
+def make_grid(angles: int, followed: list[int], active_steps: int, remnant_steps: int) -> Grid:
+    """A grid that follows the listed ones among evenly spaced angles. These must include the first and the last."""
+    theta = np.linspace(0, np.pi / 2, angles)
     edges = np.concatenate([[0], (theta[1:] + theta[:-1]) / 2, [np.pi / 2]])
     return Grid(
         sin2=np.sin(theta) ** 2,
         volume=-2 * np.pi / 3 * np.diff(np.cos(edges)),
         followed=np.array(followed),
-        interpolation=np.array([_cubic_weights(followed, k) for k in range(ANGLES)], np.float32),
+        interpolation=np.array([_cubic_weights(followed, k) for k in range(angles)], np.float32),
         active_clock=_clock(active_steps, ramp=0.15, taper=0.6),
         remnant_clock=_clock(remnant_steps, ramp=0.6, taper=0.0),
     )
@@ -49,5 +47,5 @@ def _clock(steps: int, ramp: float, taper: float) -> Array:
     return np.concatenate([[0], np.cumsum(ticks)]) / ticks.sum()
 
 
-STANDARD = make_grid([0, 1, 2, 4, 7, 11, 16, 23, 32], active_steps=48, remnant_steps=18)
-ROUGH = make_grid([0, 32], active_steps=16, remnant_steps=6)  # enough to guess an age from a size
+STANDARD = make_grid(33, [0, 1, 2, 4, 7, 11, 16, 23, 32], active_steps=38, remnant_steps=14)
+ROUGH = make_grid(7, [0, 6], active_steps=12, remnant_steps=5)  # enough to guess an age from a size

@@ -40,10 +40,10 @@ def rings(lobes: Lobes, band: Band) -> Rings:
     tally, shape = particles.cell_tally()
     shares = lobes.shine([band], particles.image_particles(), tally).shares[0, :, 0].reshape(shape)
     flux = np.exp(lobes.ln_flux_density([band])[0, 0]) / JANSKY * np.hstack([shares[:, ::-1], shares]) / 2
-    scale, angle = 1 / (lobes.angular_distance[0] * ARCSEC), lobes.inputs.viewing_angle[0]
+    scale, sin_tilt = 1 / (lobes.angular_distance[0] * ARCSEC), lobes.inputs.sin_tilt[0]
     radius = (np.arange(shape[0]) + 0.5) / particles.RADIAL_CELLS * lobes.state.envelope[0] * scale
     along = (np.arange(-shape[1], shape[1]) + 0.5) / particles.AXIAL_CELLS * lobes.state.length[0] * scale
-    return Rings(flux, radius, along * np.sin(angle), float(np.cos(angle)))
+    return Rings(flux, radius, along * np.sqrt(1 - sin_tilt**2), float(sin_tilt))
 
 
 def render(source: Rings, position_angle: float, offsets: Array, pixel_size: float, beam: Beam | None) -> Array:

@@ -39,7 +39,7 @@ def pack(*columns: Array) -> Array:
 
 def unpack(packed: Array, count: int) -> Array:
     """Turn (block, ..., lane) into (..., set), in double precision."""
-    moved = np.moveaxis(packed, 0, -2).astype(np.float64, order="C")
+    moved = packed.transpose(*range(1, packed.ndim - 1), 0, -1).astype(np.float64, order="C")
     return moved.reshape(*moved.shape[:-2], -1)[..., :count]
 
 

@@ -55,7 +55,7 @@ class Inputs(NamedTuple):
     equipartition: Array
     injection_index: Array
     radiating_fraction: Array
-    viewing_angle: Array
+    sin_tilt: Array  # the cosine of the viewing angle
 
 
 class Band(NamedTuple):
@@ -121,8 +121,8 @@ class Lobes:
     @cached_property
     def projected_length(self) -> Array:
         """From the host to one tip, in metres on the sky."""
-        angle = self.inputs.viewing_angle
-        return np.hypot(self.state.length * np.sin(angle), self.state.half_width * np.cos(angle))
+        length, half_width = self.state.length, self.state.half_width
+        return np.sqrt(length**2 - (length**2 - half_width**2) * self.inputs.sin_tilt**2)
 
     @cached_property
     def magnetic_field(self) -> Array:
@@ -199,7 +199,7 @@ class Lobes:
             lobe_fraction=state.lobe_fraction,
             formation_exponent=state.formation_exponent,
             filled=(state.half_width / state.envelope) ** 2,
-            sin_tilt=np.cos(inputs.viewing_angle),
+            sin_tilt=inputs.sin_tilt,
             synchrotron_loss=loss * inputs.equipartition * self._electron_energy_density,
             compton_loss=loss * CMB_ENERGY_DENSITY * (1 + inputs.redshift) ** 4,
         )

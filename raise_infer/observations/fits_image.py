@@ -74,7 +74,8 @@ class ImageFile:
             raise InputError("does not cover the host. Check host, which is in ICRS, and that this is the right file.")
         self._pixel = (x, y)
         around = self._wcs.pixel_to_world(x + np.array([1, 0, -1, 0]), y + np.array([0, 1, 0, -1])).icrs
-        offsets = np.array([offset.arcsec for offset in self._host.spherical_offsets_to(around)])
+        bearing = self._host.position_angle(around).rad
+        offsets = self._host.separation(around).arcsec * np.array([np.sin(bearing), np.cos(bearing)])
         self._steps = (offsets[:, :2] - offsets[:, 2:]) / 2
         self.pixel_size = math.sqrt(abs(np.linalg.det(self._steps)))
 

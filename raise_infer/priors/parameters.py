@@ -7,7 +7,7 @@ import numpy as np
 
 from raise_infer.arrays import Array
 from raise_infer.models.constants import KPC, MYR, SOLAR_MASS
-from raise_infer.models.lobes import Inputs, Lobes
+from raise_infer.models.lobes import Band, Inputs, Lobes
 from raise_infer.priors.distributions import Distribution, Isotropic, LogNormal, Normal, Uniform
 
 Values = dict[str, Array]
@@ -43,6 +43,8 @@ QUANTITIES = {
     "pressure": Description("Pa", "p"),
     "energy": Description("J", "E"),
     "length": Description("kpc", "l"),
+    "size": Description("kpc", "D"),
+    "luminosity_150": Description("W/Hz", r"L_{150}"),
     "lobe_fraction": Description("", r"\Lambda"),
     "log_jet_power": Description("dex(W)", r"\log_{10}(Q/\mathrm{W})"),
     "log_age": Description("dex(Myr)", r"\log_{10}(t/\mathrm{Myr})"),
@@ -74,12 +76,17 @@ def model_inputs(values: Mapping[str, Array]) -> Inputs:
         equipartition=10 ** values["log_equipartition"],
         injection_index=values["injection_index"],
         radiating_fraction=10 ** values["log_radiating_fraction"],
-        viewing_angle=np.radians(values["viewing_angle"]),
+        sin_tilt=np.cos(np.radians(values["viewing_angle"])),
     )
 
 
+def reported(lobes: Lobes) -> Values:
+    """`derived`, and the rest-frame luminosity at 150 MHz, which costs more."""
+    return derived(lobes) | {"luminosity_150": np.exp(lobes.ln_luminosity([Band(150e6, rest_frame=True)])[0])}
+
+
 def derived(lobes: Lobes) -> Values:
-    """The quantities that every result reports beside the parameters, in the units of `QUANTITIES`."""
+    """What follows from the parameters and the dynamics, in the units of `QUANTITIES`."""
     inputs = lobes.inputs
     return {
         "jet_power": inputs.jet_power,
@@ -90,5 +97,6 @@ def derived(lobes: Lobes) -> Values:
         "pressure": lobes.state.pressure,
         "energy": 2 * inputs.jet_power * inputs.t_on,
         "length": lobes.state.length / KPC,
+        "size": 2 * lobes.projected_length / KPC,
         "lobe_fraction": lobes.state.lobe_fraction,
     }

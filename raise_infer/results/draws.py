@@ -8,10 +8,8 @@ import numpy as np
 from raise_infer.arrays import Array
 from raise_infer.likelihoods.coordinates import Coordinates
 from raise_infer.likelihoods.problem import Problem
-from raise_infer.priors.parameters import Values, derived
+from raise_infer.priors.parameters import Values, reported
 from raise_infer.samplers.base import Run
-
-_NEGLIGIBLE = 1e-3  # of the mean weight
 
 
 @dataclass(frozen=True)
@@ -23,12 +21,15 @@ class Draws:
     weights: Array
 
     @classmethod
-    def of(cls, run: Run, problem: Problem, state: str) -> "Draws":
-        """What a sampler's points stand for."""
-        kept = run.weights > _NEGLIGIBLE / len(run.weights)
+    def of(cls, run: Run, problem: Problem, state: str, rng: np.random.Generator) -> "Draws":
+        """What a sampler's points stand for. Light points are thinned first, without bias, which saves time."""
+        least = 0.35 * run.weights @ run.weights
+        tickets = np.cumsum(np.minimum(run.weights / least, 1)) + rng.random()
+        kept = np.diff(np.floor(tickets + 1e-9), prepend=0) > 0
+        weights = np.maximum(run.weights[kept], least)
         values, lobes, _ = Coordinates(problem, state).place(run.points[kept])
-        values |= derived(lobes) | {"log_likelihood": problem._log_likelihood(lobes)}
-        return cls(values, problem._total.residuals(lobes), run.weights[kept] / run.weights[kept].sum())
+        values |= reported(lobes) | {"log_likelihood": problem._log_likelihood(lobes)}
+        return cls(values, problem._total.residuals(lobes), weights / weights.sum())
 
     @classmethod
     def mix(cls, parts: Mapping[str, "Draws"], probabilities: Mapping[str, float]) -> "Draws":
@@ -39,6 +40,11 @@ class Draws:
             np.hstack([part.residuals for part in parts.values()]),
             np.concatenate([part.weights * probabilities[state] for state, part in parts.items()]),
         )
+
+    @property
+    def effective_size(self) -> float:
+        """Kish's, which takes the points to be independent."""
+        return float(1 / (self.weights @ self.weights))
 
     def quantiles(self, name: str, levels: Sequence[float] = (0.16, 0.5, 0.84)) -> list[float]:
         """Weighted quantiles. Each is a value that some point has, so a pile at 0 stays exactly 0."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from raise_infer.inputs.errors import InputError
+from raise_infer.inputs.errors import InputError, located
 from raise_infer.likelihoods.problem import Problem
 from raise_infer.priors.distributions import Distribution
 from raise_infer.priors.parameters import QUANTITIES
@@ -26,10 +26,11 @@ def state_probabilities(problem: Problem, runs: Mapping[str, Run]) -> dict[str, 
     """The posterior probability of each hypothesis."""
     ln_odds = np.array([run.ln_evidence + math.log(problem._priors.weights[state]) for state, run in runs.items()])
     if not np.isfinite(ln_odds).any():
-        raise InputError(
-            f"{problem._source._origin}: no model within the priors has lobes and meets the hard limits. "
-            "Widen the priors, or check them for a contradiction."
-        )
+        with located(problem._source._origin):
+            raise InputError(
+                "no model within the priors has lobes and meets the hard limits. "
+                "Widen the priors, or check them for a contradiction."
+            )
     return dict(zip(runs, normalised(ln_odds).tolist(), strict=True))
 
 
@@ -45,6 +46,7 @@ def summarise(problem: Problem, runs: Mapping[str, Run], draws: Draws, remnant: 
         for name in free
         if name in draws.values
     }
+    size = 1 / sum(p**2 / runs[state].effective_samples for state, p in probabilities.items() if p)
     weighed = len(runs) == 2 and all(len(run.weights) for run in runs.values())
 
     summary = {
@@ -57,7 +59,9 @@ def summarise(problem: Problem, runs: Mapping[str, Run], draws: Draws, remnant: 
         "remnant_probability": probabilities.get("remnant", 0.0),
         "ln_bayes_factor": runs["remnant"].ln_evidence - runs["active"].ln_evidence if weighed else None,
         "ln_bayes_factor_error": math.hypot(*(run.ln_evidence_error for run in runs.values())) if weighed else None,
-        "effective_samples": 1 / sum(p**2 / runs[state].effective_samples for state, p in probabilities.items() if p),
+        "effective_samples": min(size, draws.effective_size)
+        if any(len(run.weights) > 1 for run in runs.values())
+        else size,
         "converged": all(run.converged for run in runs.values()),
         "predictive_p_value": diagnostics.predictive_p_value(draws),
         "residuals": [

@@ -58,7 +58,7 @@ class _History:
 
 def sample(task: Task, rng: np.random.Generator) -> Run:
     """Adapt until a proposal passes, or give up and say so."""
-    size = 512 if task.effective_samples < 1000 else 2048
+    size = 384 if task.effective_samples < 1000 else 2048
     points, ln_likelihood = base.explore(task, rng, 2 * size, allowed=size // 8)
     if not np.isfinite(ln_likelihood).any():
         return base.impossible("importance", task)
@@ -66,7 +66,7 @@ def sample(task: Task, rng: np.random.Generator) -> Run:
 
     for rounds in range(1, _MOST_ROUNDS + 1):
         task.progress(1 - 0.7**rounds)
-        power, ln_weights = history.tempered(least_size=min(size / 8, len(history.points) / 3))
+        power, ln_weights = history.tempered(least_size=min(size / 9, len(history.points) / 3))
         components = int(np.clip(effective_size(ln_weights) // (8 * task.dimensions), 1, 3 + rounds // 2))
         proposal = fit_mixture(history.points, normalised(ln_weights), components, rng)
 

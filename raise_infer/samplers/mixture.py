@@ -7,9 +7,9 @@ import numpy as np
 
 from raise_infer.arrays import Array
 
-DEGREES = 10
-_WIDE_SHARE, _WIDE_SCALE = 0.06, 1.8  # one broad component guards against what the fit has missed
-_ITERATIONS = 5
+DEGREES = 16
+_WIDE_SHARE, _WIDE_SCALE = 0.06, 1.6  # one broad component guards against what the fit has missed
+_ITERATIONS = 4
 
 
 @dataclass(frozen=True)

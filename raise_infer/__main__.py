@@ -1,0 +1,5 @@
+"""``python -m raise_infer``."""
+
+from raise_infer.cli import run
+
+run()

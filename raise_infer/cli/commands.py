@@ -1,0 +1,193 @@
+"""One function for each command. Each imports what it needs."""
+
+import json
+import logging
+import re
+from argparse import Namespace
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import raise_infer as ri
+from raise_infer import atomic
+from raise_infer.cli import printing
+from raise_infer.cli.parser import SOURCE_FLAGS
+from raise_infer.inputs.errors import InputError, located, whole_number
+
+log = logging.getLogger(__name__)
+
+
+def fit(arguments: Namespace) -> None:
+    """Fit one source."""
+    source, options = ri.Source.read(arguments.source), _sampling(arguments)
+    result = ri.fit(source, workers=1 if arguments.workers is None else arguments.workers, **options)
+    printing.result(result)
+    _save(arguments, arguments.out, {"corner": result.corner, "fit": result.plot_fit}, only_missing=True)
+
+
+def catalog(arguments: Namespace) -> None:
+    """Fit a table, or draft its template."""
+    if arguments.template is None:
+        from raise_infer.inputs.tables import read_table
+        from raise_infer.surveys.draft import draft
+
+        with located(arguments.table):
+            print(draft(read_table(arguments.table, lambda name: False)), end="")
+        log.info("This is a draft. Save it as a template, check every line, and pass it with --template.")
+        return
+    if arguments.out is None:
+        raise InputError("a catalog needs a folder for its results. Add, for example: --out out/catalog")
+    table = ri.fit_catalog(
+        arguments.table,
+        arguments.template,
+        workers=arguments.workers,
+        scheduler=arguments.scheduler,
+        **_sampling(arguments),
+    )
+    printing.catalog(table, arguments.out)
+    _save_overview(arguments, arguments.out, table, only_missing=True)
+
+
+def calibrate(arguments: Namespace) -> int:
+    """Run a calibration study. The exit status is 1 if it fails."""
+    from raise_infer.plots.survey_plots import pp_figure
+
+    source = arguments.source if arguments.template else ri.Source.read(arguments.source)
+    options = {key: getattr(arguments, key) for key in ("template", "mocks", "hotspots", "workers", "scheduler")}
+    report = ri.calibrate(source, **options, **_sampling(arguments))
+    printing.calibration(report)
+    if arguments.out:
+        _save(arguments, arguments.out, {"pp": lambda: pp_figure(report)}, only_missing=True)
+    return 0 if report["passed"] else 1
+
+
+def plot(arguments: Namespace) -> None:
+    """Plot again whatever a folder holds."""
+    folder = arguments.folder
+    if (folder / "posterior.h5").is_file() or folder.is_file():
+        result = ri.Result.load(folder)
+        if arguments.source not in (None, result.name) or arguments.row:
+            raise InputError(f"{folder}: holds one fit, of {result.name}. Leave out --source and --row.")
+        folder, prefix = (folder.parent, f"{folder.stem}_") if folder.is_file() else (folder, "")
+    elif arguments.source is not None or arguments.row is not None:
+        from raise_infer.results.folder import PLOTS
+
+        result = ri.load_catalog_source(folder, arguments.source, row=arguments.row)
+        folder, prefix = folder / PLOTS, _file_name(result.name) + (f"_row{arguments.row}_" if arguments.row else "_")
+        folder.mkdir(exist_ok=True)
+        printing.result(result)
+    else:
+        return _plot_survey(arguments, folder)
+    _save(
+        arguments,
+        folder,
+        {f"{prefix}corner": lambda: result.corner(arguments.quantities), f"{prefix}fit": result.plot_fit},
+    )
+
+
+def _plot_survey(arguments: Namespace, folder: Path) -> None:
+    from astropy.table import Table
+
+    from raise_infer.plots.survey_plots import pp_figure
+
+    if (folder / "results.fits").is_file():
+        _save_overview(arguments, folder, Table.read(folder / "results.fits", mask_invalid=False))
+    elif (folder / "calibration.json").is_file():
+        report = json.loads((folder / "calibration.json").read_text(encoding="utf-8"))
+        _save(arguments, folder, {"pp": lambda: pp_figure(report)})
+    else:
+        raise InputError(f"{folder}: holds no finished results. Give the --out folder of a run, or resume that run.")
+
+
+def tracks(arguments: Namespace) -> None:
+    """Print one source's history, and with --out also store and plot it."""
+    import astropy.units as u
+    import numpy as np
+
+    from raise_infer.inputs.notation import parse_value
+    from raise_infer.plots.track_plot import track_figure
+
+    with located("--ages"):
+        span = parse_value(arguments.ages).to("Myr", assume=True)
+        if span.high is None or span.value <= 0:
+            raise InputError('give a range of ages above 0, for example "0.01 to 300 Myr".')
+    ages = np.geomspace(span.value, span.high, whole_number("--steps", arguments.steps, 2, 100_000)) * u.Myr
+    t_on = None if arguments.t_on is None else _quantity("t_on", arguments.t_on, "Myr")
+    track = _model(arguments).tracks(ages=ages, t_on=t_on, **_source_parameters(arguments))
+    if arguments.out:
+        atomic.refuse_existing(
+            [arguments.out / f"tracks.{kind}" for kind in ("ecsv", *_formats(arguments))], arguments.overwrite
+        )
+        arguments.out.mkdir(parents=True, exist_ok=True)
+        with atomic.replacing(arguments.out / "tracks.ecsv") as temporary:
+            track.write(temporary)
+        _save(arguments, arguments.out, {"tracks": lambda: track_figure(track)})
+    printing.table(track)
+
+
+def simulate(arguments: Namespace) -> None:
+    """Write a mock source."""
+    plain = ("beam", "noise", "host", "hotspots", "core", "asymmetry", "departures", "seed", "overwrite")
+    units = {"t_on": "Myr", "t_off": "Myr", "position_angle": "deg"}
+    options = {key: getattr(arguments, key) for key in plain}
+    options |= {key: _quantity(key, getattr(arguments, key), unit) for key, unit in units.items()}
+    path = ri.simulate(arguments.out, model=_model(arguments), **options, **_source_parameters(arguments))
+    print(path.read_text(encoding="utf-8"), end="")
+    log.info(f"Wrote {path} and its images.")
+
+
+def _model(arguments: Namespace) -> Any:
+    return ri.Model.read(arguments.model) if arguments.model else ri.Model()
+
+
+def _sampling(arguments: Namespace) -> dict[str, Any]:
+    likelihood = ri.Likelihood.read(arguments.likelihood) if arguments.likelihood else None
+    options = {key: getattr(arguments, key) for key in ("sampler", "seed", "effective_samples", "out", "overwrite")}
+    return options | {"model": _model(arguments), "likelihood": likelihood, "progress": True}
+
+
+def _quantity(name: str, text: str, unit: str) -> Any:
+    import astropy.units as u
+
+    from raise_infer.inputs.notation import parse_value
+
+    with located(f"--{name.replace('_', '-')}"):
+        value = parse_value(text).to(unit, assume=True)
+        if value.kind != "value" or value.error is not None:
+            raise InputError("give one number, with no error, limit or range.")
+    return value.value * u.Unit(unit)
+
+
+def _source_parameters(arguments: Namespace) -> dict[str, Any]:
+    parameters = {name: _quantity(name, getattr(arguments, name), unit) for name, (unit, *_) in SOURCE_FLAGS.items()}
+    return parameters | {"frequencies": [_quantity("frequencies", text, "MHz") for text in arguments.frequencies]}
+
+
+def _file_name(name: str) -> str:
+    """A source's name as a harmless file name. If characters had to go, a hash keeps it apart from other names."""
+    from raise_infer.results.provenance import digest
+
+    plain = re.sub(r"[^\w+.-]", "_", name.replace(" ", "_")).lstrip(".-")[:50]
+    return plain if plain == name.replace(" ", "_") else f"{plain}_{digest(name)[:6]}"
+
+
+def _formats(arguments: Namespace) -> list[str]:
+    return ["png", "pdf"] if arguments.pdf else ["png"]
+
+
+def _save(
+    arguments: Namespace, folder: Path, figures: Mapping[str, Callable[[], Any]], only_missing: bool = False
+) -> None:
+    from raise_infer.plots.style import save
+
+    for name, draw in figures.items():
+        if kinds := [k for k in _formats(arguments) if not (only_missing and (folder / f"{name}.{k}").exists())]:
+            save(draw(), folder / name, kinds)
+    log.info(f"Plots: {', '.join(str(folder / f'{name}.png') for name in figures)}")
+
+
+def _save_overview(arguments: Namespace, folder: Path, table: Any, only_missing: bool = False) -> None:
+    from raise_infer.plots.survey_plots import overview_figure
+
+    if (table["status"] == "ok").any():
+        _save(arguments, folder, {"overview": lambda: overview_figure(table)}, only_missing)

@@ -1,0 +1,126 @@
+"""The commands and their flags. Nothing heavy is imported here."""
+
+import argparse
+from pathlib import Path
+
+from raise_infer.version import __version__
+
+# The flags that describe a model source: the unit of a bare number, a default, and help.
+SOURCE_FLAGS = {
+    "redshift": ("", "0.2", "redshift"),
+    "jet_power": ("W", "1e38", "power of one jet"),
+    "axis_ratio": ("", "2.83", "a formed lobe's length over its half-width"),
+    "halo_mass": ("Msun", "3.16e13", "halo mass, in halo gas"),
+    "density_scale": ("", "1", "factor on the density of the gas"),
+    "equipartition": ("", "0.0316", "u_B/u_e"),
+    "injection_index": ("", "0.7", "spectral index at injection"),
+    "radiating_fraction": ("", "0.316", "share of the lobe that radiates"),
+    "viewing_angle": ("deg", "90", "angle of the jet from the line of sight"),
+}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The whole command line."""
+    parser = argparse.ArgumentParser(
+        prog="raise-infer", description="Posteriors on the jet power, ages and magnetic field of radio galaxies."
+    )
+    parser.add_argument("--version", action="version", version=f"raise-infer {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name != "simulate":
+            added.add_argument("--pdf", action="store_true", help="also write each plot as PDF")
+        if name != "plot":
+            added.add_argument(
+                "--out", type=Path, required=name in ("fit", "simulate"), metavar="DIR", help="folder for the results"
+            )
+            added.add_argument("--model", type=Path, metavar="FILE", help="a model file")
+            added.add_argument("--overwrite", action="store_true", help="replace the results that the folder holds")
+        return added
+
+    fit = command("fit", "Fit one source.")
+    fit.add_argument("source", type=Path, help="a source file (TOML)")
+    _add_sampling(fit, samples=2000, workers="threads (default: 1)")
+
+    catalog = command("catalog", "Fit every row of a table. With no template, print a draft of one.")
+    catalog.add_argument("table", type=Path, help="FITS, CSV, TSV, ECSV, VOTable or VizieR text")
+    _add_survey(catalog)
+
+    plot = command("plot", "Plot again from stored results.")
+    plot.add_argument("folder", type=Path, metavar="DIR", help="the folder of a fit, a catalog or a calibration")
+    plot.add_argument("--source", metavar="NAME", help="plot this source of a catalog")
+    plot.add_argument("--row", type=int, metavar="N", help="plot the source in this row of a catalog, counted from 1")
+    plot.add_argument("--quantities", nargs="+", metavar="NAME", help="what the corner plot shows")
+
+    tracks = command("tracks", "One model source's size, pressure, field and luminosity against age.")
+    _add_source(tracks)
+    tracks.add_argument("--t-on", metavar="X", help="age at which the jet switches off (default: never) [Myr]")
+    tracks.add_argument("--ages", default="0.01 to 300", metavar="RANGE", help='(default: "%(default)s") [Myr]')
+    tracks.add_argument(
+        "--steps", type=int, default=100, metavar="N", help="rows, even in log age (default: %(default)s)"
+    )
+
+    _add_simulate(command("simulate", "Write mock FITS images, and the source file that fits them."))
+
+    calibrate = command("calibrate", "Fit mocks drawn from the priors, and check that the errors are honest.")
+    calibrate.add_argument("source", type=Path, help="a source file, or a table with --template")
+    calibrate.add_argument("--mocks", type=int, default=200, metavar="N", help="(default: %(default)s)")
+    calibrate.add_argument(
+        "--hotspots", action="store_true", help="add hotspots, a core and unequal lobes to mock images"
+    )
+    _add_survey(calibrate)
+    return parser
+
+
+def _add_sampling(parser: argparse.ArgumentParser, samples: int, workers: str) -> None:
+    parser.add_argument("--likelihood", type=Path, metavar="FILE", help="an error-model file")
+    parser.add_argument(
+        "--sampler", choices=("importance", "dynesty", "emcee"), default="importance", help="(default: %(default)s)"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: %(default)s)")
+    parser.add_argument(
+        "--effective-samples", type=int, default=samples, metavar="N", help="the least (default: %(default)s)"
+    )
+    parser.add_argument("--workers", type=int, metavar="N", help=workers)
+
+
+def _add_survey(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--template", type=Path, metavar="FILE", help="a source file whose values name the table's columns"
+    )
+    _add_sampling(parser, samples=250, workers="processes (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+
+
+def _add_source(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = 'A bare number is in the unit shown in brackets. Any other unit can be given: --t-on "3e7 yr".'
+    for name, (unit, default, words) in SOURCE_FLAGS.items():
+        text = f"{words} (default: {default})" + (f" [{unit}]" if unit else "")
+        parser.add_argument(f"--{name.replace('_', '-')}", default=default, metavar="X", help=text)
+    parser.add_argument(
+        "--frequencies", nargs="+", default=["150", "1400"], metavar="X", help="observed (default: 150 1400) [MHz]"
+    )
+
+
+def _add_simulate(parser: argparse.ArgumentParser) -> None:
+    _add_source(parser)
+    parser.add_argument("--t-on", default="100", metavar="X", help="time with the jet on (default: %(default)s) [Myr]")
+    parser.add_argument(
+        "--t-off", default="0", metavar="X", help="time since it switched off (default: %(default)s) [Myr]"
+    )
+    parser.add_argument(
+        "--beam", nargs="+", metavar="X", help='one, or one for each image: "6 x 4 arcsec, 30 deg" (default: size/16)'
+    )
+    parser.add_argument(
+        "--noise", nargs="+", metavar="X", help='one, or one for each image: "0.1 mJy/beam" (default: peak/100)'
+    )
+    parser.add_argument("--position-angle", default="60", metavar="X", help="(default: %(default)s) [deg]")
+    parser.add_argument("--host", default="150 2", metavar="POSITION", help='ICRS (default: "%(default)s")')
+    parser.add_argument("--hotspots", type=float, default=0, metavar="X", help="their flux, as a share of the lobes'")
+    parser.add_argument("--core", type=float, default=0, metavar="X", help="its flux, as a share of the lobes'")
+    parser.add_argument(
+        "--asymmetry", type=float, default=0, metavar="X", help="the fraction by which one lobe is longer"
+    )
+    parser.add_argument("--departures", action="store_true", help="add the error model's scatter about the template")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: %(default)s)")

@@ -1,0 +1,61 @@
+"""What the commands print. Results go to standard output, and notes and warnings to standard error."""
+
+import logging
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+log = logging.getLogger(__name__)
+
+
+def result(fitted: Any) -> None:
+    """One fit."""
+    print(fitted, flush=True)
+    for note in fitted.to_dict()["notes"]:
+        log.info(f"note: {note}")
+    for warning in fitted.warnings:
+        log.warning(warning)
+
+
+def catalog(results: Any, out: Path) -> None:
+    """How many rows ended in each status, and the commonest reasons."""
+    statuses = Counter(results["status"])
+    print(
+        f"{len(results):,} rows: "
+        + ", ".join(f"{statuses[status]:,} {status}" for status in ("ok", "skipped", "failed"))
+        + "."
+    )
+    reasons: dict[tuple[str, str], list[str]] = {}
+    for status, message in zip(results["status"], results["message"], strict=True):
+        if status != "ok":
+            reasons.setdefault((status, re.sub(r"[-\d.]+", "", message)), []).append(message.split(". ")[0].rstrip("."))
+    for (status, _), messages in sorted(reasons.items(), key=lambda item: -len(item[1]))[:6]:
+        print(f"  {len(messages):,} {status}: {messages[0]}")
+    print(f"Results: {out / 'results.fits'} and {out / 'results.csv'}", flush=True)
+    if warned := sum(map(bool, results["warnings"])):
+        log.warning(f"{warned:,} rows carry warnings. Read the warnings column before you use them.")
+
+
+def calibration(report: dict[str, Any]) -> None:
+    """Coverage and p-values."""
+    print(f"{report['mocks']:,} mocks\n\n{'':16} {'in 68%':>8} {'in 95%':>8} {'KS p':>9}")
+    for name, row in report["quantities"].items():
+        print(f"{name:16} {row['coverage_68']:8.1%} {row['coverage_95']:8.1%} {row['ks_p_value']:9.2g}")
+    print(f"\n{'P(remnant)':>10} {'true rate':>16} {'mocks':>7}")
+    for group in report["remnant_rates"]:
+        print(f"{group['predicted']:10.3f} {group['true']:8.3f} ± {group['error']:.3f} {group['mocks']:7}")
+    print(f"\nThe poor-fit warning fired on {report['poor_fit_rate']:.1%} of the mocks.")
+    print(
+        "Passed." if report["passed"] else "Failed: for data like these, do not take the errors at face value.",
+        flush=True,
+    )
+    if report["failures"]:
+        log.warning(f"{len(report['failures'])} mocks could not be fitted. For example: {report['failures'][0]}")
+
+
+def table(rows: Any) -> None:
+    """An astropy table, whole."""
+    for column in rows.itercols():
+        column.info.format = ".4g"
+    print("\n".join(rows.pformat(max_lines=-1, max_width=-1)))

@@ -1,0 +1,194 @@
+"""Images beside the posterior's model, and the brightness and spectral index along the axis."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import AsinhNorm
+from matplotlib.figure import SubFigure
+from matplotlib.patches import Ellipse, Rectangle
+from matplotlib.transforms import Affine2D
+
+from raise_infer.arrays import Array
+from raise_infer.inputs.sky import axes
+from raise_infer.likelihoods.images import Images
+from raise_infer.likelihoods.slicing import SlicedImage
+from raise_infer.models import imaging
+from raise_infer.models.constants import ARCSEC, JANSKY
+from raise_infer.models.lobes import Band, Lobes
+from raise_infer.observations.image import Image
+from raise_infer.observations.measurements import megahertz
+from raise_infer.plots import style
+
+_PROFILE_HEIGHT = 3.6  # inches
+_TITLE, _FOOT, _COLOUR_BAR = 0.75, 0.55, 0.55
+
+
+def _view(images: Images) -> tuple[float, float]:
+    """How far the panels reach along the axis and across it."""
+    geometry, beam = images.resolved.geometry, max(image.beam.major for image in images.resolved.images)
+    along = 1.1 * max(geometry.lengths) + 1.5 * beam
+    return along, float(np.clip(1.25 * geometry.half_aperture + beam / 2, 0.35 * along, along))
+
+
+def _panel_height(images: Images, width: float) -> float:
+    along, across = _view(images)
+    return 0.29 * width * across / along
+
+
+def heights(images: Images, width: float) -> list[float]:
+    """The heights in inches of the subfigures that `draw` needs."""
+    maps = len(images.resolved.images) * (_panel_height(images, width) + _COLOUR_BAR) + _TITLE + _FOOT - 0.3
+    return [maps, _PROFILE_HEIGHT] if images.sliced else [maps]
+
+
+def draw(figures: Sequence[SubFigure], images: Images, lobes: Lobes, best: Lobes) -> None:
+    """Maps of the ``best`` model, and bands from all of ``lobes``."""
+    inches = figures[0].bbox.height / figures[0].dpi
+    margins = {"left": 0.08, "right": 0.98, "top": 1 - _TITLE / inches, "bottom": _FOOT / inches}
+    panel = _panel_height(images, figures[0].bbox.width / figures[0].dpi)
+    rows = figures[0].subplots(
+        len(images.resolved.images),
+        3,
+        squeeze=False,
+        gridspec_kw={"wspace": 0.05, "hspace": _COLOUR_BAR / panel, **margins},
+    )
+    for number, (row, image) in enumerate(zip(rows, images.resolved.images, strict=True)):
+        _draw_maps(row, image, _model_map(image, images, best), images, number)
+    for ax in rows[-1]:
+        ax.set_xlabel("Along the axis (arcsec)")
+    if images.sliced:
+        count = min(len(images.sliced), 2)
+        margins = {"left": 0.08, "right": 0.98, "top": 0.95, "bottom": 0.15, "wspace": 0.2}
+        panels = figures[1].subplots(1, count, squeeze=False, gridspec_kw=margins)[0]
+        _draw_brightness(panels[0], images, lobes)
+        if count > 1:
+            _draw_index(panels[1], images, lobes)
+
+
+def _model_map(image: Image, images: Images, best: Lobes) -> Array:
+    """The model in Jy/beam. If the source was sliced, each lobe is stretched to its measured length, as in the fit."""
+    geometry, sky = images.resolved.geometry, imaging.rings(best, Band(image.frequency))
+    if images.sliced:
+        tip = best.projected_length[0] / (best.angular_distance[0] * ARCSEC)
+        sky = replace(sky, along=sky.along * np.where(sky.along > 0, *geometry.lengths) / tip)
+    return imaging.render(sky, geometry.position_angle, image.offsets, image.pixel_size, image.beam) * image.beam.area
+
+
+def _draw_maps(row: Sequence[Axes], image: Image, model: Array, images: Images, number: int) -> None:
+    geometry, (along, across) = images.resolved.geometry, _view(images)
+    matrix = np.eye(3)
+    matrix[:2, :2] = axes(geometry.position_angle) @ image.steps
+    matrix[:2, 2] = -matrix[:2, :2] @ image.host
+    peak = 1e3 * max(np.nanmax(image.data), model.max())
+    knee = max(3e3 * image.noise, 3e2 * model.max())
+    bright, signed = AsinhNorm(knee, -1e3 * image.noise, peak), AsinhNorm(knee, -peak, peak)
+    panels = (
+        ("data", image.data, bright, "magma"),
+        ("model", model, bright, "magma"),
+        ("data − model", image.data - model, signed, "RdBu_r"),
+    )
+    for ax, (title, values, norm, colours) in zip(row, panels, strict=True):
+        drawn = ax.imshow(
+            1e3 * values, origin="lower", norm=norm, cmap=colours, transform=Affine2D(matrix) + ax.transData
+        )
+        ax.set(xlim=(-along, along), ylim=(-across, across), facecolor="0.8")
+        ax.set_title(f"{megahertz(image.frequency)}: {title}", loc="left", y=1.0, fontsize=9)
+        ax.tick_params(labelleft=ax is row[0])
+        ink = "black" if norm is signed else "white"
+        beam = image.beam
+        centre = (-along + beam.major * 0.7 + 0.03 * along, -across + beam.major * 0.7 + 0.03 * along)
+        ax.add_patch(
+            Ellipse(centre, beam.major, beam.minor, angle=beam.angle - geometry.position_angle, fill=False, color=ink)
+        )
+        ax.plot(0, 0, "+", color=ink, markersize=6)
+        if ax is not row[1]:
+            ticks = float(f"{0.95 * peak:.2g}") * np.array([-1, 0, 1] if norm is signed else [0, 1])
+            bar = ax.figure.colorbar(drawn, ax.inset_axes((0.66, 1.03, 0.28, 0.04)), location="top", ticks=ticks)
+            bar.ax.xaxis.set_major_formatter("{x:.4g}")
+            bar.ax.minorticks_off()
+            bar.ax.tick_params(labelsize=7, pad=1)
+            bar.set_label("mJy/beam", fontsize=7, labelpad=1)
+    row[0].set_ylabel("Across (arcsec)")
+    north = axes(geometry.position_angle) @ [0, 1] * 0.1 * along
+    start = np.array([0.82 * along, across - 0.18 * along])
+    arrow = {"arrowstyle": "<-", "color": "white", "shrinkA": 0}
+    row[1].annotate(
+        "N", start - 0.5 * north, start + north, color="white", ha="center", va="center", fontsize=8, arrowprops=arrow
+    )
+    if images.sliced:
+        _draw_slices(row[0], images.sliced[number])
+
+
+def _draw_slices(ax: Axes, sliced: SlicedImage) -> None:
+    edges, half = sliced.slices.edges, sliced.slices.half_aperture
+    for i, (start, width) in enumerate(zip(edges, np.diff(edges), strict=False)):
+        line = "-" if i in sliced.kept else ":"
+        ax.add_patch(
+            Rectangle(
+                (start, -half), width, 2 * half, fill=False, color="cyan", linewidth=0.5, linestyle=line, alpha=0.7
+            )
+        )
+
+
+def _model_slices(sliced: SlicedImage, lobes: Lobes) -> Array:
+    shares = sliced.project(lobes, np.eye(len(sliced.centres)))
+    return np.maximum(shares * np.exp(lobes.ln_flux_density([sliced.band])) / JANSKY, 1e-100)
+
+
+def _draw_points(ax: Axes, sliced: SlicedImage, values: Array, errors: Array, colour: str) -> None:
+    """Slices that the fit uses are filled, and the rest are hollow."""
+    kept = np.isin(np.arange(len(values)), sliced.kept)
+    for chosen, face in ((kept, colour), (~kept, "white")):
+        points = (sliced.centres[chosen], values[chosen], errors[chosen])
+        ax.errorbar(*points, fmt="o", color=colour, markerfacecolor=face, markersize=4, linewidth=1)
+
+
+def _draw_band(ax: Axes, x: Array, bounds: Array, wider: Array, colour: str, label: str) -> None:
+    ax.fill_between(x, *wider, color=colour, alpha=0.12, linewidth=0)
+    ax.fill_between(x, *bounds, color=colour, alpha=0.4, linewidth=0, label=label)
+
+
+def _draw_brightness(ax: Axes, images: Images, lobes: Lobes) -> None:
+    settings, lowest, highest = images._settings._images, np.inf, 0.0
+    leeway = np.exp(np.hypot(settings.shared_departure, settings.band_departure) * np.array([[-1], [1]]))
+    for number, sliced in enumerate(images.sliced):
+        colour, per_length = style.CYCLE[number % len(style.CYCLE)], 1e3 / np.diff(sliced.slices.edges)
+        bounds = np.quantile(_model_slices(sliced, lobes), [0.16, 0.84], axis=1) * per_length
+        _draw_band(ax, sliced.centres, bounds, bounds * leeway, colour, megahertz(sliced.image.frequency))
+        values, errors = sliced.slices.flux * per_length, np.sqrt(np.diag(sliced.slices.noise)) * per_length
+        _draw_points(ax, sliced, values, errors, colour)
+        lowest, highest = min(lowest, np.maximum(values, errors).min()), max(highest, values.max(), bounds.max())
+    ax.plot([], [], "o", color=style.GREY, markerfacecolor="white", markersize=4, label="not fitted")
+    ax.set(
+        yscale="log",
+        ylim=(lowest / 3, highest * 6),
+        xlabel="Along the axis (arcsec)",
+        ylabel="Flux per length (mJy/arcsec)",
+    )
+    style.plain_log_ticks(ax, "y")
+    ax.legend(loc="upper center", ncols=3)
+
+
+def _draw_index(ax: Axes, images: Images, lobes: Lobes) -> None:
+    low, high, settings = images.sliced[0], images.sliced[-1], images._settings._images
+    span = np.log(high.image.frequency / low.image.frequency)
+    bounds = np.quantile(np.log(_model_slices(low, lobes) / _model_slices(high, lobes)) / span, [0.16, 0.84], axis=1)
+    leeway = np.sqrt(2) * np.hypot(settings.band_departure, settings.calibration) / span * np.array([[-1], [1]])
+    _draw_band(ax, low.centres, bounds, bounds + leeway, style.GREEN, "posterior, 68% (pale: with departures)")
+
+    flux = np.array([low.slices.flux, high.slices.flux])
+    noise = np.sqrt([np.diag(low.slices.noise), np.diag(high.slices.noise)])
+    floored, seen = np.maximum(flux, 2 * noise), flux > 2 * noise
+    index = np.log(floored[0] / floored[1]) / span
+    _draw_points(ax, low, np.where(seen.all(axis=0), index, np.nan), np.hypot(*(noise / floored)) / span, "black")
+    ax.plot(low.centres[seen[0] & ~seen[1]], index[seen[0] & ~seen[1]], "^", color="black", markersize=5)
+    shown = np.concatenate([index[seen[0]], np.minimum(bounds.ravel(), 4)])
+    ends = f"{low.image.frequency / 1e6:.0f}–{high.image.frequency / 1e6:.0f} MHz"
+    ax.set(
+        ylim=(shown.min() - 0.25, shown.max() + 0.35),
+        xlabel="Along the axis (arcsec)",
+        ylabel=f"Spectral index, {ends}",
+    )
+    ax.legend(loc="upper center")

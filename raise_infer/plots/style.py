@@ -1,0 +1,66 @@
+"""The look that all figures share, and saving them."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from raise_infer import atomic
+from raise_infer.priors.parameters import QUANTITIES
+from raise_infer.results.report import printable
+
+BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#AA4499", "#555555"  # safe for colour blindness
+CYCLE = (BLUE, ORANGE, GREEN, PURPLE)
+_SETTINGS = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "text.usetex": False,
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw with the package's settings."""
+    with matplotlib.rc_context(_SETTINGS):  # type: ignore[arg-type]
+        yield
+
+
+def heading(figure: Figure, text: str, **placement: object) -> None:
+    """A title that holds a user's text, which is never read as mathematics."""
+    figure.suptitle(printable(text)[:80], parse_math=False, fontsize=13, **placement)  # type: ignore[arg-type]
+
+
+def axis_label(name: str, logarithmic: bool) -> str:
+    """A quantity's symbol and unit."""
+    unit, symbol = QUANTITIES[name]
+    if logarithmic:
+        return rf"$\log_{{10}}({symbol}\,/\,\mathrm{{{unit}}})$"
+    return f"${symbol}$" + (f" ({unit})" if unit and not unit.startswith("dex") else "")
+
+
+def plain_log_ticks(ax: Axes, which: str) -> None:
+    """Label a log axis with plain numbers, which also avoids the slow typesetting of powers."""
+    axis, (low, high) = (ax.xaxis, ax.get_xlim()) if which == "x" else (ax.yaxis, ax.get_ylim())
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 40 * low else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("e+", "e")))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def save(figure: Figure, stem: Path, formats: Sequence[str]) -> None:
+    """Write ``stem``.png, and so on."""
+    for kind in formats:
+        with styled(), warnings.catch_warnings(), atomic.replacing(stem.with_name(f"{stem.name}.{kind}")) as temporary:
+            warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+            figure.savefig(temporary, dpi=150, **({"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}))

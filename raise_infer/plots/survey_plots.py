@@ -1,0 +1,64 @@
+"""Figures of many fits: a catalog's overview, and a calibration study's P–P plot."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from raise_infer.plots import style
+
+
+def overview_figure(table: Any) -> Figure:
+    """Size against luminosity, coloured by age, and the distributions of the medians of power, age and field."""
+    good = table[table["status"] == "ok"]
+    size, luminosity = (np.asarray(good[name]) for name in ("size", "luminosity_150"))
+    with style.styled():
+        figure = Figure(figsize=(10.5, 6), layout="constrained")
+        grid = figure.add_gridspec(3, 2, width_ratios=[2, 1])
+        ax = figure.add_subplot(grid[:, 0])
+        area = float(np.clip(6000 / max(len(good), 1), 3, 30))
+        dots = ax.scatter(
+            np.log10(size), np.log10(luminosity), area, np.log10(np.asarray(good["age"])), rasterized=True
+        )
+        remnant = np.asarray(good["remnant_probability"]) > 0.5
+        if remnant.any():
+            ring = {"facecolors": "none", "edgecolors": style.ORANGE, "linewidths": 0.7, "label": "probably a remnant"}
+            ax.scatter(np.log10(size[remnant]), np.log10(luminosity[remnant]), 3 * area, **ring)  # type: ignore[arg-type]
+            ax.legend(loc="lower left")
+        ax.set_xlabel(r"$\log_{10}$(projected size / kpc)")
+        ax.set_ylabel(r"$\log_{10}$(luminosity at rest-frame 150 MHz / W Hz$^{-1}$)")
+        figure.colorbar(dots, label=style.axis_label("age", logarithmic=True), pad=0.01)
+        for row, name in enumerate(("jet_power", "age", "magnetic_field")):
+            panel = figure.add_subplot(grid[row, 1])
+            panel.hist(np.log10(np.asarray(good[name])), int(np.clip(len(good) ** 0.5, 8, 40)), color=style.BLUE)
+            panel.set(xlabel=style.axis_label(name, logarithmic=True), ylabel="Sources")
+        style.heading(figure, f"Posterior medians of {len(good):,} sources")
+    return figure
+
+
+def pp_figure(report: dict[str, Any]) -> Figure:
+    """The distribution of the truths' ranks, which is diagonal for honest errors, and the rate of remnants."""
+    count, level = report["mocks"], np.linspace(0, 1, 101)
+    with style.styled():
+        figure = Figure(figsize=(10, 4.8), layout="constrained")
+        ax, rates = figure.subplots(1, 2)
+        for sigmas in (1, 2, 3):
+            spread = sigmas * np.sqrt(level * (1 - level) / count)
+            ax.fill_between(level, level - spread, level + spread, color="black", alpha=0.08, linewidth=0)
+        for (name, row), colour in zip(report["quantities"].items(), (*style.CYCLE, "black"), strict=False):
+            label = f"{name.replace('_', ' ')} (p = {row['ks_p_value']:.2g})"
+            ax.ecdf(row["ranks"], color=colour, linewidth=1.2, label=label)
+        ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="Rank of the truth in its posterior", ylabel="Fraction of mocks below")
+        ax.legend(loc="upper left")
+
+        rates.plot([0, 1], [0, 1], color=style.GREY, linewidth=0.8)
+        for group in report["remnant_rates"]:
+            rates.errorbar(group["predicted"], group["true"], group["error"], fmt="o", color=style.ORANGE)
+        rates.set(
+            xlim=(-0.02, 1.02),
+            ylim=(-0.02, 1.02),
+            xlabel="Probability of a remnant",
+            ylabel="Fraction that are remnants",
+        )
+        style.heading(figure, f"{report['name']}: {count:,} mocks")
+    return figure

@@ -1,0 +1,1 @@
+"""Many sources: templates, scheduling, resuming, and the table of results."""

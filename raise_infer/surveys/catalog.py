@@ -1,0 +1,171 @@
+"""Fitting every row of a table."""
+
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from raise_infer.fitting import Sampling, solve
+from raise_infer.inputs.errors import InputError, located, suggestion
+from raise_infer.likelihoods.coordinates import Coordinates
+from raise_infer.likelihoods.problem import Problem
+from raise_infer.likelihoods.settings import Likelihood
+from raise_infer.models.model import Model
+from raise_infer.observations.source import from_entries
+from raise_infer.result import Result
+from raise_infer.results import folder, provenance, storage
+from raise_infer.results.record import check_version
+from raise_infer.surveys import scheduling, store
+from raise_infer.surveys.rows import Rows
+from raise_infer.surveys.store import Outcome
+
+LEAST_EFFECTIVE_SAMPLES = 200
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What all the rows share."""
+
+    model: Model
+    likelihood: Likelihood
+    terms: Sequence[Any]
+    sampling: Sampling
+
+    def problem(self, entries: Mapping[str, Any]) -> Problem:
+        """One row's problem."""
+        source = from_entries(entries, Path())
+        source._origin = ""
+        return Problem(source, model=self.model, likelihood=self.likelihood, terms=self.terms)
+
+    def digests(self) -> dict[str, Any]:
+        """What a resumed run must not change."""
+        settings = provenance.settings_digests(self.model, self.likelihood, list(self.terms))
+        return settings | {"model's priors": provenance.digest(self.model._fit_defaults)} | asdict(self.sampling)
+
+    def seeded(self, *key: Any) -> Sampling:
+        """The sampling for one row, whose random stream depends on the run's seed and on ``key`` alone."""
+        return replace(self.sampling, seed=int(provenance.digest(self.sampling.seed, *key)[:15], 16))
+
+    def fit_row(self, item: Outcome | tuple[int, dict[str, Any], str]) -> Outcome:
+        """Whatever goes wrong with one row becomes its status."""
+        if isinstance(item, Outcome):
+            return item
+        row, entries, identity = item
+        try:
+            try:
+                problem = self.problem(entries)
+            except InputError as error:
+                return Outcome(row, entries["name"], "skipped", str(error))
+            record = solve(problem, self.seeded(identity))
+        except Exception as error:
+            return Outcome(row, entries["name"], "failed", describe_failure(error))
+        summary = record.summary
+        if not summary["converged"] or summary["effective_samples"] < LEAST_EFFECTIVE_SAMPLES:
+            message = f"the sampler did not converge ({summary['effective_samples']:.0f} effective samples)."
+            return Outcome(row, entries["name"], "failed", message, summary, storage.pack(record))
+        return Outcome(row, entries["name"], "ok", " ".join(summary["notes"]), summary, storage.pack(record))
+
+
+def describe_failure(error: Exception) -> str:
+    """An exception as a row's message."""
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def warm_up(problem: Problem) -> None:
+    """Compile the kernels here, so that the workers find them in the cache, and try any user's term once."""
+    coordinates = Coordinates(problem, next(iter(problem._priors.weights)))
+    coordinates.log_likelihood(np.full((1, coordinates.dimensions), 0.5))
+
+
+@contextmanager
+def output_folder(out: str | Path | None, command: str, inputs: Mapping[str, Any], overwrite: bool) -> Iterator[Path]:
+    """``out``, claimed for this run, or else a temporary folder."""
+    if out is None:
+        with tempfile.TemporaryDirectory() as temporary:
+            yield Path(temporary)
+    else:
+        with folder.claim(Path(out), command, inputs, overwrite):
+            yield Path(out)
+
+
+def fit_catalog(
+    table: Any,
+    template: str | Path | Mapping[str, Any],
+    *,
+    out: str | Path | None = None,
+    model: Model | None = None,
+    likelihood: Likelihood | None = None,
+    terms: Sequence[Any] = (),
+    sampler: str = "importance",
+    seed: int = 0,
+    effective_samples: int = 250,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    overwrite: bool = False,
+) -> Any:
+    """Fit every row of an astropy table or a table file, and return an astropy table with a row for each.
+
+    ``template`` is a template file, or a mapping with the same entries. With ``out``, rows are saved in that folder as
+    they come, and the same call resumes. ``workers`` is a number of processes (by default, one for each core), and
+    ``scheduler`` the address of a Dask scheduler to use instead. Neither changes the result.
+    """
+    from raise_infer.surveys import results_table
+
+    setup = Setup(
+        model or Model(), likelihood or Likelihood(), terms, Sampling.checked(sampler, seed, effective_samples)
+    )
+    workers, rows = scheduling.worker_count(workers), Rows(table, template)
+    warm_up(rows.check(setup.problem))
+    with (
+        output_folder(out, "catalog", rows.digests() | setup.digests(), overwrite) as place,
+        store.open_store(place) as saved,
+    ):
+        items = _items(rows, saved.done())
+        scheduling.run_all(
+            setup.fit_row, items, len(rows), saved, workers=workers, scheduler=scheduler, progress=progress
+        )
+        results = results_table.results_table(saved, len(rows))
+        if out is not None and not all((place / f"results.{kind}").exists() for kind in ("fits", "csv")):
+            results_table.write(results, place)
+    return results
+
+
+def _items(rows: Rows, done: set[int]) -> Iterator[Outcome | tuple[int, dict[str, Any], str]]:
+    for row in range(len(rows)):
+        if row not in done:
+            try:
+                yield row, rows.entries(row), rows.identity(row)
+            except InputError as error:
+                yield Outcome(row, rows.name(row), "skipped", str(error))
+
+
+def load_catalog_source(out: str | Path, name: str | None = None, *, row: int | None = None) -> Result:
+    """One source's stored result from a catalog's folder, by its name or by its row, counted from 1."""
+    with located(out):
+        if not (Path(out) / store.FILE).is_file():
+            raise InputError("holds no catalog run. Give the folder that `raise-infer catalog` wrote.")
+        with store.open_store(Path(out)) as saved:
+            names = saved.names()
+            found = [i for i, known in names.items() if name in (None, known) and row in (None, i + 1)]
+            if not found:
+                hint = suggestion(name, names.values()) if name is not None else ""
+                raise InputError(
+                    f"holds no source {f'named {name!r}' if row is None else f'in row {row}'}. {hint}".strip()
+                )
+            if len(found) > 1:
+                listed = ", ".join(str(i + 1) for i in found[:10])
+                raise InputError(
+                    f"has several sources that match, in rows {listed}. Choose one with --row (row= in Python)."
+                )
+            outcome = saved.outcome(found[0])
+        if outcome.samples is None or outcome.summary is None:
+            raise InputError(
+                f"{outcome.name} has no samples, because its status is {outcome.status}: {outcome.message}"
+            )
+        check_version(outcome.summary["format_version"])
+    return Result(storage.unpack(outcome.summary, outcome.samples))
