@@ -23,6 +23,7 @@ from raise_infer.observations.redundancy import same_band
 from raise_infer.observations.resolved import Resolved
 from raise_infer.observations.slices import cut
 
+_DEEPEST = 1e-7  # Jy/beam. A mock gets no less noise than this, so the faintest go undetected, as they would.
 _MOST_MOCK_BEAMS = 48  # along a mock. A larger source is smoothed, since its slices are longer than a beam anyway.
 
 
@@ -50,7 +51,9 @@ class Images(Sum):
         terms: list[Term] = [] if "size" in given else [Size([self._size()], settings._floors.size)]
         self.sliced = self._slice()
         if self.sliced:
-            terms.append(Profile(self.sliced, counted, settings._images))
+            terms.append(
+                Profile(self.sliced, counted, resolved.geometry.size_error / resolved.geometry.size, settings._images)
+            )
             spread = Spread(self.sliced[resolved.geometry.reference], settings._floors.width)
             self.width = spread.measurements[0].value
             if "width" not in given:
@@ -121,12 +124,15 @@ class Images(Sum):
             )
 
         gain = _best_signal(real) / max(_best_signal(clean), 1e-200)
-        if gain > 1e20:
-            return None  # nothing is left of the source at these frequencies
-        images = []
+        gain = min(gain, max(min(image.noise for image in real) / _DEEPEST, 1))
+        if gain * _best_signal(clean) < 1:
+            return None  # it would not be detected
+        images, length = [], abs(skies[0].along).max()
+        step = max(2 * length / settings._images.max_slices, *(image.beam.major for image in clean))
         for image in clean:
+            ripple = settings._images.artefacts * mock_images.artefacts(image, angle, 0.8 * length, step, rng)
             noise = image.noise / gain * mock_images.beam_noise(len(image.data), image.pixel_size, image.beam, rng)
-            images.append(replace(image, data=image.data + noise, noise=image.noise / gain))
+            images.append(replace(image, data=image.data + ripple + noise, noise=image.noise / gain))
         try:
             mock = Images(Resolved.framed(images, measure(images)), self._listed, settings)
         except InputError:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from raise_infer.arrays import Array
-from raise_infer.inputs.sky import Beam
+from raise_infer.inputs.sky import SIGMA_PER_FWHM, Beam, axes
 from raise_infer.likelihoods import slicing
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models import imaging
@@ -16,6 +16,7 @@ from raise_infer.models.constants import ARCSEC
 from raise_infer.models.imaging import Rings
 from raise_infer.models.lobes import Band, Lobes
 from raise_infer.models.particles import AXIAL_CELLS
+from raise_infer.observations.image import Image
 
 PIXELS_PER_BEAM = 4
 
@@ -77,6 +78,24 @@ def observe(sky: Rings, position_angle: float, beam: Beam, pixel_size: float, pi
 def frame(sky: Rings, beam: Beam, pixel_size: float) -> int:
     """The side in pixels of an image with room for the source and for measuring the noise."""
     return 2 * math.ceil((1.3 * reach(sky) + 4 * beam.major) / pixel_size) + 1
+
+
+def artefacts(image: Image, position_angle: float, length: float, step: float, rng: np.random.Generator) -> Array:
+    """Errors that lie along a noiseless source, and scatter a slice of ``step`` by as much as its brightest slice.
+
+    Only slices between the host and ``length`` count towards the brightest.
+    """
+    along, across = np.rint(np.tensordot(axes(position_angle), image.offsets, 1) / image.pixel_size).astype(int)
+    middle, pixels = -along.min(), step / image.pixel_size
+    profile = np.bincount((along + middle).ravel(), image.data.ravel())
+    section = np.bincount((across - across.min()).ravel(), image.data.ravel()) / max(profile.sum(), 1e-300)
+    inner = abs(np.arange(len(profile)) - middle) * image.pixel_size <= max(length - step / 2, step)
+    brightest = ndimage.gaussian_filter1d(profile, pixels / math.sqrt(12))[inner].max()
+    sigma = image.beam.major * SIGMA_PER_FWHM / image.pixel_size
+    ripple = ndimage.gaussian_filter1d(rng.standard_normal(len(profile)), sigma, mode="wrap")
+    ripple *= brightest * math.sqrt(math.hypot(pixels, 2 * math.sqrt(math.pi) * sigma))
+    ripple *= abs(np.arange(len(profile)) - middle) * image.pixel_size <= length
+    return ripple[along + middle] * section[across - across.min()]
 
 
 def beam_noise(pixels: int, pixel_size: float, beam: Beam, rng: np.random.Generator) -> Array:

@@ -18,7 +18,7 @@ from raise_infer.models.lobes import Lobes
 from raise_infer.observations.measurements import Measurement
 
 _FREE_SCALE = 2.0  # the calibration error, in ln, of an image whose total flux is listed separately
-_LENGTH_ERROR = 0.03  # of a lobe's measured length
+_LEAST_LENGTH_ERROR = 0.02  # of a lobe's length
 _SPILL_SHARED, _SPILL_OWN = 0.3, 0.15  # errors of the spill, as a hotspot's place and size are not known
 _BEAM_ERROR = 0.1  # of the beam's variance
 
@@ -30,18 +30,20 @@ class Profile(Term):
     a logarithm where they are bright and linear where they are faint or negative.
     """
 
-    def __init__(self, images: Sequence[SlicedImage], scale_is_free: Sequence[bool], settings: ImageSettings) -> None:
+    def __init__(
+        self, images: Sequence[SlicedImage], scale_is_free: Sequence[bool], length_error: float, settings: ImageSettings
+    ) -> None:
         self.images = list(images)
         self.labels = [f"{i.image.label} at {i.centres[k]:+.3g} arcsec" for i in images for k in i.kept]
         self._data = np.concatenate([i.cleaning @ i.slices.flux for i in images])
-        noise = block_diag(*(i.cleaning @ i.slices.noise @ i.cleaning.T for i in images))
+        noise = block_diag(*(_additive_errors(image, settings.artefacts) for image in images))
         scatter = math.hypot(settings.shared_departure, settings.band_departure, settings.calibration)
         self._softening = np.sqrt(np.diag(noise)) / scatter
         self._compared = np.arcsinh(self._data / self._softening)
 
         per_jansky = 1 / np.hypot(self._data, self._softening)
         per_ln = np.maximum(self._data, 0) * per_jansky
-        stretch = self._stretch(per_jansky)
+        stretch = self._stretch(per_jansky, math.hypot(_LEAST_LENGTH_ERROR, length_error))
         self.gaussian = Gaussian(
             np.outer(per_jansky, per_jansky) * (noise + self._spill_covariance())
             + np.outer(per_ln, per_ln) * self._departures(scale_is_free, settings)
@@ -64,7 +66,7 @@ class Profile(Term):
         shared = np.vstack(spills)
         return _SPILL_SHARED**2 * shared @ shared.T + _SPILL_OWN**2 * block_diag(*(s @ s.T for s in spills))
 
-    def _stretch(self, per_jansky: Array) -> Array:
+    def _stretch(self, per_jansky: Array, length_error: float) -> Array:
         """How each compared value would move if either lobe's length were off by its error, as (slice, lobe)."""
         changes = []
         for image in self.images:
@@ -75,7 +77,7 @@ class Profile(Term):
                 if side.sum() > 1:
                     change[side, lobe] = np.gradient(density[side], centres[side]) * (centres * widths)[side]
             changes.append(change)
-        return np.clip(_LENGTH_ERROR * np.vstack(changes) * per_jansky[:, None], -0.5, 0.5)
+        return np.clip(length_error * np.vstack(changes) * per_jansky[:, None], -0.5, 0.5)
 
     def model(self, lobes: Lobes) -> Array:
         """The cleaned slices of every model, in Jy."""
@@ -104,6 +106,13 @@ class Profile(Term):
             return None
         ratio = self._data[bright].sum() / np.maximum(self.model(lobes)[bright].sum(axis=0), 1e-100)
         return Mismatch(np.log(ratio), self._scale_error)
+
+
+def _additive_errors(image: SlicedImage, artefacts: float) -> Array:
+    """Noise, and the artefacts of deconvolution, which are a share of the brightest slice and correlated like noise."""
+    noise = image.cleaning @ image.slices.noise @ image.cleaning.T
+    brightest = np.max(image.cleaning @ image.slices.flux / np.sqrt(np.diag(noise)))
+    return noise * (1 + (artefacts * brightest) ** 2)
 
 
 class Spread(Measured):

@@ -41,7 +41,8 @@ class ImageSettings:
     departure_length: float = _setting(0.25, 0.01, 2)
     max_slices: float = _setting(24, 4.9, 100)
     min_slices: float = _setting(5, 3.9, 100)
-    hotspot_zone: float = _setting(0.15, _ZERO, 0.5)
+    artefacts: float = _setting(0.02, _ZERO, 1)
+    hotspot_zone: float = _setting(0.2, _ZERO, 0.5)
     ignore_core: bool = True
 
 

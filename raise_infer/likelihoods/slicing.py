@@ -17,11 +17,12 @@ from raise_infer.observations.image import Image
 from raise_infer.observations.resolved import Resolved
 from raise_infer.observations.slices import cut
 
-HOTSPOT_POSITION = 0.95  # of a lobe's length
+HOTSPOT_POSITION = 0.92  # of a lobe's length
 _SUBDIVISIONS = 3
 HEIGHTS = (np.arange(AXIAL_BINS * _SUBDIVISIONS) + 0.5) / (AXIAL_BINS * _SUBDIVISIONS)
-_SKEWS = np.linspace(0, 1, 5)  # the share of a lobe's apparent length that is owed to its width
-_ACROSS_A_DISC = np.array([-0.74, -0.46, -0.23, 0, 0.23, 0.46, 0.74]) * 0.9  # septiles; lobes are centre-brightened
+_SKEWS = np.linspace(0, 1, 7)  # the share of a lobe's apparent length that is owed to its width
+_ACROSS_A_DISC = np.array([-0.76, -0.46, -0.23, 0, 0.23, 0.46, 0.76])  # the middles of seven equal strips
+_DISC_RADIUS2 = (1 - HEIGHTS[1::_SUBDIVISIONS, None] ** 2) / 2  # the mean r̂² of an even disc, in each bin
 
 
 class Layout(NamedTuple):
@@ -43,7 +44,7 @@ def lay_out(resolved: Resolved, settings: ImageSettings) -> Layout:
     for length in resolved.geometry.lengths:
         tip = max(settings.hotspot_zone * length, (1 - HOTSPOT_POSITION) * length + beam / 2)
         span = length - tip - step / 2
-        count = math.floor(span / step + 0.3) if span > 0 else 0
+        count = max(math.floor(span / step), 1) if span > step / 2 else 0
         sides.append([*np.linspace(step / 2, step / 2 + span, count + 1), max(1.05 * length, step) + beam])
     edges = np.concatenate([-np.array(sides[1][::-1]), sides[0]])
     points = {len(sides[1]) - 1: 0.0} if settings.ignore_core else {}
@@ -72,12 +73,15 @@ class SlicedImage:
                 self.spill[:, i] = response[self.kept] / response[i]
         self.cleaning = np.eye(len(self.centres))[self.kept] - self.spill
 
-        skew, disc = _SKEWS[:, None, None], np.sqrt(1 - HEIGHTS**2)[:, None] * _ACROSS_A_DISC
+        self._thin, self._thick = (self._projection(geometry.lengths, radius) for radius in (0, 1))
+        self.footprint = self._footprint(*geometry.lengths)
+
+    def _projection(self, lengths: tuple[float, float], radius: float) -> Array:
+        """(skew, slice, bin): where a bin's light falls, if it fills a disc of ``radius`` times the lobe's own."""
+        skew, disc = _SKEWS[:, None, None], radius * np.sqrt(1 - HEIGHTS**2)[:, None] * _ACROSS_A_DISC
         along = HEIGHTS[:, None] * np.sqrt(1 - skew**2) + skew * disc
-        ahead, behind = geometry.lengths
-        both = (self.slices.response(along * ahead) + self.slices.response(-along * behind)) / 2
-        self._projection = both.reshape(len(self.centres), len(_SKEWS), AXIAL_BINS, -1).mean(axis=-1).swapaxes(0, 1)
-        self.footprint = self._footprint(ahead, behind)
+        both = (self.slices.response(along * lengths[0]) + self.slices.response(-along * lengths[1])) / 2
+        return both.reshape(len(self.centres), len(_SKEWS), AXIAL_BINS, -1).mean(axis=-1).swapaxes(0, 1)
 
     def _footprint(self, ahead: float, behind: float) -> Array:
         """What share of each kept slice comes from each signed height, in a lobe of even brightness."""
@@ -87,10 +91,14 @@ class SlicedImage:
 
     def project(self, lobes: Lobes, combine: Array, moment: int = 0) -> Array:
         """The sums ``combine`` @ slices of each model's share of the light, or (``moment`` 1) of that times r̂²."""
-        light = lobes.axial_light([self.band])[0, moment]
-        skew = lobes.state.half_width * lobes.inputs.sin_tilt / lobes.projected_length
+        moments, state = lobes.axial_light([self.band])[0], lobes.state
+        # Tilt smears a bin by its radius, so its light is split between a thin jet and a full disc to match that.
+        in_disc = np.minimum(moments[1] / (_DISC_RADIUS2 * (state.half_width / state.envelope) ** 2), moments[0])
+        parts = np.vstack([np.zeros_like(in_disc), moments[1]] if moment else [moments[0] - in_disc, in_disc])
+        skew = state.half_width * lobes.inputs.sin_tilt / lobes.projected_length
         nearness = np.maximum(1 - abs(skew - _SKEWS[:, None]) / _SKEWS[1], 0)
-        return np.einsum("ksn,kn->sn", (combine @ self._projection) @ light, nearness)
+        matrix = combine @ np.concatenate([self._thin, self._thick], axis=2)
+        return np.einsum("ksn,kn->sn", matrix @ parts, nearness)
 
 
 def signed_heights() -> Array:

@@ -19,7 +19,7 @@ from raise_infer.models import particles
 from raise_infer.models.constants import ARCSEC, JANSKY
 from raise_infer.models.lobes import Band, Lobes
 
-_MODES = 112  # Fourier modes on each side of zero, along and across the axis
+_MODES = 112  # the most Fourier modes on each side of zero. Those that the blur removes are skipped.
 _SAMPLES = 512  # of the map from which pixels are interpolated
 _SAMPLED_SIGMA = 0.6  # in pixels: a Gaussian this wide keeps its sum to 0.2% wherever it is centred
 
@@ -56,20 +56,23 @@ def render(source: Rings, position_angle: float, offsets: Array, pixel_size: flo
     blur = blur + np.maximum(grain - np.diag(np.diag(blur)), 0)
     half_span = reach + 6 * np.sqrt(np.diag(blur))
 
-    modes = np.arange(-_MODES, _MODES + 1)
-    k_along, k_across = np.pi * modes / half_span[0], np.pi * modes[_MODES:] / half_span[1]
+    counts = np.minimum(5 * half_span / (np.pi * np.sqrt(1 / np.diag(np.linalg.inv(blur)))), _MODES).astype(int)
+    k_along, k_across = (np.pi * np.arange(count + 1) / span for count, span in zip(counts, half_span, strict=True))
     levels = source.flux @ np.exp(-1j * np.outer(source.along, k_along))
-    k_ring = np.hypot(k_along[_MODES:, None] * source.squash, k_across)
-    bessel = special.j0(k_ring[..., None] * source.radius)[abs(modes)]
+    k_ring = np.hypot(k_along[:, None] * source.squash, k_across)
+    bessel = special.j0(k_ring[..., None] * source.radius)
     visibility = (bessel @ np.stack([levels.real.T, levels.imag.T], axis=-1)) @ [1, 1j]
     for along, flux in source.points:
         visibility += flux * np.exp(-1j * along * k_along)[:, None]
+    visibility = np.vstack([visibility[:0:-1].conj(), visibility])  # the source is symmetric across its axis
+    modes = np.arange(-counts[0], counts[0] + 1)
+    k_along = np.pi * modes / half_span[0]
     spread = (
         blur[0, 0] * k_along[:, None] ** 2 + 2 * blur[0, 1] * np.outer(k_along, k_across) + blur[1, 1] * k_across**2
     )
 
     spectrum = np.zeros((_SAMPLES, _SAMPLES // 2 + 1), complex)
-    spectrum[modes, : _MODES + 1] = visibility * np.exp(-spread / 2)
+    spectrum[modes, : counts[1] + 1] = visibility * np.exp(-spread / 2)
     sky = fft.fftshift(fft.irfft2(spectrum, norm="forward")) / (4 * half_span.prod())
     samples = np.tensordot(frame * (_SAMPLES / 2 / half_span)[:, None], offsets, 1) + _SAMPLES // 2
     return ndimage.map_coordinates(np.maximum(sky, 0), samples, order=1)

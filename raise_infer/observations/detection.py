@@ -21,10 +21,11 @@ class _Island(NamedTuple):
     centre: Array
     nearest: float  # distances from the host
     farthest: float
+    tip: Array  # the middle of its outer part
 
 
 def source_pixels(image: Image) -> Array:
-    """A mask of the emission on the host, and of a pair of lobes on opposite sides of it."""
+    """A mask of the emission on the host, of a pair of lobes on opposite sides of it, and of their hotspots."""
     labels = _label_islands(image)
     distance = np.hypot(*image.offsets)
     islands = []
@@ -33,8 +34,10 @@ def source_pixels(image: Image) -> Array:
             continue
         inside = labels[where] == label
         weights, reach = np.maximum(np.nan_to_num(image.data[where][inside]), 1e-30), distance[where][inside]
-        centre = image.offsets[:, *where][:, inside] @ weights / weights.sum()
-        islands.append(_Island(label, float(weights.sum()), centre, reach.min(), reach.max()))
+        offsets = image.offsets[:, *where][:, inside]
+        end = offsets[:, reach.argmax()] @ offsets >= 0.7 * reach.max() ** 2
+        centre, tip = (np.average(offsets, axis=1, weights=w) for w in (weights, weights * end))
+        islands.append(_Island(label, float(weights.sum()), centre, reach.min(), reach.max(), tip))
     islands = sorted(islands, key=lambda island: island.nearest)[:_CANDIDATES]
 
     chosen = [island for island in islands if island.nearest < image.beam.major]
@@ -42,7 +45,18 @@ def source_pixels(image: Image) -> Array:
     doubles = [pair for pair in combinations(islands, 2) if _could_be_lobes(*pair, on_host)]
     if doubles:  # the least likely to be a chance alignment is the brightest for its size
         chosen += max(doubles, key=lambda pair: pair[0].flux * pair[1].flux / (pair[0].farthest * pair[1].farthest))
+    chosen += [island for island in islands if _continues(island, chosen, image.beam.major)]
     return np.isin(labels, [island.label for island in chosen])
+
+
+def _continues(island: _Island, source: list[_Island], beam: float) -> bool:
+    """Whether an island lies on the source's axis and not far past its ends, as a hotspot beyond a faint lobe does."""
+    if not source:
+        return False
+    tip = max(source, key=lambda part: part.farthest).tip
+    length = max(np.hypot(*tip), 1e-9)
+    along, across = abs(island.centre @ tip) / length, abs(island.centre @ [tip[1], -tip[0]]) / length
+    return bool(length > 3 * beam and along < 1.8 * length and across < 0.12 * along + beam / 2)
 
 
 def _could_be_lobes(a: _Island, b: _Island, on_host: float) -> bool:

@@ -14,6 +14,7 @@ from raise_infer.observations.detection import source_pixels
 from raise_infer.observations.image import Image
 
 _CLEAR_PEAK = 15  # signal to noise
+_INNER_LEEWAY, _EDGE_LEEWAY = 1.5, 0.1  # how far, as a fraction, the profile may stray from that shape
 _TAPERS = (0, 2, 6, 16)  # a lobe's profile is taken to be a positive sum of x^n (1 − x²) for these n
 
 
@@ -61,11 +62,13 @@ def measure(
         )
     if width:
         half_aperture = max(half_aperture, width / 2 + 0.5 * image.beam.major)
-    if lengths is not None:
-        return Geometry(position_angle, lengths, 0.0, half_aperture, reference)
-    sides = ((position_angle, along.max()), (position_angle + 180, -along.min()))
-    (first, first_error), (second, second_error) = (_lobe_length(image, *side, half_aperture) for side in sides)
-    return Geometry(position_angle, (first, second), math.hypot(first_error, second_error), half_aperture, reference)
+    error = 0.0
+    if lengths is None:
+        sides = ((position_angle, along.max()), (position_angle + 180, -along.min()))
+        (first, first_error), (second, second_error) = (_lobe_length(image, *side, half_aperture) for side in sides)
+        lengths, error = (first, second), math.hypot(first_error, second_error)
+    half_aperture = max(half_aperture, sum(lengths) / 6)  # a typical lobe's, in case only a jet or hotspot shows
+    return Geometry(position_angle, lengths, error, half_aperture, reference)
 
 
 def _reference_image(images: Sequence[Image]) -> tuple[int, Array]:
@@ -106,7 +109,8 @@ def _lobe_length(image: Image, position_angle: float, reach: float, half_apertur
     binned = np.bincount(bins, image.data[used], minlength=1) * image.beams_per_pixel
     profile = _gaussian(positions[:, None] + 4 * extra - step * np.arange(len(binned)), extra) @ binned
     noise = image.noise * math.sqrt(2 * half_aperture / (image.beam.area * sigma * math.sqrt(math.pi)))
-    weight = 1 / np.hypot(noise, 0.1 * abs(profile) + 0.02 * profile.max(initial=0))
+    leeway = np.interp(positions + 2.7 * sigma, [0.6 * reach, 0.95 * reach], [_INNER_LEEWAY, _EDGE_LEEWAY])
+    weight = 1 / np.hypot(noise, leeway * (abs(profile) + 0.1 * profile.max(initial=0)))
 
     x = (np.arange(-100, 100) + 0.5) / 100
     shapes = np.array([abs(x) ** n * (1 - x**2) for n in _TAPERS]).T
@@ -118,7 +122,7 @@ def _lobe_length(image: Image, position_angle: float, reach: float, half_apertur
         )
         misfit[i] = optimize.nnls(basis * weight[:, None], profile * weight, maxiter=200)[1] ** 2
     misfit *= spacing * SIGMA_PER_FWHM / sigma  # samples within a beam are not independent
-    probability = np.exp(-0.5 * (misfit - misfit.min()) / max(misfit.min() / 4, 1))
+    probability = np.exp(-0.5 * (misfit - misfit.min()))
     mean = np.average(trials, weights=probability)
     return float(mean), math.sqrt(np.average((trials - mean) ** 2, weights=probability))
 
