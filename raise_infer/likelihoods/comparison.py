@@ -25,7 +25,7 @@ class Comparison:
         self.values, self._brightness = list(values), brightness
         self.detected = np.array(detected, bool)
         self._floors = np.maximum(np.sqrt(floor**2 + np.diag(shared)), _SOFTEST_EDGE)
-        self._others = np.flatnonzero(~self.detected)
+        self._others = [i for i, found in enumerate(detected) if not found]
         detections = [value for value, found in zip(values, detected, strict=True) if found]
         self._ln_data = np.log([value.value for value in detections])[:, None]
         variance = np.array([((value.error or 0) / value.value) ** 2 + floor**2 for value in detections])

@@ -1,9 +1,9 @@
 """Better coordinates for the samplers: a change of variables on the unit cube, with its Jacobian.
 
 The posterior is a thin, curved ridge, because the size pins the age and the flux pins the radiating fraction once
-the other parameters are set. So along those two axes the cube is mapped to a Student's t with 2 degrees of freedom, centred where the
-model matches the data, and cut to the prior's range. That straightens the ridge. The Jacobian makes the result exact
-however poor the centre is, and the heavy tails reach all of the prior.
+the other parameters are set. So along those two axes the cube is mapped to a Student's t with 2 degrees of freedom,
+centred where the model matches the data, and cut to the prior's range. That straightens the ridge. The Jacobian makes
+the result exact however poor the centre is, and the heavy tails reach all of the prior.
 """
 
 import math

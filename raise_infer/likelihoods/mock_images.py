@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, ndimage
@@ -55,8 +55,7 @@ def mock_skies(
     for sky, gain, frequency in zip(skies, gains, frequencies, strict=True):
         hotspot = features.hotspots / 2 * total * (frequency / lowest) ** -lobes.inputs.injection_index[0]
         points = [(0.0, features.core * total), *((along, hotspot) for along in hotspots)]
-        shape = {"radius": sky.radius * wider, "along": place(sky.along), "squash": sky.squash * longer / wider}
-        result.append(replace(sky, flux=sky.flux * gain, points=points, **shape))
+        result.append(Rings(sky.flux * gain, sky.radius * wider, place(sky.along), sky.squash * longer / wider, points))
     return result
 
 

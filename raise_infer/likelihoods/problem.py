@@ -16,7 +16,7 @@ from raise_infer.likelihoods.term import Sum, Term
 from raise_infer.models.lobes import Lobes
 from raise_infer.models.model import Model
 from raise_infer.observations.source import Source
-from raise_infer.priors.parameters import Values, reported, model_inputs
+from raise_infer.priors.parameters import Values, model_inputs, reported
 from raise_infer.priors.prior import assemble
 
 if TYPE_CHECKING:

@@ -33,7 +33,7 @@ _BATCH, _MOST_BATCHES = 64, 2000
 
 
 def draw_mock(problem: Problem, rng: np.random.Generator, hotspots: bool = False) -> tuple[Problem, dict[str, float]]:
-    """The problem with mock data of the same kinds, and the true values. Only the data decide whether a mock is kept."""
+    """The problem with mock data of the same kinds, and the true values. Only its data decide if a mock is kept."""
     mock = copy.copy(problem)
     mock._priors = replace(problem._priors, remnant_prior=0.5)
     for _ in range(_MOST_BATCHES):

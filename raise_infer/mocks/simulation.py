@@ -44,8 +44,8 @@ def simulate(
     """Write an image at each frequency, truth.json and source.toml into ``out``, and return the last one's path.
 
     ``parameters`` are those of `Model.predict`. ``beam`` and ``noise`` are one value or a list with one for each image;
-    by default the source is 16 beams long, and peaks at 100 times the noise. ``hotspots`` and ``core`` are shares of the
-    lobes' flux, and ``asymmetry`` is how much longer one lobe is. ``departures`` adds the default error model's scatter.
+    by default the source is 16 beams long, and peaks at 100 times the noise. ``hotspots`` and ``core`` are shares of
+    the lobes' flux, and ``asymmetry`` is how much longer one lobe is. ``departures`` adds the error model's scatter.
     """
     prediction = (model or Model())._one_source(frequencies, **parameters)
     lobes, hertz = prediction._lobes, [band.frequency for band in prediction._bands]

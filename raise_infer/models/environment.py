@@ -158,7 +158,7 @@ class Tabulated(Environment):
     _SCALE_RADIUS = 100.0  # kpc
 
     def __init__(self, *, radius: Any, density: Any, temperature: Any) -> None:
-        if isinstance(radius, str) or isinstance(density, str) or not np.iterable(radius) or not np.iterable(density):
+        if not np.ndim(np.array(radius, object)) == np.ndim(np.array(density, object)) == 1:
             raise InputError('radius and density must be lists, such as ["1 kpc", "100 kpc"].')
         if not len(radius) == len(density) >= 2:
             raise InputError("a gas profile needs two or more radii, and one density at each.")

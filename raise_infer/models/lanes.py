@@ -26,9 +26,9 @@ _INTS = ir.VectorType(_INT, WIDTH)
 _MANTISSA_BITS = 23
 
 
-def pack(*columns: Array) -> Array:
-    """Lay out columns of equal length as (block, column, lane). The last set is repeated to fill its block."""
-    count = len(columns[0])
+def pack(first: Array, *others: Array | float) -> Array:
+    """Lay out columns as long as the first as (block, column, lane). The last set is repeated to fill its block."""
+    columns, count = (first, *others), len(first)
     blocks = -(-count // WIDTH)
     flat = np.empty((len(columns), blocks * WIDTH), np.float32)
     for row, column in zip(flat, columns, strict=True):

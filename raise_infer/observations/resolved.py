@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -82,6 +83,6 @@ def _overrides(entries: Mapping[str, Any]) -> tuple[float | None, tuple[float, f
 
 
 def _refuse_repeats(images: Sequence[Image]) -> None:
-    for first, second in zip(images, images[1:], strict=False):
+    for first, second in pairwise(images):
         if second.frequency < 1.001 * first.frequency:
             raise InputError(f"the {first.label} is listed twice. Keep one image at each frequency.")

@@ -81,14 +81,8 @@ def _histogram(ax: Axes, record: Record, name: str, limits: tuple[float, float])
     ax.stairs(counts, edges, color=style.ORANGE if conditional else style.BLUE, linewidth=1.3)
     row = record.summary["parameters"][f"{name}_if_remnant" if conditional else name]
     interval = np.array([row[key] for key in ("p16", "median", "p84")])
-    ax.vlines(
-        _plotted({name: interval}, name),
-        0,
-        1.1 * counts.max(),
-        style.GREY,
-        ["dotted", "dashed", "dotted"],
-        linewidth=0.8,
-    )
+    for x, line in zip(_plotted({name: interval}, name), (":", "--", ":"), strict=True):
+        ax.axvline(x, color=style.GREY, linestyle=line, linewidth=0.8)
     unit = "" if row["unit"].startswith("dex") else row["unit"]
     title = f"${QUANTITIES[name].symbol} = {tex_interval(*interval)}$ {unit}"
     if conditional and record.summary["ln_bayes_factor"] is not None:

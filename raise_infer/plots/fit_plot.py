@@ -34,7 +34,7 @@ def fit_figure(record: Record) -> Figure:
         figure = Figure(figsize=(_WIDTH, sum(heights)))
         *upper, lowest = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
         if images:
-            best = lobes.select(np.argmax(record.samples["log_likelihood"][:_MODELS])[None])
+            best = lobes.select(np.argsort(record.samples["log_likelihood"][:_MODELS])[-1:])
             image_plot.draw(upper, images, lobes, best)
         _draw_numbers(lowest, numbers, lobes, record)
         style.heading(figure, record.summary["name"], y=1 - 0.08 / sum(heights))

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm
 from matplotlib.figure import SubFigure
 from matplotlib.patches import Ellipse, Rectangle
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
 from raise_infer.arrays import Array
@@ -82,7 +83,7 @@ def _draw_maps(row: Sequence[Axes], image: Image, model: Array, images: Images, 
     matrix[:2, :2] = axes(geometry.position_angle) @ image.steps
     matrix[:2, 2] = -matrix[:2, :2] @ image.host
     peak = 1e3 * max(np.nanmax(image.data), model.max())
-    knee = max(3e3 * image.noise, 3e2 * model.max())
+    knee = max(3e3 * image.noise, 1e2 * model.max())
     bright, signed = AsinhNorm(knee, -1e3 * image.noise, peak), AsinhNorm(knee, -peak, peak)
     panels = (
         ("data", image.data, bright, "magma"),
@@ -96,6 +97,7 @@ def _draw_maps(row: Sequence[Axes], image: Image, model: Array, images: Images, 
         ax.set(xlim=(-along, along), ylim=(-across, across), facecolor="0.8")
         ax.set_title(f"{megahertz(image.frequency)}: {title}", loc="left", y=1.0, fontsize=9)
         ax.tick_params(labelleft=ax is row[0])
+        ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], prune="both"))
         ink = "black" if norm is signed else "white"
         beam = image.beam
         centre = (-along + beam.major * 0.7 + 0.03 * along, -across + beam.major * 0.7 + 0.03 * along)
@@ -112,7 +114,7 @@ def _draw_maps(row: Sequence[Axes], image: Image, model: Array, images: Images, 
             bar.set_label("mJy/beam", fontsize=7, labelpad=1)
     row[0].set_ylabel("Across (arcsec)")
     north = axes(geometry.position_angle) @ [0, 1] * 0.1 * along
-    start = np.array([0.82 * along, across - 0.18 * along])
+    start = np.array([0, across - 0.16 * along])
     arrow = {"arrowstyle": "<-", "color": "white", "shrinkA": 0}
     row[1].annotate(
         "N", start - 0.5 * north, start + north, color="white", ha="center", va="center", fontsize=8, arrowprops=arrow
@@ -183,11 +185,12 @@ def _draw_index(ax: Axes, images: Images, lobes: Lobes) -> None:
     floored, seen = np.maximum(flux, 2 * noise), flux > 2 * noise
     index = np.log(floored[0] / floored[1]) / span
     _draw_points(ax, low, np.where(seen.all(axis=0), index, np.nan), np.hypot(*(noise / floored)) / span, "black")
-    ax.plot(low.centres[seen[0] & ~seen[1]], index[seen[0] & ~seen[1]], "^", color="black", markersize=5)
-    shown = np.concatenate([index[seen[0]], np.minimum(bounds.ravel(), 4)])
+    limited = seen[0] & ~seen[1] & np.isin(np.arange(len(index)), low.kept)
+    ax.plot(low.centres[limited], index[limited], "^", color="black", markersize=5)
+    shown = np.concatenate([index[seen.all(axis=0) | limited], np.minimum(bounds.ravel(), 4)])
     ends = f"{low.image.frequency / 1e6:.0f}–{high.image.frequency / 1e6:.0f} MHz"
     ax.set(
-        ylim=(shown.min() - 0.25, shown.max() + 0.35),
+        ylim=(shown.min() - 0.25, shown.max() + 0.25 * np.ptp(shown) + 0.3),
         xlabel="Along the axis (arcsec)",
         ylabel=f"Spectral index, {ends}",
     )

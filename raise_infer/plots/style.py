@@ -63,4 +63,4 @@ def save(figure: Figure, stem: Path, formats: Sequence[str]) -> None:
     for kind in formats:
         with styled(), warnings.catch_warnings(), atomic.replacing(stem.with_name(f"{stem.name}.{kind}")) as temporary:
             warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-            figure.savefig(temporary, dpi=150, **({"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}))
+            figure.savefig(temporary, dpi=150)

@@ -10,7 +10,7 @@ from raise_infer.plots import style
 def track_figure(track: Any) -> Figure:
     """Length, axis ratio, pressures, field and luminosity against age, and luminosity against length."""
     age, lights = track["age"].value, [name for name in track.colnames if name.startswith("luminosity_")]
-    panels = [
+    panels: list[tuple[str, dict[str, Any]]] = [
         ("Lobe size (kpc)", {"length": "length", "half_width": "half-width"}),
         ("Length / half-width", {"axis_ratio": None}),
         ("Pressure (Pa)", {"pressure": "lobe", "head_pressure": "head"}),

@@ -69,7 +69,7 @@ def _unconstrained(summary: dict[str, Any]) -> Iterator[str]:
 def _against_edges(summary: dict[str, Any]) -> Iterator[str]:
     for words, parameter in _HEADLINES.values():
         if edge := summary["prior_edges"].get(parameter):
-            yield f"The {words} lies against the {edge} edge of the prior on {parameter}, so it is a limit and not a measurement."
+            yield f"The {words} lies against the {edge} edge of the prior on {parameter}, so it is only a limit."
 
 
 def _two_modes(draws: Draws) -> Iterator[str]:
@@ -87,7 +87,7 @@ def _out_of_reach(summary: dict[str, Any]) -> Iterator[str]:
     if length < _HOST_RADIUS:
         yield f"Each lobe is about {length:.2g} kpc long, so it is inside its host galaxy, whose gas the model lacks."
     if formed < _JET_PHASE:
-        yield f"The source is probably still in its jet phase (lobe fraction {formed:.2f}), where the model's brightness is rough."
+        yield f"The source may still be in its jet phase (lobe fraction {formed:.2f}), where the model is only rough."
 
 
 def _flat_spectrum(measurements: Sequence[Measurement]) -> Iterator[str]:

@@ -50,7 +50,7 @@ def _read_run(path: Path) -> Run | None:
 
 
 def _replay(journal: BinaryIO, points: Array, function: Callable[[Array], Array]) -> Array:
-    """The journal's next batch if it is whole and is for these points. Otherwise the journal is cut here and goes on."""
+    """The journal's next batch, if it is whole and is for these points. If not, the journal is rewritten from here."""
     start, checksum = journal.tell(), zlib.crc32(points.tobytes())
     header, stored = journal.read(_HEADER.size), journal.read(8 * len(points))
     if len(stored) == 8 * len(points) and header == _HEADER.pack(checksum, zlib.crc32(stored)):

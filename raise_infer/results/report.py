@@ -9,8 +9,8 @@ from raise_infer.results.record import Record
 
 _HEADLINES = ("jet_power", "t_on", "t_off", "t_off_if_remnant", "age", "magnetic_field", "pressure", "energy")
 _WORKS = {
-    "model": "Turner R. J., Yates-Jones P. M., Shabala S. S., Quici B., Stewart G. S. C., 2023, MNRAS, 518, 945 (the model)",
-    "particles": "Yates-Jones P. M., Turner R. J., Shabala S. S., Krause M. G. H., 2022, MNRAS, 511, 5225 (the particles)",
+    "model": "Turner R. J. et al., 2023, MNRAS, 518, 945 (the model)",
+    "particles": "Yates-Jones P. M. et al., 2022, MNRAS, 511, 5225 (the particles)",
     "halo": "Vikhlinin A. et al., 2006, ApJ, 640, 691 (the shape of the halo gas)",
     "dynesty": "Speagle J. S., 2020, MNRAS, 493, 3132 (dynesty)",
     "emcee": "Foreman-Mackey D., Hogg D. W., Lang D., Goodman J., 2013, PASP, 125, 306 (emcee)",

@@ -84,7 +84,7 @@ def pack(record: Record) -> bytes:
 
     Each column is stored over its largest value, since powers and energies overflow single precision.
     """
-    groups = {
+    groups: dict[str, dict[Any, Array]] = {
         "samples": record.samples,
         "remnant_samples": record.remnant_samples,
         "pixels": dict(enumerate(record.pixels)),

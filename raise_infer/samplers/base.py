@@ -57,7 +57,8 @@ def ln_unit_normal(points: Array) -> Array:
 
 def explore(task: Task, rng: np.random.Generator, batch: int, allowed: int) -> tuple[Array, Array]:
     """Draw from the prior until ``allowed`` points have a likelihood. Returns unit-normal points and their ln L."""
-    points, values, found = [], [], 0
+    points: list[Array] = []
+    values, found = [], 0
     while found < allowed and batch * len(points) < _MOST_BLIND_DRAWS:
         points.append(rng.standard_normal((batch, task.dimensions)))
         values.append(task.log_likelihood(to_cube(points[-1])))

@@ -3,7 +3,7 @@
 import json
 import re
 
-from raise_infer.inputs.tables import Cells
+from raise_infer.inputs.cells import Cells
 
 _ERROR_FORMS = ("e_{}", "err_{}", "{}_err", "{}_error", "{}_e", "d{}", "{}_unc")
 _NOT_A_VALUE = r"^(e|err|l|f|n|r)_|err|unc|flag|limit|warn|chi2|qual|ref"

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Collection
 
+from raise_infer.inputs.cells import Cells, bare_name, number_or_none
 from raise_infer.inputs.errors import InputError, UnitError, suggestion
 from raise_infer.inputs.notation import unit_factor
-from raise_infer.inputs.tables import Cells, bare_name, number_or_none
 
 FIELD = re.compile(r"\{([^{}]+)\}")
 _ERROR_SIGN = re.compile(r"\s*(±|\+\s?/?\s?[-−])\s*$")
@@ -53,7 +53,7 @@ class PositionPattern(TextPattern):
 
 
 class ValuePattern(TextPattern):
-    """A value in the notation. Its limit flag and its error may be blank, and a minus sign before a column negates it."""
+    """A value in the notation. Its limit flag and error may be blank, and a minus before a column negates it."""
 
     def __init__(self, text: str, cells: Cells, blanks: Collection[float], has_unit: bool) -> None:
         super().__init__(text, cells)
@@ -79,7 +79,8 @@ class ValuePattern(TextPattern):
                 self._literals[i + 1] = f" {in_table}{after}"
             elif _differ(in_table, own):
                 raise UnitError(
-                    f'the table gives column "{column}" in {in_table}, but the template says {own}. Remove the template\'s unit.'
+                    f'the table gives column "{column}" in {in_table}, but the template says {own}. '
+                    "Remove the template's unit."
                 )
 
     def _cell(self, column: str, row: int) -> str:

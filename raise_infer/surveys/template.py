@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from raise_infer.inputs.cells import Cells, bare_name, number_or_none
 from raise_infer.inputs.entries import as_list, known_entries
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import parse_scalar, parse_value
-from raise_infer.inputs.tables import Cells, bare_name, number_or_none
 from raise_infer.observations.measurements import SECTIONS, pairs
 from raise_infer.observations.source import KEYS
 from raise_infer.priors.parameters import DEFAULT_PRIORS, MEASURABLE
@@ -28,7 +28,7 @@ class NotSelected(InputError):
 
 def wanted_columns(entries: Mapping[str, Any]) -> Callable[[str], bool]:
     """Whether a column is one that the template may mean."""
-    options = next((value for key, value in entries.items() if str(key).lower() == "table"), {})
+    options: Any = next((value for key, value in entries.items() if str(key).lower() == "table"), {})
     with located("[table]"):
         where = known_entries(options, ("where", "blank")).get("where", {})
         names = {name.strip().lower() for name in (*_fields(entries), *(str(key) for key, _ in pairs(where)))}
@@ -65,7 +65,8 @@ class Template:
 
     def name(self, row: int) -> str:
         """The row's name, or its number."""
-        return str("name" in self._fillers and self._fillers["name"](row) or f"row {row + 1}")
+        given = self._fillers["name"](row) if "name" in self._fillers else None
+        return f"row {row + 1}" if given is None else str(given)
 
     def entries(self, row: int) -> dict[str, Any]:
         """The entries of the source in one row."""
