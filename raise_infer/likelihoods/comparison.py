@@ -70,7 +70,7 @@ class Comparison:
         drawn = ln_model[self.detected] + self.gaussian.draw(rng)
         if np.any(drawn < -600):
             return None  # nothing is left of the source in some band, so it would not have been detected
-        for i, value in zip(np.flatnonzero(self.detected), np.exp(drawn), strict=True):
+        for i, value in zip(np.flatnonzero(self.detected).tolist(), np.exp(drawn), strict=True):
             mocks[i] = mocks[i].scaled(value / mocks[i].value)
         return mocks
 

@@ -1,0 +1,33 @@
+import astropy.units as u
+import pytest
+from hypothesis import settings
+
+import raise_infer as ri
+from raise_infer.cli import main
+from tests.helpers import LOBE, double, quick_fit
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def fitted():
+    """A fit of both states."""
+    return quick_fit(double(name="A double"), seed=1)
+
+
+@pytest.fixture(scope="session")
+def mock_source(tmp_path_factory):
+    """The source file of a simulated active source, 12 beams long, imaged at two frequencies."""
+    return ri.simulate(tmp_path_factory.mktemp("mock"), [150, 5000] * u.MHz, beam="6 arcsec", **LOBE)
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command in this process, and return its status, standard output and standard error."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

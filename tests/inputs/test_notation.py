@@ -1,0 +1,69 @@
+import contextlib
+
+import astropy.units as u
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from raise_infer import InputError
+from raise_infer.inputs.notation import Value, parse_number, parse_value
+from raise_infer.inputs.sky import Beam, parse_beam, parse_position
+
+FINITE = st.floats(-1e60, 1e60)
+NOISE = st.text("0123456789.,eE+-−±<>=/% toxarcsecJyMHz″'():*^") | st.text()
+
+
+@pytest.mark.parametrize(
+    "entry",
+    ["90 ± 9 arcsec", "90 +- 9 arcsec", "90+/-9″", '90" ± 9"', "1.5 ± 0.15′", "90 ± 10% Arcsec", "90,0 ± 9,0 arcsec",
+     "1.5 arcmin ± 9 arcsec", "\u00a090\u00a0±\u00a09 arcseconds", (90 * u.arcsec, 0.15 * u.arcmin)],
+)  # fmt: skip
+def test_every_spelling_of_a_measurement_reads_the_same(entry):
+    value = parse_value(entry).to("arcsec")
+    assert (value.kind, value.value, value.error) == ("value", pytest.approx(90), pytest.approx(9))
+
+
+def test_limits_ranges_and_signs():
+    assert parse_value("< 5 mJy").to("Jy") == Value("upper", 0.005)
+    assert parse_value("≥300 kpc").to("Mpc") == Value("lower", 0.3)
+    assert parse_value("−2 to −1e−1") == Value("range", -2, high=-0.1)
+    assert parse_value("1 MJy").to("mJy").value == pytest.approx(1e9)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("1,400 MHz", "ambiguous"), ("1400 mhz", "letter case"), ("5 ± -1 MHz", "negative error"), ("40 to 36", "lower end"),
+     ("< 5 ± 1 MHz", "limit"), ("nan MHz", "cannot read"), ("1e999 MHz", "finite"), ("1 400 MHz", "cannot read"),
+     ("1400", "no unit"), ("3 Jy", "wrong kind"), ("3 furlongs", "unknown unit"), ("9" * 500, "limit of 200")],
+)  # fmt: skip
+def test_a_bad_value_is_refused_with_its_cause(text, message):
+    with pytest.raises(InputError, match=message):
+        parse_value(text).to("Hz")
+
+
+def test_a_comma_is_read_only_where_it_can_mean_one_thing():
+    assert [parse_number(text) for text in ("0,213", "1,5", "1,400.5", "1,400,000")] == [0.213, 1.5, 1400.5, 1.4e6]
+
+
+@given(FINITE, st.floats(0, 1e60), st.sampled_from(["±", "+-", "+/-"]), st.sampled_from(["", " "]))
+def test_any_number_and_error_survive_being_written(number, error, sign, space):
+    assert parse_value(f"{number!r}{space}{sign}{space}{error!r}{space}Jy") == Value("value", number, error, unit="Jy")
+
+
+@pytest.mark.parametrize("parse", [lambda text: parse_value(text).to("Jy"), parse_beam, parse_position])
+@pytest.mark.filterwarnings("ignore")
+@given(NOISE)
+def test_any_text_is_either_read_or_refused_politely(parse, text):
+    with contextlib.suppress(InputError):
+        assert parse(text) is not None
+
+
+def test_beams_and_positions_in_their_usual_spellings():
+    assert parse_beam("6 x 4 arcsec, 30 deg") == parse_beam("6″ × 4″ at 30°") == Beam(6, 4, 30)
+    for text in (
+        "343.40782 -34.79520",
+        "343.40782, −34.79520",
+        "22:53:37.877 -34:47:42.72",
+        "22h53m37.877s −34d47m42.72s",
+    ):
+        assert parse_position(text) == pytest.approx((343.40782, -34.7952), abs=1e-5)
