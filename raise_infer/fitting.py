@@ -33,6 +33,7 @@ from raise_infer.version import __version__
 
 log = logging.getLogger(__name__)
 _SPARE = 1.15  # samplers aim this much higher than asked, since thinning their points loses a little
+_RULED_OUT = 20  # in ln odds
 _CHUNK = 1024  # points that are evaluated together. It is fixed, so that the number of workers changes no bit.
 
 
@@ -102,12 +103,16 @@ def solve(
 ) -> Record:
     """Sample each hypothesis, and weigh them by their evidence."""
     *streams, resampling = map(np.random.default_rng, np.random.SeedSequence(sampling.seed).spawn(3))
+    weights = problem._priors.weights
     with _thread_pools().limit(limits=1):  # small matrices are slower on threads, and may round differently
-        runs = {
-            state: _sample(problem, state, sampling, rng, workers, progress, checkpoints)
-            for state, rng in zip(("active", "remnant"), streams, strict=True)
-            if state in problem._priors.weights
-        }
+        runs: dict[str, Run] = {}
+        for state, rng in zip(("remnant", "active"), streams, strict=True):
+            if state in weights:
+                # A cut-off spectrum can rule out an active source so firmly that its details cannot matter.
+                rival = max(
+                    (run.ln_evidence + np.log(weights[s] / weights[state]) for s, run in runs.items()), default=-np.inf
+                )
+                runs[state] = _sample(problem, state, sampling, rng, rival - _RULED_OUT, workers, progress, checkpoints)
         probabilities = state_probabilities(problem, runs)
         parts = {state: Draws.of(run, problem, state, resampling) for state, run in runs.items() if len(run.weights)}
         draws, remnant = Draws.mix(parts, probabilities), parts.get("remnant")
@@ -132,6 +137,7 @@ def _sample(
     state: str,
     sampling: Sampling,
     rng: np.random.Generator,
+    negligible: float,
     workers: int,
     progress: bool,
     checkpoints: Path | None,
@@ -143,7 +149,9 @@ def _sample(
     ):
 
         def run(log_likelihood: Callable[[Array], Array]) -> Run:
-            task = Task(coordinates.dimensions, log_likelihood, round(_SPARE * sampling.effective_samples), show)
+            task = Task(
+                coordinates.dimensions, log_likelihood, round(_SPARE * sampling.effective_samples), show, negligible
+            )
             return samplers.sample(sampling.sampler, task, rng)
 
         return checkpoint.resumable(checkpoints, state, run, function) if checkpoints else run(function)

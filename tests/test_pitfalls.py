@@ -114,9 +114,9 @@ def test_a_fit_resumes_from_a_half_written_checkpoint_with_its_priors_in_another
     unbroken = quick_fit(double(priors=priors), **options)
     whole, Interrupting.seen = Interrupting.seen, 0
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Interrupting, "patience", 0.75 * whole)
+        patch.setattr(Interrupting, "patience", 0.85 * whole)
         quick_fit(double(priors=priors), out=tmp_path, **options)
-    journal = tmp_path / "checkpoints/remnant.journal"
+    journal = tmp_path / "checkpoints/active.journal"
     os.truncate(journal, journal.stat().st_size - 11)
 
     with pytest.raises(ri.InputError, match="differs in its priors"):

@@ -16,7 +16,7 @@ Kind = Literal["value", "upper", "lower", "range"]
 
 _PLAIN = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "≤": "<", "≥": ">", "\u00a0": " ", "\u202f": " "})
 _NUMBER = r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?"
-_UNIT = r"(?:[^\d\s±<>.,+-][^±<>]*?)?"
+_UNIT = r"(?:(?!(?i:to) )[^\d\s±<>.,+-][^±<>]*?)?"
 _VALUE = re.compile(
     rf"(?P<limit>[<>])?=? ?(?P<first>{_NUMBER}) ?(?P<first_unit>{_UNIT})"
     rf"(?: ?(?P<join>±| (?i:to) ) ?(?P<second>{_NUMBER}) ?(?P<second_unit>{_UNIT}))?"

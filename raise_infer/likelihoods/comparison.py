@@ -27,13 +27,13 @@ class Comparison:
         self._floors = np.maximum(np.sqrt(floor**2 + np.diag(shared)), _SOFTEST_EDGE)
         self._others = [i for i, found in enumerate(detected) if not found]
         detections = [value for value, found in zip(values, detected, strict=True) if found]
-        self._ln_data = np.log([value.value for value in detections])[:, None]
+        self.ln_data = np.log([value.value for value in detections])[:, None]
         variance = np.array([((value.error or 0) / value.value) ** 2 + floor**2 for value in detections])
         self.gaussian = Gaussian(np.diag(variance) + shared[np.ix_(self.detected, self.detected)])
 
     def log_likelihood(self, ln_model: Array) -> Array:
         """For each model."""
-        total = self.gaussian.ln_density(self._ln_data - ln_model[self.detected])
+        total = self.gaussian.ln_density(self.ln_data - ln_model[self.detected])
         for i in self._others:
             if self.values[i].kind == "value":
                 residual, sigma = self._faint(i, ln_model[i])
@@ -44,7 +44,7 @@ class Comparison:
 
     def residuals(self, ln_model: Array, whiten: bool = True) -> Array:
         """In σ. That of a limit is the deviate that would cost as much likelihood, so it is 0 well within the limit."""
-        result, offsets = np.empty_like(ln_model), self._ln_data - ln_model[self.detected]
+        result, offsets = np.empty_like(ln_model), self.ln_data - ln_model[self.detected]
         result[self.detected] = self.gaussian.whiten(offsets) if whiten else offsets / self.gaussian.sigma[:, None]
         for i in self._others:
             if self.values[i].kind == "value":
@@ -56,7 +56,7 @@ class Comparison:
 
     def mismatch(self, ln_model: Array) -> Mismatch | None:
         """The factor common to the detections."""
-        return self.gaussian.common_offset(self._ln_data - ln_model[self.detected]) if self.detected.any() else None
+        return self.gaussian.common_offset(self.ln_data - ln_model[self.detected]) if self.detected.any() else None
 
     def simulate(self, ln_model: Array, rng: np.random.Generator) -> list[Value] | None:
         """Mock values for one model. Detections keep their fractional errors, and limits must be met."""

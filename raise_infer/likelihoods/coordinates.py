@@ -4,6 +4,8 @@ The posterior is a thin, curved ridge, because the size pins the age and the flu
 the other parameters are set. So along those two axes the cube is mapped to a Student's t with 2 degrees of freedom,
 centred where the model matches the data, and cut to the prior's range. That straightens the ridge. The Jacobian makes
 the result exact however poor the centre is, and the heavy tails reach all of the prior.
+
+A spectrum that is cutting off pins the age far more tightly than the size does, and then it guides the age as well.
 """
 
 import math
@@ -13,15 +15,22 @@ import numpy as np
 
 from raise_infer.arrays import Array
 from raise_infer.likelihoods.problem import Problem
+from raise_infer.likelihoods.term import Term
 from raise_infer.models.constants import MYR
 from raise_infer.models.grid import ROUGH
-from raise_infer.models.lobes import Lobes
+from raise_infer.models.lobes import Inputs, Lobes
 from raise_infer.priors.distributions import Distribution
 from raise_infer.priors.parameters import Values, model_inputs
 
 LN10 = math.log(10)
 _TYPICAL_GROWTH = 0.55  # d ln size / d ln age
 _SEARCH_STEPS = 2
+_FIRST_STEP, _LONGEST_STEP = 0.05, 0.5  # in log age
+_AGEING_STEPS = 3  # each is a full evaluation, so they are taken only for ...
+_CUT_OFF = 6  # ... a spectrum this many σ steeper than any injection index
+
+
+Guess = tuple[Array, Array | float]  # a centre, and a width
 
 
 class Placed(NamedTuple):
@@ -38,6 +47,11 @@ class Coordinates:
     def __init__(self, problem: Problem, state: str) -> None:
         self._problem, self.prior = problem, problem._priors.given(state)
         self.dimensions = len(self.prior.free)
+        steepest = problem._grow(
+            self.prior.transform(np.full((1, self.dimensions), 0.5)) | {"injection_index": np.ones(1)}
+        )
+        aged = {term: ageing.observed[0] for term in problem._total.parts() if (ageing := term.ageing(steepest))}
+        self._cut_off = max(aged, key=aged.__getitem__) if aged and max(aged.values()) > _CUT_OFF else None
 
     def log_likelihood(self, cube: Array) -> Array:
         """The function whose integral over the cube is the evidence, in ln."""
@@ -52,7 +66,10 @@ class Coordinates:
 
         if "log_age" in free:
             oldest = self.prior.oldest(values["redshift"])
-            if guess := self._matching_age(values, free["log_age"], oldest):
+            guess = self._age_from_size(values, free["log_age"], oldest)
+            if self._cut_off:
+                guess = self._age_from_spectrum(self._cut_off, values, free["log_age"], oldest, guess)
+            if guess:
                 values["log_age"], ln_jacobian = _around(*guess, axis["log_age"], free["log_age"], oldest)
         else:
             ln_jacobian[values["log_age"] > self.prior.oldest(values["redshift"])] = -np.inf
@@ -65,32 +82,66 @@ class Coordinates:
             lobes, ln_jacobian = lobes.with_radiating_fraction(10 ** values[name]), ln_jacobian + ln_change
         return Placed(values, lobes, ln_jacobian)
 
-    def _matching_age(self, values: Values, prior: Distribution, oldest: Array) -> tuple[Array, float] | None:
+    def _age_from_size(self, values: Values, prior: Distribution, oldest: Array) -> Guess | None:
         """The log age that gives the observed size, and its error, by the secant method on a rough model."""
         highest = np.minimum(prior.high, oldest)
         inputs = model_inputs(values)
-        on_share = inputs.t_on / inputs.age
         centre, growth, previous = np.ones(len(oldest)), np.full(len(oldest), _TYPICAL_GROWTH), None
         for _ in range(_SEARCH_STEPS):
             trial = np.minimum(np.maximum(centre, prior.low), highest)
-            age = 10**trial * MYR
-            lobes = Lobes.grow(self._problem._physics, inputs._replace(age=age, t_on=age * on_share), ROUGH)
+            lobes = Lobes.grow(self._problem._physics, _at_age(inputs, trial), ROUGH)
             if not (mismatch := self._problem._total.mismatch("size", lobes)):
                 return None
             offset, error = mismatch
-            if previous is not None:  # the small terms keep the last slope when the step was tiny
-                step, change = trial - previous[0], (previous[1] - offset) / LN10
-                growth = np.clip((step * change + 1e-3 * growth) / (step**2 + 1e-3), 0.25, 1.1)
+            if previous is not None:
+                growth = np.clip(_secant(previous, (trial, offset), growth, 0.03), 0.25, 1.1)
             centre, previous = trial + offset / (LN10 * growth), (trial, offset)
         return centre, error / (LN10 * _TYPICAL_GROWTH)
 
+    def _age_from_spectrum(
+        self, term: Term, values: Values, prior: Distribution, oldest: Array, from_size: Guess | None
+    ) -> Guess:
+        """The log age that steepens the spectrum as observed, weighed against the one that the size gives."""
+        inputs, highest = model_inputs(values), np.minimum(prior.high, oldest)
+        size_centre, size_width = from_size or (np.full(len(oldest), 1.5), 2.0)
+
+        def attempt(log_age: Array) -> tuple[tuple[Array, Array], Array]:
+            trial = np.minimum(np.maximum(log_age, prior.low), highest)
+            ageing = term.ageing(Lobes.grow(self._problem._physics, _at_age(inputs, trial)))
+            assert ageing is not None
+            return (trial, np.log(np.maximum(ageing.observed, 1) / np.maximum(ageing.model, 1e-3))), ageing.observed
+
+        # The rate can have either sign, since a young lobe's field falls so fast that its spectrum unbends.
+        centre, rate = size_centre, np.zeros(len(oldest))
+        previous, significance = attempt(np.clip(size_centre, prior.low, highest - _FIRST_STEP) + _FIRST_STEP)
+        for _ in range(_AGEING_STEPS + 2 * (from_size is None)):
+            trial, offset = latest = attempt(centre)[0]
+            rate, previous = _secant(previous, latest, rate, 1e-4), latest
+            weight = (significance * LN10) ** 2
+            precision = weight * rate**2 + size_width**-2
+            best = (weight * rate * (rate * trial + offset / LN10) + size_centre * size_width**-2) / precision
+            centre = trial + np.clip(best - trial, -_LONGEST_STEP, _LONGEST_STEP)
+        return centre, np.sqrt(1 / precision + (0.3 * (centre - trial)) ** 2)  # wider if the search has not settled
+
+
+def _at_age(inputs: Inputs, log_age: Array) -> Inputs:
+    age = 10**log_age * MYR
+    return inputs._replace(age=age, t_on=age * (inputs.t_on / inputs.age))
+
+
+def _secant(first: tuple[Array, Array], second: tuple[Array, Array], slope: Array, tiny: float) -> Array:
+    """d ln model / d ln age between two trials of (log age, ln offset). After a ``tiny`` step the old slope stays."""
+    step, change = second[0] - first[0], (first[1] - second[1]) / LN10
+    return (step * change + tiny**2 * slope) / (step**2 + tiny**2)
+
 
 def _around(
-    centre: Array, width: float, position: Array, prior: Distribution, ceiling: Array | float = math.inf
+    centre: Array, width: Array | float, position: Array, prior: Distribution, ceiling: Array | float = math.inf
 ) -> tuple[Array, Array]:
     """A parameter at each ``position`` of the cut t distribution, and ln of its prior density over the t's."""
     low_quartile, high_quartile = prior.quantile(np.array([0.25, 0.75]))
-    if high_quartile - low_quartile < 2 * width:  # the prior is then a better guide than the data
+    guided = high_quartile - low_quartile > 2 * width  # or else the prior is a better guide than the data
+    if not np.any(guided):
         return prior.quantile(position, ceiling), np.zeros(len(position))
     high = np.minimum(prior.high, ceiling)
     centre = np.minimum(np.maximum(centre, prior.low - 3 * width), high + 3 * width)
@@ -98,4 +149,7 @@ def _around(
     level = first + position * (last - first)  # twice the cumulative probability, less 1
     tail = 1 - level**2
     value = np.minimum(np.maximum(centre + width * level * np.sqrt(2 / tail), prior.low), high)
-    return value, prior.ln_density(value, ceiling) + np.log((last - first) * width * np.sqrt(2 / tail) / tail)
+    ln_ratio = prior.ln_density(value, ceiling) + np.log((last - first) * width * np.sqrt(2 / tail) / tail)
+    if np.all(guided):
+        return value, ln_ratio
+    return np.where(guided, value, prior.quantile(position, ceiling)), np.where(guided, ln_ratio, 0)

@@ -12,7 +12,7 @@ from raise_infer.arrays import Array
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.comparison import Comparison
 from raise_infer.likelihoods.settings import Likelihood
-from raise_infer.likelihoods.term import Mismatch, Scale, Term
+from raise_infer.likelihoods.term import Ageing, Mismatch, Scale, Term
 from raise_infer.models.constants import ARCSEC, JANSKY, KPC
 from raise_infer.models.lobes import Band, Lobes
 from raise_infer.observations.measurements import Calibration, Measurement
@@ -99,6 +99,17 @@ class Spectrum(Measured):
         is_flux = np.array([[not band.rest_frame] for band in self.bands])
         return lobes.ln_luminosity(self.bands) + is_flux * (lobes.ln_flux_per_luminosity - math.log(JANSKY))
 
+    def ageing(self, lobes: Lobes) -> Ageing | None:
+        """A cut-off is linear in frequency, in ln S, so that trend is the one measured."""
+        detected = self.comparison.detected
+        frequency = np.array([band.frequency for band in self.bands])[detected]
+        if len(set(frequency)) < 2 or len({(band.rest_frame, band.xray) for band in self.bands}) > 1:
+            return None
+        weights = -self.comparison.gaussian.trend(frequency)
+        injected = -weights @ np.log(frequency) * lobes.inputs.injection_index
+        model = weights @ self.ln_model(lobes)[detected]
+        return Ageing(weights @ self.comparison.ln_data[:, 0] - injected, model - injected)
+
 
 class SurfaceBrightness(Spectrum):
     """The flux density over (π/4) · size · width."""
@@ -122,6 +133,14 @@ class SpectralIndex(Measured):
     def ln_model(self, lobes: Lobes) -> Array:
         ln_flux, ln_frequency = lobes.ln_luminosity(self.bands), np.log([[band.frequency] for band in self.bands])
         return -(ln_flux[1::2] - ln_flux[::2]) / (ln_frequency[1::2] - ln_frequency[::2])
+
+    def ageing(self, lobes: Lobes) -> Ageing | None:
+        """From the steepest index."""
+        if not self.comparison.detected.any():
+            return None
+        row, injected = int(self.comparison.ln_data.argmax()), lobes.inputs.injection_index
+        model, error = self.ln_model(lobes)[self.comparison.detected][row], self.comparison.gaussian.sigma[row]
+        return Ageing((self.comparison.ln_data[row] - injected) / error, (model - injected) / error)
 
 
 def number_terms(

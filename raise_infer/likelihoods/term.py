@@ -19,6 +19,13 @@ class Mismatch(NamedTuple):
     error: float
 
 
+class Ageing(NamedTuple):
+    """How much steeper than at injection the spectrum is, in units of the data's error: as seen, and in each model."""
+
+    observed: Array
+    model: Array
+
+
 class Term(ABC):
     """Some data, and how they are compared with a batch of models."""
 
@@ -42,6 +49,10 @@ class Term(ABC):
 
     def mismatch(self, scale: Scale, lobes: Lobes) -> Mismatch | None:
         """How far the models are from the data in overall size or brightness, if this term says."""
+        return None
+
+    def ageing(self, lobes: Lobes) -> Ageing | None:
+        """How far the spectrum has steepened, if this term says."""
         return None
 
     def parts(self) -> list["Term"]:
@@ -112,6 +123,12 @@ class Gaussian:
     def draw(self, rng: np.random.Generator) -> Array:
         """One vector of errors."""
         return np.linalg.solve(self._whitening, rng.standard_normal(len(self.sigma)))
+
+    def trend(self, shape: Array) -> Array:
+        """Weights that measure how much of ``shape`` some values hold, whatever their offset, with an error of 1."""
+        ones, white = self._whitening.sum(axis=1), self._whitening @ shape
+        white -= ones * (ones @ white) / (ones @ ones)
+        return white @ self._whitening / max(np.sqrt(white @ white), 1e-300)
 
     def common_offset(self, residuals: Array) -> Mismatch:
         """The least-squares constant in the residuals."""

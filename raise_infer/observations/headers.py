@@ -65,7 +65,8 @@ def beam(header: Any, hdus: Any) -> Beam:
 def unit(header: Any) -> str:
     """BUNIT in astropy's spelling. FITS writers use capitals, so MJY is milli per beam or pixel, but mega per sr."""
     written = str(header.get("BUNIT", "")).strip()
-    plain = re.sub(r"[\s.*]*(beam|pixel|pix|sr)\s*(\^|\*\*)?\(?-1\)?", r"/\1", written, flags=re.IGNORECASE)
+    plain = re.sub(r"^(\w+-1)[\s.](\w+)$", r"\2 \1", written)  # astropy writes beam-1 Jy
+    plain = re.sub(r"[\s.*]*(beam|pixel|pix|sr)\s*(\^|\*\*)?\(?-1\)?", r"/\1", plain, flags=re.IGNORECASE)
     plain = re.sub(r"\s*(/|\bper\b)\s*", "/", plain, flags=re.IGNORECASE)
     if kelvin := re.fullmatch(r"(m|u)?k(elvins?)?(\s*\(?t_?[a-z]*\*?\)?|_rj)?", plain, flags=re.IGNORECASE):
         return f"{(kelvin[1] or '').lower()}K"

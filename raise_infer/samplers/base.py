@@ -20,6 +20,7 @@ class Task:
     log_likelihood: Callable[[Array], Array]
     effective_samples: int
     progress: Callable[[float], None] = lambda fraction: None
+    negligible: float = -np.inf  # an ln evidence below which only a rough value is needed, and no samples
 
     def ln_posterior(self, normal_points: Array) -> Array:
         """ln(likelihood · prior) in coordinates where the prior is a unit normal, and so has no edges."""

@@ -9,6 +9,7 @@ the history, and the adaptation goes on with larger rounds.
 import math
 
 import numpy as np
+from scipy import special
 
 from raise_infer.arrays import Array
 from raise_infer.samplers import base
@@ -55,6 +56,13 @@ class _History:
                     power += stride
         return math.exp(power), ln_base + math.exp(power) * self._ln_likelihood
 
+    def evidence_ceiling(self, power: float, ln_weights: Array) -> float:
+        """A generous bound on ln Z. Near a peak, the highest ln L is its tempered mean plus power · variance."""
+        weights = normalised(ln_weights)
+        mean = weights @ self._ln_likelihood
+        peak = mean + 3 * power * weights @ (self._ln_likelihood - mean) ** 2
+        return float(special.logsumexp(ln_weights) + (1 - power) * max(peak, self._ln_likelihood.max()))
+
 
 def sample(task: Task, rng: np.random.Generator) -> Run:
     """Adapt until a proposal passes, or give up and say so."""
@@ -67,6 +75,8 @@ def sample(task: Task, rng: np.random.Generator) -> Run:
     for rounds in range(1, _MOST_ROUNDS + 1):
         task.progress(1 - 0.7**rounds)
         power, ln_weights = history.tempered(least_size=min(size / 9, len(history.points) / 3))
+        if rounds > 3 and (ceiling := history.evidence_ceiling(power, ln_weights)) < task.negligible:
+            return _rough_run(history, ceiling, rounds)
         components = int(np.clip(effective_size(ln_weights) // (8 * task.dimensions), 1, 3 + rounds // 2))
         proposal = fit_mixture(history.points, normalised(ln_weights), components, rng)
 
@@ -113,6 +123,15 @@ def pareto_shape(ln_weights: Array) -> float:
     shapes = np.log1p(-trials[:, None] * excess).mean(axis=1)
     best = normalised(tail * (np.log(-trials / shapes) - shapes - 1)) @ trials
     return float(np.log1p(-best * excess).mean())
+
+
+def _rough_run(history: _History, ceiling: float, rounds: int) -> Run:
+    """For a hypothesis that is ruled out. Its evidence lies between what has been found so far and the ceiling."""
+    ln_weights = history.tempered(0)[1]
+    found = min(float(special.logsumexp(ln_weights)), ceiling)
+    points, weights, error = base.to_cube(history.points), normalised(ln_weights), (ceiling - found) / 2 + 1
+    size = effective_size(ln_weights)
+    return Run("importance", points, weights, (ceiling + found) / 2, error, size, True, {"rounds": rounds})
 
 
 def _run(points: Array, ln_weights: Array, rounds: int, converged: bool) -> Run:

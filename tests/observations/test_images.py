@@ -183,7 +183,7 @@ J2253, J0013 = "343.40782 -34.79520", "00h13m57.24s −09d19m49.5s"
     ("file", "host", "cure", "flux"),
     [
         ("j2253/407mhz.fits", J2253, {}, 0.115),
-        ("j2253/887mhz.fits", J2253, {"unit": "Jy/beam", "beam": "10.1 arcsec"}, 0.064),
+        ("j2253/887mhz.fits", J2253, {"unit": "Jy/beam", "beam": "10.1 arcsec"}, 0.102),
         ("j2253/1320mhz.fits", J2253, {"frequency": "1320 MHz"}, 0.0446),
         ("j2253/5500mhz.fits", J2253, {"frequency": "5500 MHz"}, 0.0104),
         ("j0013/first.fits", J0013, {}, 0.59),
