@@ -15,9 +15,19 @@ NOISE = st.text("0123456789.,eE+-−±<>=/% toxarcsecJyMHz″'():*^") | st.text(
 
 @pytest.mark.parametrize(
     "entry",
-    ["90 ± 9 arcsec", "90 +- 9 arcsec", "90+/-9″", '90" ± 9"', "1.5 ± 0.15′", "90 ± 10% Arcsec", "90,0 ± 9,0 arcsec",
-     "1.5 arcmin ± 9 arcsec", "\u00a090\u00a0±\u00a09 arcseconds", (90 * u.arcsec, 0.15 * u.arcmin)],
-)  # fmt: skip
+    [
+        "90 ± 9 arcsec",
+        "90 +- 9 arcsec",
+        "90+/-9″",
+        '90" ± 9"',
+        "1.5 ± 0.15′",
+        "90 ± 10% Arcsec",
+        "90,0 ± 9,0 arcsec",
+        "1.5 arcmin ± 9 arcsec",
+        "\u00a090\u00a0±\u00a09 arcseconds",
+        (90 * u.arcsec, 0.15 * u.arcmin),
+    ],
+)
 def test_every_spelling_of_a_measurement_reads_the_same(entry):
     value = parse_value(entry).to("arcsec")
     assert (value.kind, value.value, value.error) == ("value", pytest.approx(90), pytest.approx(9))
@@ -32,10 +42,21 @@ def test_limits_ranges_and_signs():
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("1,400 MHz", "ambiguous"), ("1400 mhz", "letter case"), ("5 ± -1 MHz", "negative error"), ("40 to 36", "lower end"),
-     ("< 5 ± 1 MHz", "limit"), ("nan MHz", "cannot read"), ("1e999 MHz", "finite"), ("1 400 MHz", "cannot read"),
-     ("1400", "no unit"), ("3 Jy", "wrong kind"), ("3 furlongs", "unknown unit"), ("9" * 500, "limit of 200")],
-)  # fmt: skip
+    [
+        ("1,400 MHz", "ambiguous"),
+        ("1400 mhz", "letter case"),
+        ("5 ± -1 MHz", "negative error"),
+        ("40 to 36", "lower end"),
+        ("< 5 ± 1 MHz", "limit"),
+        ("nan MHz", "cannot read"),
+        ("1e999 MHz", "finite"),
+        ("1 400 MHz", "cannot read"),
+        ("1400", "no unit"),
+        ("3 Jy", "wrong kind"),
+        ("3 furlongs", "unknown unit"),
+        ("9" * 500, "limit of 200"),
+    ],
+)
 def test_a_bad_value_is_refused_with_its_cause(text, message):
     with pytest.raises(InputError, match=message):
         parse_value(text).to("Hz")

@@ -126,7 +126,7 @@ def test_exp_and_log_on_lanes_are_accurate_and_vectorised():
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the test names an x86 processor")
 def test_a_processor_without_wide_vectors_gives_the_same_answer(tmp_path):
-    code = "import raise_infer as ri; from tests.helpers import *; print(ri.Model().predict(1 * u.GHz, **LOBE).flux_density[0].value)"
+    code = "from tests.helpers import *; print(ri.Model().predict(1 * u.GHz, **LOBE).flux_density[0].value)"
     settings = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     printed = subprocess.run(
         [sys.executable, "-c", code], env=os.environ | settings, cwd=ROOT, capture_output=True, check=True

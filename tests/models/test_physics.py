@@ -45,10 +45,16 @@ def test_synchrotron_over_inverse_compton_light_is_the_ratio_of_the_energy_densi
 
 @pytest.mark.parametrize(
     "model",
-    [{}, {"equations": "printed", "kernel": "delta"}, {"equations": "lobe-only"}, {"equations": "lobe-only", "environment": ri.King()},
-     {"jet": ri.Jet(lorentz_factor=1.00005, spine_ratio=1, opening_angle="1.715 deg")}, {"jet": ri.Jet(spine_ratio=1)},
-     {"environment": ri.PowerLaw(density="1e-3 cm-3", radius="100 kpc", slope=2, temperature="1 keV")}],
-)  # fmt: skip
+    [
+        {},
+        {"equations": "printed", "kernel": "delta"},
+        {"equations": "lobe-only"},
+        {"equations": "lobe-only", "environment": ri.King()},
+        {"jet": ri.Jet(lorentz_factor=1.00005, spine_ratio=1, opening_angle="1.715 deg")},
+        {"jet": ri.Jet(spine_ratio=1)},
+        {"environment": ri.PowerLaw(density="1e-3 cm-3", radius="100 kpc", slope=2, temperature="1 keV")},
+    ],
+)
 def test_every_output_is_finite_and_not_negative_over_the_whole_prior_and_its_corners(model):
     given = parameters_of(whole_prior(100_000, seed=1, corner_share=0.4))
     lobes = ri.Model(**model).predict([50, 20_000] * u.MHz, energies=[1] * u.keV, **given)

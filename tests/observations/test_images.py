@@ -54,9 +54,17 @@ def test_the_source_and_its_noise_are_measured_with_no_help(hdu, saved):
 
 @pytest.mark.parametrize(
     ("unit", "factor"),
-    [("JY/BEAM", 1), ("Jy beam-1", 1), ("MJY/BEAM", 1e3), ("uJy / beam", 1e6), ("JY/PIXEL", 1.5**2 / BEAM_AREA),
-     ("MJY/SR", 42545.2 / BEAM_AREA), ("MJy sr-1", 42545.2 / BEAM_AREA), ("K", 706.52e3 * (1400 / 150) ** 2 / BEAM_AREA)],
-)  # fmt: skip
+    [
+        ("JY/BEAM", 1),
+        ("Jy beam-1", 1),
+        ("MJY/BEAM", 1e3),
+        ("uJy / beam", 1e6),
+        ("JY/PIXEL", 1.5**2 / BEAM_AREA),
+        ("MJY/SR", 42545.2 / BEAM_AREA),
+        ("MJy sr-1", 42545.2 / BEAM_AREA),
+        ("K", 706.52e3 * (1400 / 150) ** 2 / BEAM_AREA),
+    ],
+)
 def test_every_unit_gives_the_same_flux(hdu, saved, unit, factor):
     hdu.data, hdu.header["BUNIT"] = hdu.data * factor, unit
     assert_is_the_mock(saved(hdu))
@@ -131,7 +139,7 @@ def test_an_unrelated_source_can_be_masked_and_blank_pixels_are_filled(hdu, save
         TRUTH.flux_density[0].value, rel=0.05
     )
     (tmp_path / "mask.reg").write_text("icrs\ncirlce(1,2,3)\n")
-    with pytest.raises(ri.InputError, match="mask.reg.*DS9"):
+    with pytest.raises(ri.InputError, match=r"mask\.reg.*DS9"):
         measured(saved(hdu), mask=tmp_path / "mask.reg")
 
 
@@ -150,9 +158,15 @@ def test_unequal_lobes_and_detached_hotspots_are_measured(tmp_path):
 
 @pytest.mark.parametrize(
     ("damage", "key", "cure"),
-    [({"FREQ": None, "RESTFRQ": None}, "frequency", "150 MHz"), ({"FREQ": 150.0}, "frequency", "150 MHz"), ({"BMAJ": None}, "beam", "6 arcsec"),
-     ({"BMAJ": 1e-5, "BMIN": 1e-5}, "beam", "6 arcsec"), ({"BMAJ": 6.0, "BMIN": 6.0}, "beam", "6 arcsec"), ({"BUNIT": "?/BEAM"}, "unit", "Jy/beam")],
-)  # fmt: skip
+    [
+        ({"FREQ": None, "RESTFRQ": None}, "frequency", "150 MHz"),
+        ({"FREQ": 150.0}, "frequency", "150 MHz"),
+        ({"BMAJ": None}, "beam", "6 arcsec"),
+        ({"BMAJ": 1e-5, "BMIN": 1e-5}, "beam", "6 arcsec"),
+        ({"BMAJ": 6.0, "BMIN": 6.0}, "beam", "6 arcsec"),
+        ({"BUNIT": "?/BEAM"}, "unit", "Jy/beam"),
+    ],
+)
 def test_what_is_missing_or_absurd_is_never_guessed(hdu, saved, damage, key, cure):
     for card, value in damage.items():
         hdu.header.remove(card) if value is None else hdu.header.set(card, value)

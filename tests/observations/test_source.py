@@ -25,12 +25,18 @@ def labels(source):
 @pytest.mark.parametrize(
     "content",
     [
-        TEXT.encode("utf-8-sig"), TEXT.encode("utf-16"), TEXT.encode("utf-16-le"), TEXT.encode("cp1252"),
-        TEXT.replace("\n", "\r\n").encode(), TEXT.replace("size", "SIZE").replace("flux", "Flux").replace("log_e", "LOG_E").encode(),
-        TEXT.replace("-", "−").encode(), TEXT.replace("±", "+/-").encode(), TEXT.replace(" arcsec", "″").encode(),
+        TEXT.encode("utf-8-sig"),
+        TEXT.encode("utf-16"),
+        TEXT.encode("utf-16-le"),
+        TEXT.encode("cp1252"),
+        TEXT.replace("\n", "\r\n").encode(),
+        TEXT.replace("size", "SIZE").replace("flux", "Flux").replace("log_e", "LOG_E").encode(),
+        TEXT.replace("-", "−").encode(),
+        TEXT.replace("±", "+/-").encode(),
+        TEXT.replace(" arcsec", "″").encode(),
         TEXT.replace('"60 ± 3 arcsec"', "“60 ± 3 arcsec”").encode(),
     ],
-)  # fmt: skip
+)
 def test_a_source_file_reads_the_same_however_it_was_saved(tmp_path, content):
     (tmp_path / "source.toml").write_bytes(content)
     source = ri.Source.read(tmp_path / "source.toml")
@@ -40,9 +46,13 @@ def test_a_source_file_reads_the_same_however_it_was_saved(tmp_path, content):
 
 @pytest.mark.parametrize(
     "text",
-    [SPECTRUM, "My spectrum\n\nFreq [GHz];Flux density [mJy];Uncertainty\n0,15;2000;100\n;;\n1,4;300;20\n",
-     "nu_MHz\tS_Jy\te_S_Jy\n150\t2\t0.1\n600\t\t\n1400\t0.3\t0.02\n", "freq,flux,flux_err\nMHz,Jy,mJy\n150,2,100\n1400,0.3,20\n"],
-)  # fmt: skip
+    [
+        SPECTRUM,
+        "My spectrum\n\nFreq [GHz];Flux density [mJy];Uncertainty\n0,15;2000;100\n;;\n1,4;300;20\n",
+        "nu_MHz\tS_Jy\te_S_Jy\n150\t2\t0.1\n600\t\t\n1400\t0.3\t0.02\n",
+        "freq,flux,flux_err\nMHz,Jy,mJy\n150,2,100\n1400,0.3,20\n",
+    ],
+)
 def test_a_spectrum_file_is_the_same_as_a_flux_section(tmp_path, text):
     (tmp_path / "spectrum.csv").write_text(text)
     for ours, listed in zip(
@@ -80,9 +90,14 @@ def test_a_source_can_be_built_from_quantities():
 
 @pytest.mark.parametrize(
     "section",
-    [{"1.4 GHz": "1 mJy/arcsec2"}, {"1.4 GHz": "42.545 MJy/sr"}, {"1.4 GHz": "706.52 K"},
-     {"beam": "6 arcsec", "1.4 GHz": "40.791 mJy/beam"}, {"1.4 GHz": {"value": "40.791 mJy/beam", "beam": "9 x 4 arcsec, 0 deg"}}],
-)  # fmt: skip
+    [
+        {"1.4 GHz": "1 mJy/arcsec2"},
+        {"1.4 GHz": "42.545 MJy/sr"},
+        {"1.4 GHz": "706.52 K"},
+        {"beam": "6 arcsec", "1.4 GHz": "40.791 mJy/beam"},
+        {"1.4 GHz": {"value": "40.791 mJy/beam", "beam": "9 x 4 arcsec, 0 deg"}},
+    ],
+)
 def test_every_unit_of_surface_brightness_converts(section):
     (measurement,) = ri.Source(redshift=0.1, surface_brightness=section)._measurements
     assert measurement.value.value == pytest.approx(1e-3, rel=1e-4)

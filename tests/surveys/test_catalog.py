@@ -31,9 +31,13 @@ nonsense,0.3,big,2,0.3,,double
 single,0.3,60,2,0.3,,single
 """
 ENTRIES = {
-    "name": "{name}", "redshift": "{z}", "size": "{size} ± 5% arcsec", "flux": {"150 MHz": "{s150} ± 0.1 Jy", "1400 MHz": "{s1400} ± 0.02 Jy"},
-    "priors": {"log_halo_mass": "{mass} ± 0.1"}, "table": {"where": {"kind": ["double", "triple"]}},
-}  # fmt: skip
+    "name": "{name}",
+    "redshift": "{z}",
+    "size": "{size} ± 5% arcsec",
+    "flux": {"150 MHz": "{s150} ± 0.1 Jy", "1400 MHz": "{s1400} ± 0.02 Jy"},
+    "priors": {"log_halo_mass": "{mass} ± 0.1"},
+    "table": {"where": {"kind": ["double", "triple"]}},
+}
 
 
 @pytest.fixture(scope="module")
@@ -119,9 +123,14 @@ def test_image_files_can_be_named_in_a_column(mock_source, tmp_path):
 
 @pytest.mark.parametrize(
     ("table", "changes", "options", "part"),
-    [(MESSY.replace("<15", "<16"), {}, {}, "data"), (MESSY, {"state": "active"}, {}, "priors"), (MESSY, {}, {"seed": 1}, "seed"),
-     (MESSY, {}, {"model": ri.Model(kernel="delta")}, "model"), (MESSY, {}, {"likelihood": ri.Likelihood(default_error=0.2)}, "likelihood")],
-)  # fmt: skip
+    [
+        (MESSY.replace("<15", "<16"), {}, {}, "data"),
+        (MESSY, {"state": "active"}, {}, "priors"),
+        (MESSY, {}, {"seed": 1}, "seed"),
+        (MESSY, {}, {"model": ri.Model(kernel="delta")}, "model"),
+        (MESSY, {}, {"likelihood": ri.Likelihood(default_error=0.2)}, "likelihood"),
+    ],
+)
 def test_two_runs_are_never_mixed(messy, tmp_path, table, changes, options, part):
     (tmp_path / "table.csv").write_text(table, encoding="utf-8")
     with pytest.raises(ri.InputError, match=f"differs in its {part}\\."):

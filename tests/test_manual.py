@@ -1,0 +1,76 @@
+"""The manual's examples, the example scripts, and small versions of the long studies all run."""
+
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    for folder in ("examples", "models", "likelihoods", "catalogs"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_a_pages_examples_run_and_its_links_lead_somewhere(page, checkout, command):
+    text, namespace = page.read_text(encoding="utf-8"), {}
+    for language, option, code in re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "toml":
+            assert tomllib.loads(code)
+            if option.startswith("file="):
+                (checkout / option.removeprefix("file=")).write_text(code, encoding="utf-8")
+        elif language == "python" and option != "norun":
+            (checkout / "example.py").write_text(code, encoding="utf-8")
+            namespace = runpy.run_path("example.py", namespace)
+        elif language == "sh" and option != "norun":
+            for line in code.replace("python run.py", "raise-infer").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                assert program == "raise-infer"
+                if arguments != ["test"]:
+                    status, _, errors = command(*arguments)
+                    assert status == 0, errors
+
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize(
+    "script", ["examples/fit_in_python.py", "examples/simulated_round_trip.py", "likelihoods/custom_term.py"]
+)
+def test_an_example_script_runs(script, checkout, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [script])
+    runpy.run_path(script, run_name="__main__")
+    assert "jet_power" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        "calibration --only brightness",
+        "samplers --only catalog",
+        "images --only mocks",
+        "real_data --only sources",
+        "paper_figures",
+    ],
+)
+def test_a_small_version_of_a_study_runs(study, tmp_path):
+    module, *options = study.split()
+    command = [sys.executable, "-m", f"validation.{module}", "--quick", "--out", tmp_path, *options]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0 and done.stdout and list(tmp_path.iterdir()), done.stderr

@@ -1,0 +1,1 @@
+"""Long studies. Run each from the top of the checkout, as in: python -m validation.calibration"""

@@ -1,0 +1,117 @@
+"""Real sources, to set beside their published values, and whole catalogs under two priors on age."""
+
+import argparse
+import tomllib
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+import raise_infer as ri
+from raise_infer.plots import style
+from tests.helpers import REFERENCE, interval
+from validation import common
+
+SHOWN = ("jet_power", "age", "magnetic_field", "pressure", "energy", "off_fraction_if_remnant")
+
+
+def sources(options: argparse.Namespace) -> Iterator[tuple[str, ri.Source]]:
+    for name in ("cygnus_a", "hercules_a", "3c452")[: 1 if options.quick else None]:
+        yield name, ri.Source.read(REFERENCE / "sources" / f"{name}.toml")
+    if data := options.data:
+        cygnus = tomllib.loads((common.ROOT / "examples/cygnus_a.toml").read_text(encoding="utf-8"))
+        imaged = {"size": None, "width": None, "host": "299.86809 +40.73394", "image": [data / "cygnus_a/4525mhz.fits"]}
+        yield "cygnus_a_image", ri.Source(**cygnus | imaged)
+        yield "j2253_images_spectrum", common.j2253(data, spectrum=data / "j2253/spectrum.csv")
+        yield "j2253_images", common.j2253(data)
+        yield "j0013_images", common.j0013(data)
+
+
+def xray_flux(result: ri.Result) -> Any:
+    """The posterior's prediction at 1 keV, in nJy."""
+    x = result.samples
+    lobes = ri.Model().predict(
+        energies=1 * u.keV, redshift=x["redshift"], jet_power=x["jet_power"] * u.W, t_on=x["t_on"] * u.Myr,
+        t_off=x["t_off"] * u.Myr, axis_ratio=x["axis_ratio"], halo_mass=10 ** x["log_halo_mass"] * u.Msun,
+        equipartition=10 ** x["log_equipartition"], injection_index=x["injection_index"],
+        radiating_fraction=10 ** x["log_radiating_fraction"], viewing_angle=x["viewing_angle"] * u.deg,
+    )  # fmt: skip
+    return np.quantile(lobes.xray_flux_density.to_value(u.nJy), [0.16, 0.5, 0.84])
+
+
+def fit_sources(options: argparse.Namespace) -> Iterator[list[object]]:
+    for name, source in sources(options):
+        result = ri.fit(source, out=options.out / name)
+        style.save(result.plot_fit(), options.out / name / "fit", ["png"])
+        intervals = [*(interval(result, quantity) for quantity in SHOWN), xray_flux(result)]
+        cells = ["" if middle is None else f"{middle:.2g} ({low:.2g}–{high:.2g})" for low, middle, high in intervals]
+        factor = "" if result.ln_bayes_factor is None else f"{result.ln_bayes_factor:.1f}"
+        yield [
+            name,
+            *cells,
+            f"{result.remnant_probability:.3f}",
+            factor,
+            f"{result.to_dict()['predictive_p_value']:.2g}",
+        ]
+
+
+def fit_catalog(options: argparse.Namespace, file: str, model: str = "default") -> Any:
+    return ri.fit_catalog(
+        common.data_folder(options) / "catalogs" / file,
+        common.ROOT / "catalogs" / f"{file.partition('.')[0]}.toml",
+        model=ri.Model.read(common.ROOT / "models" / f"{model}.toml"),
+        out=options.out / f"{file.replace('.', '_')}_{model}",
+        workers=options.workers,
+        progress=True,
+    )
+
+
+def two_priors(options: argparse.Namespace, file: str) -> None:
+    default, uniform = (fit_catalog(options, file, model) for model in ("default", "uniform_age"))
+    for table in (default, uniform):
+        ok = table[table["status"] == "ok"]
+        print(
+            f"{file}: {dict(Counter(table['status']))}, samplers {dict(Counter(ok['sampler']))}, "
+            f"at least {ok['effective_samples'].min():.0f} effective samples"
+        )
+    loose = np.array(["barely constrain the age" in warnings for warnings in default["warnings"]])
+    for label, rows in (
+        ("all", default["status"] == "ok"),
+        ("age constrained", (default["status"] == "ok") & ~loose),
+        ("not", loose),
+    ):
+        if rows.any():
+            low, middle, high = np.nanquantile(np.array(uniform["age"] / default["age"])[rows], [0.16, 0.5, 0.84])
+            print(
+                f"  {label} ({rows.sum()}): a uniform prior multiplies the age by {middle:.2f} ({low:.2f}–{high:.2f})"
+            )
+
+
+def two_formats(options: argparse.Namespace) -> None:
+    fits, text = (fit_catalog(options, f"g4jy.{kind}") for kind in ("fits", "csv"))
+    print(f"Rows whose status differs between FITS and CSV: {np.sum(fits['status'] != text['status'])}")
+    for name in ("jet_power", "age", "magnetic_field"):
+        sigma = np.log(np.array(fits[f"{name}_p84"] / fits[f"{name}_p16"])) / 2
+        noise = 1.25 * sigma * np.sqrt(1 / fits["effective_samples"] + 1 / text["effective_samples"])
+        deviates = np.array(np.log(np.array(fits[name] / text[name])) / noise)
+        print(
+            f"  {name}: medians differ by {np.sqrt(np.nanmean(deviates**2)):.2f} Monte Carlo errors (rms), "
+            f"{np.nanmax(abs(deviates)):.1f} at most"
+        )
+
+
+def main() -> None:
+    options = common.arguments(__doc__, ["sources", "3crr", "g4jy", "formats"])
+    for part in options.only:
+        if part == "sources":
+            common.print_table(["Source", *SHOWN, "1 keV (nJy)", "P(remnant)", "ln B", "p"], fit_sources(options))
+        elif part == "formats":
+            two_formats(options)
+        else:
+            two_priors(options, {"3crr": "3crr.csv", "g4jy": "g4jy.fits"}[part])
+
+
+if __name__ == "__main__":
+    main()
