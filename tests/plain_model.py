@@ -74,7 +74,7 @@ def dynamics(gas, power, t_on, age, axis_ratio, lobe_only=False, spine=5.0, spin
         r, v = np.exp(state[:33]), v_off * np.maximum(state[33:], 0)
         return np.exp(ln_t) * np.r_[v / r, acceleration(r, v, False) / v_off]
 
-    start = 1e-7 * min(t_on, MYR)
+    start = 1e-10 * min(t_on, MYR)
     r = eta_s * (0.5 * c if lobe_only else v_j) * start
     v = r / start if lobe_only else eta_s * v_j / (1 + 1 / (gamma_j * np.sqrt(contrast(r[0]))))
     state = np.r_[np.log(r), special.logit(v / c)]

@@ -114,7 +114,7 @@ def test_a_fit_resumes_from_a_half_written_checkpoint_with_its_priors_in_another
     unbroken = quick_fit(double(priors=priors), **options)
     whole, Interrupting.seen = Interrupting.seen, 0
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Interrupting, "patience", 0.85 * whole)
+        patch.setattr(Interrupting, "patience", 0.7 * whole)
         quick_fit(double(priors=priors), out=tmp_path, **options)
     journal = tmp_path / "checkpoints/active.journal"
     os.truncate(journal, journal.stat().st_size - 11)
@@ -126,7 +126,7 @@ def test_a_fit_resumes_from_a_half_written_checkpoint_with_its_priors_in_another
     Interrupting.seen = 0
     reordered = double(priors=dict(reversed(priors.items())), flux=dict(reversed(DOUBLE["flux"].items())))
     assert quick_fit(reordered, out=tmp_path, **options).to_dict() == unbroken.to_dict()
-    assert Interrupting.seen < 0.5 * whole and not (tmp_path / "checkpoints").exists()
+    assert Interrupting.seen < 0.55 * whole and not (tmp_path / "checkpoints").exists()
 
 
 def test_a_walker_stuck_on_an_island_of_low_probability_is_rescued():

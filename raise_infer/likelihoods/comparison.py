@@ -68,7 +68,7 @@ class Comparison:
             elif np.log(rng.random()) > self._ln_within_limits(i, ln_model[i]):
                 return None
         drawn = ln_model[self.detected] + self.gaussian.draw(rng)
-        if np.any(drawn < -600):
+        if np.any(abs(drawn) > 600):
             return None  # nothing is left of the source in some band, so it would not have been detected
         for i, value in zip(np.flatnonzero(self.detected).tolist(), np.exp(drawn), strict=True):
             mocks[i] = mocks[i].scaled(value / mocks[i].value)

@@ -39,8 +39,8 @@ class ImageSettings:
     shared_departure: float = 0.40
     band_departure: float = _setting(0.10, 0.005, 2)
     departure_length: float = _setting(0.25, 0.01, 2)
-    max_slices: float = _setting(24, 4.9, 100)
-    min_slices: float = _setting(5, 3.9, 100)
+    max_slices: float = _setting(24.0, 4.9, 100)
+    min_slices: float = _setting(5.0, 3.9, 100)
     artefacts: float = _setting(0.02, _ZERO, 1)
     hotspot_zone: float = _setting(0.2, _ZERO, 0.5)
     ignore_core: bool = True

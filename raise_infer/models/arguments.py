@@ -58,7 +58,7 @@ def bands(frequencies: Any, energies: Any) -> list[Band]:
     """The radio bands, and then the X-ray ones."""
     result = []
     for name, values in (("frequencies", frequencies), ("energies", energies)):
-        if values is not None and np.size(values):
+        if values is not None and not (isinstance(values, list | tuple) and not values):
             numbers = np.atleast_1d(in_si(name, values))
             if numbers.ndim > 1:
                 raise InputError(

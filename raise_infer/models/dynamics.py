@@ -24,7 +24,17 @@ from raise_infer.models.elementary import exp, log
 from raise_infer.models.environment import Scales, Shape
 from raise_infer.models.grid import Grid
 from raise_infer.models.lanes import Lanes, broadcast, load, maximum, minimum, sqrt, store
-from raise_infer.models.shell import Equations, Flow, Shell, advance, ambient, launch, ln_contrast, lobe_exponent
+from raise_infer.models.shell import (
+    Equations,
+    Flow,
+    Shell,
+    advance,
+    ambient,
+    launch,
+    ln_contrast,
+    lobe_exponent,
+    lorentz_factor,
+)
 
 LN_OLDEST = math.log(OLDEST / MYR)
 
@@ -167,7 +177,7 @@ def _measure(flow: Flow, design: _Design, grid: Grid, shell: Shell, ln_age: Lane
 
     ln_density, slope = ambient(flow, ln_head)
     exponent = lobe_exponent(flow, ln_contrast(flow, ln_head, ln_density))
-    growth = load(shell.pace, 0) * load(shell.slowness, 0)  # d ln R / d ln t
+    growth = load(shell.pace, 0) / lorentz_factor(_four_velocity(shell, 0, ln_age))  # d ln R / d ln t
     formation = flow.equations.contrast_power * exponent * (2.0 - slope) * growth
     head_pressure = exp(load(ln_pressure, 0))
     fields = (length, half_width, envelope, pressure, head_pressure, exp(-exponent), -slope * growth, formation)

@@ -110,14 +110,28 @@ def end_of_bare_jet(flow: Flow, ln_latest: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inlined
+def young_lobe(flow: Flow, ln_latest: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The same for a lobe with no jet phase, long before ``ln_latest``.
+
+    It starts at c/2. If it could not have kept that speed, it starts near the self-similar size ρ R⁵ = Q t³ instead,
+    so that the start adds no energy of its own.
+    """
+    ln_time = ln_latest - 12.0
+    ln_fastest = ln_radius = ln_time + math.log(0.5 * LIGHT_SPEED)
+    for _ in range(3):
+        ln_density, slope = ambient(flow, ln_radius)
+        excess = flow.ln_power + 3.0 * ln_time - 5.0 * ln_radius - ln_density
+        ln_radius = minimum(ln_radius + excess / (5.0 - slope), ln_fastest)
+    return ln_time, ln_radius, exp(ln_radius - ln_time)
+
+
+@inlined
 def launch(flow: Flow, shell: Shell, ln_latest: Lanes) -> Lanes:
     """Give the shell its first state, at a time before ``ln_latest``, and return ln t."""
     if flow.equations.jet_phase:
         ln_time, ln_head, head_speed = end_of_bare_jet(flow, ln_latest)
     else:
-        ln_time = minimum(ln_latest - 14.0, math.log(1e-4))
-        head_speed = broadcast(0.5 * LIGHT_SPEED)
-        ln_head = ln_time + math.log(0.5 * LIGHT_SPEED)
+        ln_time, ln_head, head_speed = young_lobe(flow, ln_latest)
     for i in range(len(shell.shape)):
         shape = load(shell.shape, i)
         speed = shape * head_speed / LIGHT_SPEED

@@ -95,7 +95,7 @@ def test_a_king_profile_given_as_a_table_reproduces_the_built_in_one(electrons):
     given = LOBE | {"t_on": [0.1, 1, 10, 100, 500] * u.Myr, "jet_power": [[1e37], [1e39]] * u.W}
     ours, built_in = (ri.Model(environment=gas).predict(150 * u.MHz, **given) for gas in (table, ri.King()))
     for name in ("length", "half_width", "pressure", "luminosity"):
-        assert getattr(ours, name).value == pytest.approx(getattr(built_in, name).value, rel=0.01)
+        assert getattr(ours, name).value == pytest.approx(getattr(built_in, name).value, rel=0.01, abs=0)
 
 
 def test_scaling_the_density_is_the_same_as_denser_gas():

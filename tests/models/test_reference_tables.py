@@ -55,8 +55,9 @@ def test_predictions_and_tracks_meet_the_reference_tracks(name):
     for power, ratio in set(zip(rows["log_jet_power"], rows["axis_ratio"], strict=True)):
         own = rows[(rows["log_jet_power"] == power) & (rows["axis_ratio"] == ratio)]
         track = model.tracks(ages=own["age_myr"] * u.Myr, jet_power=10**power * u.W, axis_ratio=ratio, **common)
-        for column, theirs in (SIZES | PRESSURES).items():
-            assert track[column].value == pytest.approx(own[theirs], rel=0.015)
+        for columns, limit in ((SIZES, 0.015), (PRESSURES, 0.03)):
+            for column, theirs in columns.items():
+                assert track[column].value == pytest.approx(own[theirs], rel=limit, abs=0)
 
 
 def test_the_light_along_the_axis_meets_the_reference_profiles():

@@ -23,7 +23,7 @@ def test_a_good_fit_is_quiet(fitted):
         ({"flux": SPECTRUM | {"610 MHz": "1.5 ± 0.05 Jy"}}, "worst datum is the flux at 610 MHz"),
         ({"priors": {"log_jet_power": "33 to 37.6"}}, "jet power lies against the upper edge"),
         ({"size": "1.5 arcsec"}, "inside its host galaxy"),
-        ({"size": "10 arcsec", "flux": {"150 MHz": "40 Jy"}, "priors": {"log_halo_mass": 12}}, "jet phase"),
+        ({"size": "10 arcsec", "flux": {"150 MHz": "40 Jy"}, "priors": {"age": "< 0.6 Myr"}}, "jet phase"),
         ({"flux": {"150 MHz": "2 Jy", "1400 MHz": "1.5 Jy"}}, "spectrum is flat"),
         ({"flux": {"150 MHz": "2 Jy"}, "spectral_index": {"150 MHz to 1400 MHz": -0.8}}, "inverted"),
     ],

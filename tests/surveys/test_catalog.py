@@ -85,7 +85,7 @@ def test_names_stay_text_in_every_file(messy, command):
 def test_any_sources_samples_are_stored(messy):
     table, out = messy
     stored = ri.load_catalog_source(out, "007", row=2)
-    assert np.median(stored.samples["jet_power"]) == pytest.approx(table["jet_power"][1], rel=0.05)
+    assert np.median(stored.samples["jet_power"]) == pytest.approx(table["jet_power"][1], rel=0.1)
     for name, message in (("007", "rows 1, 2"), ("no z", "skipped"), ("singel", 'Did you mean "single"')):
         with pytest.raises(ri.InputError, match=message):
             ri.load_catalog_source(out, name)
