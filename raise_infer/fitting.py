@@ -105,6 +105,7 @@ def solve(
     *streams, resampling = map(np.random.default_rng, np.random.SeedSequence(sampling.seed).spawn(3))
     weights = problem._priors.weights
     with _thread_pools().limit(limits=1):  # small matrices are slower on threads, and may round differently
+        coordinates = {state: Coordinates(problem, state) for state in weights}
         runs: dict[str, Run] = {}
         for state, rng in zip(("remnant", "active"), streams, strict=True):
             if state in weights:
@@ -112,9 +113,13 @@ def solve(
                 rival = max(
                     (run.ln_evidence + np.log(weights[s] / weights[state]) for s, run in runs.items()), default=-np.inf
                 )
-                runs[state] = _sample(problem, state, sampling, rng, rival - _RULED_OUT, workers, progress, checkpoints)
+                runs[state] = _sample(
+                    coordinates[state], state, sampling, rng, rival - _RULED_OUT, workers, progress, checkpoints
+                )
         probabilities = state_probabilities(problem, runs)
-        parts = {state: Draws.of(run, problem, state, resampling) for state, run in runs.items() if len(run.weights)}
+        parts = {
+            state: Draws.of(run, coordinates[state], resampling) for state, run in runs.items() if len(run.weights)
+        }
         draws, remnant = Draws.mix(parts, probabilities), parts.get("remnant")
         summary = summarise(problem, runs, draws, remnant)
     inputs, pixels = provenance.describe(problem)
@@ -133,7 +138,7 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def _sample(
-    problem: Problem,
+    coordinates: Coordinates,
     state: str,
     sampling: Sampling,
     rng: np.random.Generator,
@@ -142,7 +147,6 @@ def _sample(
     progress: bool,
     checkpoints: Path | None,
 ) -> Run:
-    coordinates = Coordinates(problem, state)
     with (
         fraction_bar(f"{sampling.sampler}, {state}", progress) as show,
         _shared(coordinates.log_likelihood, workers) as function,

@@ -6,6 +6,7 @@ centred where the model matches the data, and cut to the prior's range. That str
 the result exact however poor the centre is, and the heavy tails reach all of the prior.
 
 A spectrum that is cutting off pins the age far more tightly than the size does, and then it guides the age as well.
+Otherwise the jet power gets a broad, fixed guide too, so that few of a sampler's first draws are wasted.
 """
 
 import math
@@ -25,6 +26,7 @@ from raise_infer.priors.parameters import Values, model_inputs
 LN10 = math.log(10)
 _TYPICAL_GROWTH = 0.55  # d ln size / d ln age
 _SEARCH_STEPS = 2
+_RUNGS, _POWER_WIDTH = 32, 0.7  # jet powers that are tried at first, and the spread in dex around the best
 _FIRST_STEP, _LONGEST_STEP = 0.05, 0.5  # in log age
 _AGEING_STEPS = 3  # each is a full evaluation, so they are taken only for ...
 _CUT_OFF = 6  # ... a spectrum this many σ steeper than any injection index
@@ -45,18 +47,36 @@ class Coordinates:
     """A problem under one hypothesis, as a sampler sees it."""
 
     def __init__(self, problem: Problem, state: str) -> None:
-        self._problem, self.prior = problem, problem._priors.given(state)
+        self.problem, self.prior = problem, problem._priors.given(state)
         self.dimensions = len(self.prior.free)
-        steepest = problem._grow(
-            self.prior.transform(np.full((1, self.dimensions), 0.5)) | {"injection_index": np.ones(1)}
-        )
-        aged = {term: ageing.observed[0] for term in problem._total.parts() if (ageing := term.ageing(steepest))}
-        self._cut_off = max(aged, key=aged.__getitem__) if aged and max(aged.values()) > _CUT_OFF else None
+        self._cut_off: Term | None = None
+        self._typical_power: float | None = None
+        self._scout()
+
+    def _scout(self) -> None:
+        """Try a ladder of jet powers, with all else typical, to learn which guides will help."""
+        cube, terms = np.full((_RUNGS, self.dimensions), 0.5), self.problem._total
+        if "log_jet_power" in self.prior.free:
+            cube[:, 0] = (np.arange(_RUNGS) + 0.5) / _RUNGS  # it is the first axis
+        values, lobes, _ = self.place(cube)
+        aged = {
+            term: ageing.observed[0] - ageing.per_index * (1 - values["injection_index"][0])
+            for term in terms.parts()
+            if (ageing := term.ageing(lobes))
+        }
+        if aged and max(aged.values()) > _CUT_OFF:
+            self._cut_off = max(aged, key=aged.__getitem__)
+        elif "log_jet_power" in self.prior.free and terms.mismatch("size", lobes):
+            typical = lobes.with_radiating_fraction(10 ** self.prior.transform(cube)["log_radiating_fraction"])
+            if mismatch := terms.mismatch("brightness", typical):
+                self._typical_power = values["log_jet_power"][
+                    np.argmax(mismatch.offset < 0) if mismatch.offset.min() < 0 else -1
+                ]
 
     def log_likelihood(self, cube: Array) -> Array:
         """The function whose integral over the cube is the evidence, in ln."""
         _, lobes, ln_jacobian = self.place(cube)
-        return self._problem._log_likelihood(lobes) + ln_jacobian
+        return self.problem._log_likelihood(lobes) + ln_jacobian
 
     def place(self, cube: Array) -> Placed:
         """Map points of the cube, of shape (point, axis)."""
@@ -64,19 +84,23 @@ class Coordinates:
         axis = dict(zip(free, cube.T, strict=True))
         ln_jacobian = np.zeros(len(cube))
 
+        if self._typical_power is not None:
+            name = "log_jet_power"
+            values[name], ln_jacobian = _around(np.array(self._typical_power), _POWER_WIDTH, axis[name], free[name])
         if "log_age" in free:
             oldest = self.prior.oldest(values["redshift"])
             guess = self._age_from_size(values, free["log_age"], oldest)
             if self._cut_off:
                 guess = self._age_from_spectrum(self._cut_off, values, free["log_age"], oldest, guess)
             if guess:
-                values["log_age"], ln_jacobian = _around(*guess, axis["log_age"], free["log_age"], oldest)
+                values["log_age"], ln_change = _around(*guess, axis["log_age"], free["log_age"], oldest)
+                ln_jacobian += ln_change
         else:
             ln_jacobian[values["log_age"] > self.prior.oldest(values["redshift"])] = -np.inf
-        lobes = self._problem._grow(values)
+        lobes = self.problem._grow(values)
 
         name = "log_radiating_fraction"
-        if name in free and (mismatch := self._problem._total.mismatch("brightness", lobes)):
+        if name in free and (mismatch := self.problem._total.mismatch("brightness", lobes)):
             centre = values[name] + mismatch.offset / LN10
             values[name], ln_change = _around(centre, mismatch.error / LN10, axis[name], free[name])
             lobes, ln_jacobian = lobes.with_radiating_fraction(10 ** values[name]), ln_jacobian + ln_change
@@ -89,8 +113,8 @@ class Coordinates:
         centre, growth, previous = np.ones(len(oldest)), np.full(len(oldest), _TYPICAL_GROWTH), None
         for _ in range(_SEARCH_STEPS):
             trial = np.minimum(np.maximum(centre, prior.low), highest)
-            lobes = Lobes.grow(self._problem._physics, _at_age(inputs, trial), ROUGH)
-            if not (mismatch := self._problem._total.mismatch("size", lobes)):
+            lobes = Lobes.grow(self.problem._physics, _at_age(inputs, trial), ROUGH)
+            if not (mismatch := self.problem._total.mismatch("size", lobes)):
                 return None
             offset, error = mismatch
             if previous is not None:
@@ -107,7 +131,7 @@ class Coordinates:
 
         def attempt(log_age: Array) -> tuple[tuple[Array, Array], Array]:
             trial = np.minimum(np.maximum(log_age, prior.low), highest)
-            ageing = term.ageing(Lobes.grow(self._problem._physics, _at_age(inputs, trial)))
+            ageing = term.ageing(Lobes.grow(self.problem._physics, _at_age(inputs, trial)))
             assert ageing is not None
             return (trial, np.log(np.maximum(ageing.observed, 1) / np.maximum(ageing.model, 1e-3))), ageing.observed
 
@@ -139,8 +163,7 @@ def _around(
     centre: Array, width: Array | float, position: Array, prior: Distribution, ceiling: Array | float = math.inf
 ) -> tuple[Array, Array]:
     """A parameter at each ``position`` of the cut t distribution, and ln of its prior density over the t's."""
-    low_quartile, high_quartile = prior.quantile(np.array([0.25, 0.75]))
-    guided = high_quartile - low_quartile > 2 * width  # or else the prior is a better guide than the data
+    guided = prior.spread > 3 * width  # or else the prior is a better guide than the data
     if not np.any(guided):
         return prior.quantile(position, ceiling), np.zeros(len(position))
     high = np.minimum(prior.high, ceiling)

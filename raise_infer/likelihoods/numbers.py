@@ -106,9 +106,10 @@ class Spectrum(Measured):
         if len(set(frequency)) < 2 or len({(band.rest_frame, band.xray) for band in self.bands}) > 1:
             return None
         weights = -self.comparison.gaussian.trend(frequency)
-        injected = -weights @ np.log(frequency) * lobes.inputs.injection_index
+        per_index = -weights @ np.log(frequency)
+        injected = per_index * lobes.inputs.injection_index
         model = weights @ self.ln_model(lobes)[detected]
-        return Ageing(weights @ self.comparison.ln_data[:, 0] - injected, model - injected)
+        return Ageing(weights @ self.comparison.ln_data[:, 0] - injected, model - injected, per_index)
 
 
 class SurfaceBrightness(Spectrum):
@@ -140,7 +141,7 @@ class SpectralIndex(Measured):
             return None
         row, injected = int(self.comparison.ln_data.argmax()), lobes.inputs.injection_index
         model, error = self.ln_model(lobes)[self.comparison.detected][row], self.comparison.gaussian.sigma[row]
-        return Ageing((self.comparison.ln_data[row] - injected) / error, (model - injected) / error)
+        return Ageing((self.comparison.ln_data[row] - injected) / error, (model - injected) / error, 1 / error)
 
 
 def number_terms(

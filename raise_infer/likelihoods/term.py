@@ -24,6 +24,7 @@ class Ageing(NamedTuple):
 
     observed: Array
     model: Array
+    per_index: float  # how much both fall for each unit of injection index
 
 
 class Term(ABC):

@@ -15,17 +15,17 @@ LARGEST_RATIO = 10.0  # past it the ageing is below e^−200, and only its expon
 
 
 @cache
-def _table() -> tuple[Array, Array]:
+def _table() -> tuple[Array, Array, Array]:
     with np.load(DATA / "ageing.npz") as file:
-        return file["slopes"], file["coefficients"]
+        return file["slopes"], file["coefficients"], np.diff(file["coefficients"])
 
 
 def series(slope: Array) -> Array:
     """The coefficients that `exact_ageing` needs for electron spectra of slope s, as (term, source)."""
-    slopes, coefficients = _table()
+    slopes, coefficients, steps = _table()
     position = (slope - slopes[0]) / (slopes[1] - slopes[0])
     below = np.minimum(position.astype(int), len(slopes) - 2)
-    return coefficients[:, below] + (position - below) * np.diff(coefficients)[:, below]
+    return coefficients.take(below, 1) + (position - below).astype(np.float32) * steps.take(below, 1)
 
 
 @inlined

@@ -76,10 +76,11 @@ def inputs(**given: Any) -> tuple[Inputs, tuple[int, ...]]:
     except ValueError:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
         raise InputError(f"these shapes do not broadcast together: {shapes}.") from None
-    flat = {name: np.broadcast_to(array, shape).ravel() for name, array in arrays.items()}
+    arrays["sin_tilt"] = np.cos(arrays.pop("viewing_angle"))
+    flat = {name: np.broadcast_to(array, shape).reshape(-1) for name, array in arrays.items()}
     age = flat["t_on"] + flat.pop("t_off")
     if not age.size:
         raise InputError("an argument is empty, so there is nothing to predict.")
     if age.max() > OLDEST * (1 + 1e-12):
         raise InputError(f"t_on + t_off = {age.max() / MYR:g} Myr is older than the universe.")
-    return Inputs(age=age, sin_tilt=np.cos(flat.pop("viewing_angle")), **flat), shape
+    return Inputs(age=age, **flat), shape

@@ -19,7 +19,7 @@ from raise_infer.models.jet import Jet
 from raise_infer.models.lobes import EQUATIONS, Band, Inputs, Lobes, Physics, evolve
 from raise_infer.models.prediction import Prediction, Quantity
 
-_CHUNK = 8192  # sources that one thread takes at a time
+_CHUNK = 16_384  # sources that one thread takes at a time
 
 
 class Model:

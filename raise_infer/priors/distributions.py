@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -28,12 +29,22 @@ class Distribution(ABC):
     @abstractmethod
     def _ln_density(self, x: Array) -> Array: ...
 
+    @cached_property
+    def _ends(self) -> Array:
+        return self._integral(np.array([self.low, self.high], float))
+
+    @cached_property
+    def spread(self) -> float:
+        """The width of the central 68%."""
+        return float(np.ptp(self.quantile(np.array([0.16, 0.84]))))
+
     def _mass(self, ceiling: Array | float) -> Array:
-        return self._integral(np.minimum(self.high, ceiling)) - self._integral(self.low)
+        top = self._ends[1] if ceiling is math.inf else self._integral(np.minimum(self.high, ceiling))
+        return top - self._ends[0]
 
     def quantile(self, probability: Array, ceiling: Array | float = math.inf) -> Array:
         """The value below which ``probability`` lies, with the distribution cut again at ``ceiling``."""
-        x = self._inverse(self._integral(self.low) + probability * self._mass(ceiling))
+        x = self._inverse(self._ends[0] + probability * self._mass(ceiling))
         return np.minimum(np.maximum(x, self.low), self.high)
 
     def cumulative(self, x: Array | float) -> Array:

@@ -21,8 +21,7 @@ def predictive_p_value(draws: Draws) -> float | None:
 
 def narrowing(interval: list[float], prior: Distribution) -> float:
     """The posterior's 16–84 width over the prior's."""
-    low, high = prior.quantile(np.array([0.16, 0.84]))
-    return float((interval[2] - interval[0]) / (high - low))
+    return (interval[2] - interval[0]) / prior.spread
 
 
 def pressed_edge(draws: Draws, name: str, median: float, prior: Distribution) -> str | None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from raise_infer.arrays import Array
 from raise_infer.likelihoods.coordinates import Coordinates
-from raise_infer.likelihoods.problem import Problem
 from raise_infer.priors.parameters import Values, reported
 from raise_infer.samplers.base import Run
 
@@ -21,15 +20,15 @@ class Draws:
     weights: Array
 
     @classmethod
-    def of(cls, run: Run, problem: Problem, state: str, rng: np.random.Generator) -> "Draws":
+    def of(cls, run: Run, coordinates: Coordinates, rng: np.random.Generator) -> "Draws":
         """What a sampler's points stand for. Light points are thinned first, without bias, which saves time."""
         least = 0.35 * run.weights @ run.weights
         tickets = np.cumsum(np.minimum(run.weights / least, 1)) + rng.random()
         kept = np.diff(np.floor(tickets + 1e-9), prepend=0) > 0
         weights = np.maximum(run.weights[kept], least)
-        values, lobes, _ = Coordinates(problem, state).place(run.points[kept])
-        values |= reported(lobes) | {"log_likelihood": problem._log_likelihood(lobes)}
-        return cls(values, problem._total.residuals(lobes), weights / weights.sum())
+        values, lobes, _ = coordinates.place(run.points[kept])
+        values |= reported(lobes) | {"log_likelihood": coordinates.problem._log_likelihood(lobes)}
+        return cls(values, coordinates.problem._total.residuals(lobes), weights / weights.sum())
 
     @classmethod
     def mix(cls, parts: Mapping[str, "Draws"], probabilities: Mapping[str, float]) -> "Draws":

@@ -66,8 +66,8 @@ class _History:
 
 def sample(task: Task, rng: np.random.Generator) -> Run:
     """Adapt until a proposal passes, or give up and say so."""
-    size = 384 if task.effective_samples < 1000 else 2048
-    points, ln_likelihood = base.explore(task, rng, 2 * size, allowed=size // 8)
+    blind, size = (512, 384) if task.effective_samples < 1000 else (4096, 2048)
+    points, ln_likelihood = base.explore(task, rng, blind, allowed=size // 8)
     if not np.isfinite(ln_likelihood).any():
         return base.impossible("importance", task)
     history = _History(points, ln_likelihood)

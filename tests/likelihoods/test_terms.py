@@ -87,7 +87,9 @@ def test_with_a_flat_likelihood_the_samplers_coordinates_return_the_prior_and_an
     )
     rng = np.random.default_rng(0)
     cube = rng.random((200_000, coordinates.dimensions))
-    guided = [list(coordinates.prior.free).index(name) for name in ("log_age", "log_radiating_fraction")]
+    guided = [
+        list(coordinates.prior.free).index(name) for name in ("log_age", "log_radiating_fraction")
+    ]  # the power's guide is broad
     cube[:, guided] = rng.beta(0.25, 0.25, (len(cube), 2)).clip(1e-13, 1 - 1e-13)  # most of the prior is in the tails
     values, _, ln_jacobian = coordinates.place(cube)
     weights = np.exp(ln_jacobian - stats.beta(0.25, 0.25).logpdf(cube[:, guided]).sum(axis=1))
