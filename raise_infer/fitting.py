@@ -2,7 +2,6 @@
 
 import json
 import logging
-import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -89,12 +88,12 @@ def fit(
             log.info(f"{out} holds this fit already.")
             record = storage.read(stored)
         else:
-            if checkpoints.exists():
+            if any(checkpoints.glob("*")):
                 log.info(f"Resuming the fit in {out}.")
             record = solve(problem, sampling, workers=workers, progress=progress, checkpoints=checkpoints)
             storage.write(record, stored)
         _write_reports(record, out)
-        shutil.rmtree(checkpoints, ignore_errors=True)
+        folder.drop_checkpoints(out)
     return Result(record)
 
 

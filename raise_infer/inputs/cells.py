@@ -15,6 +15,7 @@ Wanted = Callable[[str], bool]
 BLANKS = {"", "-", "--", "---", "—", "...", "…", "nan", "na", "n/a", "#n/a", "null", "none", "?"}
 NUMERIC = re.compile(r"[<>]?\s*[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+−]?\d+)?")
 _UNIT_IN_NAME = re.compile(r"\s*[(\[]([^()\[\]]+)[)\]]$")
+_UNIT_SUFFIX = re.compile(r"[\s_/]([nuµmkg]?(?:jy|hz|pc)|arcsec|arcmin|cm-?3|%)$", re.IGNORECASE)
 _GROUPED = re.compile(r"[<>]?\s*[-+−]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?")
 
 
@@ -68,12 +69,17 @@ class Cells:
 
     def with_unit(self, name: str, example: str, default: str = "") -> list[str]:
         """A column's cells, each followed by the column's unit. Blank cells stay blank."""
-        suffix = name.rpartition("_")[2] if "_" in name else ""
-        unit = self.unit(name) or (suffix if len(suffix) > 1 and is_unit(suffix) else default)
+        unit = self.unit(name) or unit_suffix(name) or default
         cells = [self.value(name, row) for row in range(self.length)]
         if not unit and any(NUMERIC.fullmatch(cell) for cell in cells):
             raise InputError(f'column "{name}" has no unit. Put it in the heading, for example "{name} ({example})".')
         return [f"{cell} {unit}" if NUMERIC.fullmatch(cell) else cell for cell in cells]
+
+
+def unit_suffix(name: str) -> str:
+    """The unit that a name such as ``s_mJy``, ``freq/MHz`` or ``error %`` ends with, if any."""
+    match = _UNIT_SUFFIX.search(name)
+    return re.sub("(?i)^[mg]hz$", lambda hertz: hertz[0].upper(), match[1].replace("cm3", "cm-3")) if match else ""
 
 
 def bare_name(name: str) -> str:

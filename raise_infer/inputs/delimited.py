@@ -28,7 +28,8 @@ def read_delimited(text: TextIO, wanted: Wanted, keep: Wanted) -> Cells:
     if not any(line.strip() for line in head):
         raise InputError("is empty. It needs a line of column names, and rows below it.")
     start, delimiter = _find_heading(head, wanted)
-    rows = _rows(chain([head[start].lstrip("#")], head[start + 1 :], text), delimiter)
+    lines = (line for line in chain(head[start + 1 :], text) if not line.startswith("# "))
+    rows = _rows(chain([head[start].lstrip("#")], lines), delimiter, strict=True)
     names = next(rows, [])
     kept = {name: index for index, name in enumerate(names) if name and keep(name)}
     for name in kept:
@@ -57,10 +58,10 @@ def read_delimited(text: TextIO, wanted: Wanted, keep: Wanted) -> Cells:
     return cells
 
 
-def _rows(lines: Iterator[str] | list[str], delimiter: str) -> Iterator[list[str]]:
+def _rows(lines: Iterator[str] | list[str], delimiter: str, strict: bool = False) -> Iterator[list[str]]:
     if delimiter == " ":
         lines = (line.strip() for line in lines)
-    for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False):
+    for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict):
         yield [cell.strip() for cell in row]
 
 
@@ -108,5 +109,7 @@ def _take_units(names: list[str], first: list[list[str]]) -> tuple[dict[str, str
     units = {
         name: cell.strip("[]()") for name, cell in zip(names, first[0], strict=False) if cell.lower() not in BLANKS
     }
-    only_units = not any(NUMERIC.fullmatch(cell) for cell in units.values()) and all(map(is_unit, units.values()))
-    return (units, rest[1:]) if any(ruled) or only_units else ({}, rest)
+    below = dict(zip(names, first[-1], strict=False))  # a name such as 3C48 is a valid unit, but stands over no number
+    over_numbers = [NUMERIC.fullmatch(below.get(name) or "0") for name in units]
+    only_units = all(over_numbers) and all(not cell[0].isdigit() and is_unit(cell) for cell in units.values())
+    return (units, rest[1:]) if any(ruled) or (units and only_units) else ({}, rest)

@@ -18,6 +18,8 @@ _PLAIN = {"−": "-", "–": "-", "“": '"', "”": '"', "\u00a0": " "}
 def read_toml(path: Path) -> dict[str, Any]:
     """The entries of a TOML file."""
     text = _TYPOGRAPHY.sub(lambda match: match[1] or _PLAIN[match[0]], read_text(path, limits.TOML_BYTES))
+    if not text.strip():
+        raise InputError("is empty. Check that it was saved, and that this is the file you meant.")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

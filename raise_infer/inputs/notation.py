@@ -34,6 +34,9 @@ _UNIT_SPELLINGS = (
     ("(?i:jy)", "Jy"),
     ("(?i:hz)", "Hz"),
     ("(?i:beam)", "beam"),
+    ("(?i:kpc)", "kpc"),
+    ("MPC", "Mpc"),
+    ("(?i:cm)", "cm"),
 )
 
 
@@ -95,7 +98,7 @@ def parse_value(entry: object) -> Value:
     text = as_text(entry)
     limits.enforce(len(text), limits.VALUE_CHARACTERS, "characters in one value", "Check the quotes around it.")
     plain = re.sub(r"\+ ?/? ?-|\\pm", "±", " ".join(text.translate(_PLAIN).split()))
-    match = _VALUE.fullmatch(plain)
+    match = _VALUE.fullmatch(_expand_powers(plain))
     if not match:
         raise InputError(f'cannot read "{text}". Write a value like "90 ± 8 arcsec", "< 5 mJy" or "36 to 40".')
     first_unit, second_unit = match["first_unit"].strip(), (match["second_unit"] or "").strip()
@@ -114,10 +117,27 @@ def parse_value(entry: object) -> Value:
     if match["join"] == "±":
         if second < 0:
             raise InputError(f'"{text}" has a negative error. Give the size of the error, without a sign.')
+        _refuse_lopsided_exponent(text, match["first"], match["second"], value.value, second)
         return replace(value, error=second)
     if second <= value.value:
         raise InputError(f'the range "{text}" must run from its lower end to its higher end.')
     return replace(value, kind="range", high=second)
+
+
+def _expand_powers(text: str) -> str:
+    """Rewrite ``5.4 × 10^24``, ``10^24.7`` and ``(5.4 ± 0.4)e24`` with plain exponents."""
+    text = re.sub(r"(?<=[\d)]) ?[x×*] ?10(?:\^|\*\*)([-+]?\d+)(?![.\d])", r"e\1", text)
+    text = re.sub(r"(?<![\d.])10\^([-+]?\d{1,2}(?:\.\d*)?)(?!\d)", lambda match: f"{10 ** float(match[1]):.9e}", text)
+    return re.sub(r"\(([-+.,\d]+) ?± ?([.,\d]+)\) ?([eE][-+]?\d+)?", r"\1\3 ± \2\3", text)
+
+
+def _refuse_lopsided_exponent(text: str, first: str, second: str, value: float, error: float) -> None:
+    """In ``5.4 ± 0.4e25`` the exponent is surely meant for both numbers, but it stands on one."""
+    on_value, on_error = "e" in first.lower(), "e" in second.lower()
+    if not value or not error or on_value == on_error:
+        return
+    if error < 1e-6 * abs(value) if on_value else error > 1e3 * abs(value) or second.startswith(("0.", ".")):
+        raise InputError(f'the exponent in "{text}" is ambiguous. Put it on both numbers, or write "(5.4 ± 0.4)e24".')
 
 
 def parse_scalar(name: str, entry: object, unit: str, low: float = 0.0, high: float = math.inf) -> float:

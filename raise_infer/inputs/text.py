@@ -1,12 +1,14 @@
 """Text files, in whichever encoding they were saved."""
 
 import codecs
+import logging
 from pathlib import Path
 from typing import TextIO
 
 from raise_infer.inputs import limits
 from raise_infer.inputs.errors import InputError
 
+log = logging.getLogger(__name__)
 _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,6 +37,8 @@ def open_text(path: Path, max_bytes: int) -> TextIO:
     candidates = _candidate_encodings(path)
     for encoding in candidates:
         if _decodes(path, encoding):
+            if encoding == "cp1252":
+                log.warning(f"{path} is not UTF-8, so it was read as Windows-1252. Check the accents in any names.")
             return path.open(encoding=encoding)
     raise InputError(f"is not text in {' or '.join(candidates)}. Save it as UTF-8.")
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import astropy.units as u
@@ -12,7 +11,6 @@ from raise_infer.inputs.entries import as_list, known_entries
 from raise_infer.inputs.errors import InputError, UnitError, located
 from raise_infer.inputs.notation import Value, as_text, parse_scalar, parse_value
 from raise_infer.inputs.sky import parse_beam
-from raise_infer.inputs.tables import read_small_table
 
 UNITS = {
     "size": "arcsec",
@@ -110,8 +108,8 @@ def read_length(observable: str, entry: Any) -> Measurement:
     value = value.to("kpc" if physical else "arcsec")
     if value.value <= 0:
         raise InputError(f'must be above 0. For an unresolved source give a limit: {observable} = "< 15 arcsec".')
-    if value.value > (1e5 if physical else 648_000):
-        raise InputError(f'"{as_text(entry)}" is larger than any source can be. Check the unit.')
+    if not 1e-4 < value.value < (1e5 if physical else 648_000):
+        raise InputError(f'no source has a {observable} of "{as_text(entry)}". Check the unit, and its letter case.')
     return Measurement(observable, value, physical=physical)
 
 
@@ -132,8 +130,8 @@ def read_section(observable: str, section: Any) -> list[Measurement]:
 def _read_entry(observable: str, key: Any, entry: Any, beam: Any) -> Measurement:
     if observable == "spectral_index":
         value = parse_value(entry).to("")
-        if abs(value.value) > 10:
-            raise InputError(f"{value.value:g} is no spectral index. Give α in S ∝ ν^−α, typically 0.5 to 1.5.")
+        if max(abs(value.value), abs(value.high or 0)) > 10:
+            raise InputError(f"{as_text(entry)} is no spectral index. Give α in S ∝ ν^−α, typically 0.5 to 1.5.")
         return Measurement(observable, value, parse_band(key))
     if observable == "xray":
         frequency = parse_scalar("energy", key, "keV", 1e-3, 1e5) * _HZ_PER_KEV
@@ -145,6 +143,8 @@ def _read_entry(observable: str, key: Any, entry: Any, beam: Any) -> Measurement
         value = parse_value(entry).to(UNITS[observable])
     if value.kind != "value" and value.value <= 0:
         raise InputError("a limit must be above 0. Give a non-detection as its 3σ limit, or as a value with its error.")
+    if observable == "luminosity" and 0 < value.value < 1e10 and (value.error or 0) < 1e10:
+        raise InputError(f'{value.value:g} W/Hz is too faint. For a logarithm, write "10^{value.value:g} W/Hz".')
     if observable == "flux" and abs(value.value) > 5e5:
         raise InputError(f"{value.value:g} Jy is brighter than any radio galaxy. Check the unit: mJy is not MJy.")
     return Measurement(observable, value, (frequency,))
@@ -183,25 +183,3 @@ def read_calibrations(entries: Any) -> list[Calibration]:
                 Calibration(low, high, parse_scalar("error (a fraction)", parts["error"], "", -math.ulp(0), 1))
             )
     return result
-
-
-def read_spectrum(path: Path) -> list[tuple[str, str]]:
-    """A table of frequency, flux and (optionally) error, as the entries of a ``[flux]`` section."""
-    errors, fluxes, frequencies = r"err|unc|sigma|^e_|^d_?(s|flux)|σ|±", r"flux|photom|^s(\b|_|nu|ν)", r"freq|^(nu|ν)"
-    table = read_small_table(path, expected="|".join((errors, fluxes, frequencies)))
-    error_names = tuple(table.matching(errors))
-    frequency = table.find("frequency", frequencies, "frequency (MHz)", exclude=error_names)
-    flux = table.find("flux", fluxes, "flux (Jy)", exclude=(*error_names, frequency))
-    columns = [table.with_unit(frequency, "MHz"), table.with_unit(flux, "Jy"), [""] * table.length]
-    if error_names:
-        flux_unit = next((parse_value(cell).unit for cell in columns[1] if cell), "Jy")
-        columns[2] = table.with_unit(table.find("error", errors, "error (Jy)"), "Jy", default=flux_unit)
-    entries = []
-    for row, (key, value, error) in enumerate(zip(*columns, strict=True), 1):
-        if value and not key:
-            raise InputError(f"row {row} has a flux but no frequency. Add it, or remove the row.")
-        if value:
-            entries.append((key, f"{value} ± {error}" if error and value[0] not in "<>" else value))
-    if not entries:
-        raise InputError("holds no fluxes. Add a row for each frequency below the heading.")
-    return entries

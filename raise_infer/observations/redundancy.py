@@ -20,8 +20,13 @@ def independent(
     measurements: Sequence[Measurement], redshift: float, imaged: Sequence[float]
 ) -> tuple[list[Measurement], list[str]]:
     """The measurements to use, and a sentence on each that is left out. ``imaged`` lists the images' frequencies."""
-    kept = list(dict.fromkeys(measurements))
-    reasons = [f"The {m.label} is listed twice, and is used once." for m in kept if measurements.count(m) > 1]
+    distinct: dict[str, Measurement] = {}
+    reasons = []
+    for m in measurements:  # to six figures, so that a change of unit hides no repeat
+        key = f"{m.label} {m.physical} {m.value.kind} {m.value.value:.6g} {m.value.error or 0:.6g}"
+        if distinct.setdefault(key, m) is not m:
+            reasons.append(f"The {m.label} is listed twice, and is used once.")
+    kept = list(distinct.values())
 
     def frequencies(*observables: str) -> list[float]:
         return [f for m in kept if m.observable in observables and m.detected for f in m.frequencies]

@@ -12,6 +12,7 @@ from raise_infer.inputs.notation import Value, as_text, parse_value
 from raise_infer.observations import measurements as reading
 from raise_infer.observations.measurements import SECTIONS, Measurement
 from raise_infer.observations.redundancy import independent
+from raise_infer.observations.spectrum import read_spectrum
 
 if TYPE_CHECKING:
     from raise_infer.observations.resolved import Resolved
@@ -61,7 +62,7 @@ class Source:
         self._warnings: list[str] = []
         if "spectrum" in entries:
             with located(f"spectrum ({entries['spectrum']})"):
-                spectrum = reading.read_spectrum(folder / str(entries["spectrum"]))
+                spectrum = read_spectrum(folder / str(entries["spectrum"]))
                 reading.read_section("flux", spectrum)  # so that a mistake is blamed on the right file
             with located("[flux]"):
                 entries["flux"] = [*reading.pairs(entries.get("flux", {})), *spectrum]
@@ -72,6 +73,8 @@ class Source:
         imaged = [image.frequency for image in self._resolved.images] if self._resolved else []
         self._measurements, left_out = independent(listed, self._redshift.value, imaged)
         self._warnings += left_out
+        if not imaged and (idle := [key for key in IMAGE_KEYS[2:] if key in entries]):
+            self._warnings.append(f"There are no images, so these have no effect: {', '.join(idle)}.")
         if not self._measurements and not imaged:
             raise MissingData(
                 'there are no data to fit. Add, for example: size = "90 ± 8 arcsec" and a [flux] section.'
@@ -79,7 +82,7 @@ class Source:
         self._entries = _as_plain(entries) | {"name": self.name}
 
     def _usable(self, measurements: list[Measurement]) -> list[Measurement]:
-        """An error of 0 counts as none. Without an error, a flux of 0 or less says nothing."""
+        """An error of 0 counts as none. A flux of 0 or less with no error says nothing, nor does one like −99."""
         usable = []
         for measurement in measurements:
             value = measurement.value
@@ -87,6 +90,11 @@ class Source:
                 self._warnings.append(
                     f"The {measurement.label} was left out, because it is {value.value:g} and has no error. "
                     "Give its error, or a 3σ upper limit."
+                )
+                continue
+            if measurement.observable != "spectral_index" and value.value < -10 * (value.error or 0):
+                self._warnings.append(
+                    f"The {measurement.label} was left out, because it is over 10σ below zero ({value.value:g})."
                 )
                 continue
             if value.error == 0:

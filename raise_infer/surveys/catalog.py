@@ -22,6 +22,7 @@ from raise_infer.results.record import check_version
 from raise_infer.surveys import scheduling, store
 from raise_infer.surveys.rows import Rows
 from raise_infer.surveys.store import Outcome
+from raise_infer.surveys.template import WARNINGS
 
 LEAST_EFFECTIVE_SAMPLES = 200
 
@@ -37,7 +38,8 @@ class Setup:
 
     def problem(self, entries: Mapping[str, Any]) -> Problem:
         """One row's problem."""
-        source = from_entries(entries, Path())
+        source = from_entries({key: value for key, value in entries.items() if key != WARNINGS}, Path())
+        source._warnings += entries.get(WARNINGS, [])
         source._origin = ""
         return Problem(source, model=self.model, likelihood=self.likelihood, terms=self.terms)
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from raise_infer.inputs.cells import Cells, bare_name, number_or_none
+from raise_infer.inputs.cells import Cells, bare_name, is_unit, number_or_none, unit_suffix
 from raise_infer.inputs.errors import InputError, UnitError, suggestion
 from raise_infer.inputs.notation import unit_factor
 
@@ -45,8 +45,8 @@ class TextPattern:
         return "".join(a + b for a, b in zip(self._literals, [*cells, ""], strict=True)) if all(cells) else ""
 
 
-class PositionPattern(TextPattern):
-    """Coordinates, whose cells may be blank in the ways that numbers are."""
+class WordPattern(TextPattern):
+    """A position, a beam or a state, whose cells may be blank in the ways that numbers are."""
 
     def _cell(self, column: str, row: int) -> str:
         return self._cells.value(column, row)
@@ -71,10 +71,11 @@ class ValuePattern(TextPattern):
         """A unit that the table states fills in for a missing one, and must agree with one that is given."""
         last = re.sub(r"^\s*((±|\+\s?/?\s?-)\s*[\d.eE+-]*\s*)?%?", "", self._literals[-1]).strip()
         for i, column in enumerate(self._columns):
-            in_table, after = self._cells.unit(column), self._literals[i + 1]
-            if not in_table or after.strip().startswith("%"):
-                continue
+            after = self._literals[i + 1]
             own = re.split(r"±|\+|\bto\b", after)[0].strip() or last
+            in_table = self._cells.unit(column) or _suffix_like(column, own)
+            if not in_table or after.strip().startswith("%") or self._literals[i].endswith("^"):
+                continue
             if not own:
                 self._literals[i + 1] = f" {in_table}{after}"
             elif _differ(in_table, own):
@@ -87,17 +88,22 @@ class ValuePattern(TextPattern):
         text = self._cells.value(column, row)
         return "" if text and number_or_none(text) in self._blanks else text
 
+    def lacks_error(self, row: int) -> bool:
+        """Whether the pattern names a column of errors, whose cell is blank or negative."""
+        columns = zip(self._columns, self._literals, strict=False)
+        cells = [self._cell(column, row) for column, before in columns if _ERROR_SIGN.search(before)]
+        return any(not cell or cell.startswith(("-", "−")) for cell in cells)
+
     def fill(self, row: int) -> str:
-        text, has_error = self._literals[0], True
+        text, has_error = self._literals[0], not self.lacks_error(row)
         for i, (column, after) in enumerate(zip(self._columns, self._literals[1:], strict=True)):
             cell = self._cell(column, row)
             if cell and i == 0 and self._negated:
                 cell = _negate(cell)
-            if cell:
-                text += cell + after
-            elif _ERROR_SIGN.search(text):
+            if not has_error and _ERROR_SIGN.search(text):
                 text += "0" + after
-                has_error = False
+            elif cell:
+                text += cell + after
             else:
                 return ""
         if self._flag:
@@ -107,6 +113,12 @@ class ValuePattern(TextPattern):
             text = f"{_FLAGS[flag]} {text}"
         text = text.strip()
         return text if has_error and not text.startswith(("<", ">")) else _without_error(text)
+
+
+def _suffix_like(column: str, unit: str) -> str:
+    """The unit that a column's name ends with, unless it is of another kind, as the GHz in flux_1.4_GHz is."""
+    suffix = unit_suffix(column)
+    return suffix if is_unit(suffix) and (not unit or unit_factor(suffix, unit)) else ""
 
 
 def _differ(in_table: str, in_template: str) -> bool:

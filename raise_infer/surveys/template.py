@@ -12,10 +12,11 @@ from raise_infer.inputs.notation import parse_scalar, parse_value
 from raise_infer.observations.measurements import SECTIONS, pairs
 from raise_infer.observations.source import KEYS
 from raise_infer.priors.parameters import DEFAULT_PRIORS, MEASURABLE
-from raise_infer.surveys.patterns import FIELD, PositionPattern, TextPattern, ValuePattern, find_column
+from raise_infer.surveys.patterns import FIELD, TextPattern, ValuePattern, WordPattern, find_column
 
-SENTINELS = (-99.0, -99.9, -99.99, -999.0, -999.9, -9999.0, -99999.0, -999999.0)
-_TEXT = ("name", "state", "spectrum", "mask", "file", "unit")
+SENTINELS = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
+WARNINGS = "warnings"
+_TEXT = ("name", "spectrum", "mask", "file", "unit")
 _UNITLESS = ("redshift", "remnant_prior", "spectral_index", "error", *DEFAULT_PRIORS)
 _IMAGE_KEYS = ("file", "frequency", "beam", "unit", "noise", "mask")
 
@@ -49,6 +50,7 @@ class Template:
     def __init__(self, given: Mapping[str, Any], cells: Cells, folders: list[Path]) -> None:
         entries = known_entries(given, (*KEYS, "table"))
         self._cells, self._folders = cells, folders
+        self._warnings: list[str] = []  # about the row that is being filled in
         with located("[table]"):
             options = known_entries(entries.pop("table", {}), ("where", "blank"))
             self._blanks = {*SENTINELS, *(parse_scalar("blank", b, "", -1e300) for b in as_list(options.get("blank")))}
@@ -69,12 +71,17 @@ class Template:
         return f"row {row + 1}" if given is None else str(given)
 
     def entries(self, row: int) -> dict[str, Any]:
-        """The entries of the source in one row."""
+        """The entries of the source in one row, and under `WARNINGS` any about how they were filled in."""
         for column, allowed in self._conditions:
             cell = self._cells.value(column, row)
             if not any(_meets(cell, condition) for condition in allowed):
                 raise NotSelected(f'not selected: {column} is "{cell}".')
+        self._warnings = []
         filled = {key: fill(row) for key, fill in self._fillers.items()}
+        if incomplete := [entry for entry in filled.get("calibration") or () if len(entry) < 2]:
+            filled["calibration"] = [entry for entry in filled["calibration"] if entry not in incomplete]
+            self._warnings.append("A calibration error was left out, because its cell is blank.")
+        filled[WARNINGS] = self._warnings or None
         return {key: value for key, value in filled.items() if value is not None} | {"name": self.name(row)}
 
     def locate(self, entries: dict[str, Any]) -> tuple[dict[str, Any], list[Path]]:
@@ -137,11 +144,16 @@ class Template:
         """The first of a list of alternatives that has a value."""
         options = [self._pattern(key, option) for option in (entry if isinstance(entry, list) else [entry])]
 
+        if isinstance(entry, list) and not all(any(_fields(option)) for option in entry[:-1]):
+            raise InputError('a list holds alternatives, which must name columns. Write a range as "36 to 40".')
+
         def fill(row: int) -> Any:
-            values = [value for option in options if (value := option(row)) != ""]
-            if key == "redshift":  # catalogs write 0 for an unknown redshift, so a later alternative is better
-                values.sort(key=lambda value: (number_or_none(str(value).split()[0]) or 0) <= 0)
-            return values[0] if values else None
+            unusable = None
+            for value in (value for option in options if (value := option(row)) != ""):
+                if key != "redshift" or (number_or_none(str(value).split()[0]) or 0) > 0:
+                    return value
+                unusable = unusable or value  # catalogs write 0 for an unknown redshift, so a later one is better
+            return unusable
 
         return fill
 
@@ -150,9 +162,22 @@ class Template:
             return lambda row: option
         if key in _TEXT:
             return TextPattern(option, self._cells).fill
-        if key in ("host", "beam"):
-            return PositionPattern(option, self._cells).fill
-        return ValuePattern(option, self._cells, self._blanks, has_unit=key not in _UNITLESS).fill
+        if key in ("host", "beam", "state"):
+            return WordPattern(option, self._cells).fill
+        pattern = ValuePattern(option, self._cells, self._blanks, has_unit=key not in _UNITLESS)
+
+        def fill(row: int) -> str:
+            """A redshift or a prior with no error would be exact, which a blank cell does not mean."""
+            text = pattern.fill(row)
+            if not text or key not in ("redshift", *DEFAULT_PRIORS) or not pattern.lacks_error(row):
+                return text
+            if key == "redshift":
+                self._warnings.append("The redshift's error is blank, so 10% was taken.")
+                return f"{text} ± 10%"
+            self._warnings.append(f"The prior on {key} was left out, because its error is blank.")
+            return ""
+
+        return fill
 
 
 def _meets(cell: str, condition: Any) -> bool:

@@ -96,3 +96,15 @@ def test_every_model_file_works_in_every_command(command, tmp_path, monkeypatch,
     ):
         status, printed, errors = command(*arguments, "--model", model)
         assert status == 0 and "1 failed" not in printed, (arguments, printed, errors)
+
+
+def test_overwriting_spares_the_users_folders_and_waits_for_the_new_fit_to_succeed(command, tmp_path):
+    for name in ("source_plots", "checkpoints"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "mine.toml").write_text(GOOD)
+    (tmp_path / "impossible.toml").write_text(GOOD + 'state = "active"\n[priors]\nt_on = "> 5000 Myr"')
+    for _ in range(2):
+        assert command("fit", tmp_path / "source_plots/mine.toml", "--out", tmp_path, "--overwrite", *QUICK)[0] == 0
+    stored = snapshot(tmp_path)
+    assert command("fit", tmp_path / "impossible.toml", "--out", tmp_path, "--overwrite", *QUICK)[0] == 2
+    assert snapshot(tmp_path) == stored and len(list(tmp_path.glob("*/mine.toml"))) == 2

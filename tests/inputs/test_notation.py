@@ -66,8 +66,19 @@ def test_a_comma_is_read_only_where_it_can_mean_one_thing():
     assert [parse_number(text) for text in ("0,213", "1,5", "1,400.5", "1,400,000")] == [0.213, 1.5, 1400.5, 1.4e6]
 
 
-@given(FINITE, st.floats(0, 1e60), st.sampled_from(["±", "+-", "+/-"]), st.sampled_from(["", " "]))
-def test_any_number_and_error_survive_being_written(number, error, sign, space):
+def test_powers_of_ten_are_read_only_where_it_is_clear_what_they_multiply():
+    for text in ("(5.4 ± 0.4)e24 W", "(5.4 +- 0.4) × 10^24 W", "5.4x10^24 ± 4e23 W"):
+        assert parse_value(text) == Value("value", 5.4e24, 4e23, unit="W")
+    assert parse_value("10^26.5 W").value == pytest.approx(3.1623e26, rel=1e-4)
+    assert parse_value("0.2133 ± 5e-05").error == 5e-5
+    for text in ("5.4 ± 0.4e25", "5.4 ± 4e24", "2.1 ± 0.2e-3", "5.4e24 ± 0.4", "10^26.5 ± 0.1"):
+        with pytest.raises(InputError, match=r"exponent .* is ambiguous"):
+            parse_value(text)
+
+
+@given(FINITE, st.floats(1e-5, 100), st.sampled_from(["±", "+-", "+/-"]), st.sampled_from(["", " "]))
+def test_any_number_and_error_survive_being_written(number, fraction, sign, space):
+    error = abs(number) * fraction
     assert parse_value(f"{number!r}{space}{sign}{space}{error!r}{space}Jy") == Value("value", number, error, unit="Jy")
 
 

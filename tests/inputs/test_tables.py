@@ -55,9 +55,16 @@ def test_formats_with_metadata_give_their_units_and_masks(tmp_path, kind):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"", "empty"), (b"name,z,z\na,1,2", "two columns"), (b"name,z\na,0.2\nb,0.2\nc,0,25", "row 3: has 3 cells"),
-     (b"name;z;flux\na;0,25;1.400", "ambiguous"), (b"PK\x03\x04\0\0\0\x08" * 9, "binary"), (b"SIMPLE  = T", "fits")],
-)  # fmt: skip
+    [
+        (b"", "empty"),
+        (b'name,z,note\na,1,"wide\nb,2,x\n', "never closed"),
+        (b"name,z,z\na,1,2", "two columns"),
+        (b"name,z\na,0.2\nb,0.2\nc,0,25", "row 3: has 3 cells"),
+        (b"name;z;flux\na;0,25;1.400", "ambiguous"),
+        (b"PK\x03\x04\0\0\0\x08" * 9, "binary"),
+        (b"SIMPLE  = T", "fits"),
+    ],
+)
 def test_a_table_that_cannot_be_trusted_is_refused(tmp_path, content, message):
     (tmp_path / "table").write_bytes(content)
     with pytest.raises(InputError, match=message):
@@ -93,3 +100,8 @@ def test_any_bytes_are_either_read_or_refused_politely(tmp_path, content):
     (tmp_path / "table").write_bytes(content)
     with contextlib.suppress(InputError):
         assert len({len(column) for column in contents(tmp_path / "table")[0].values()}) <= 1
+
+
+def test_no_row_is_lost_as_units_and_no_comment_is_taken_for_a_row(tmp_path):
+    (tmp_path / "table").write_text("name,z,flux\n3C48,,\n# from Smith, Jones, Lee\n3C49,0.1,2\n")
+    assert contents(tmp_path / "table")[0]["name"] == ["3C48", "3C49"]

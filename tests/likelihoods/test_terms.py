@@ -86,13 +86,11 @@ def test_with_a_flat_likelihood_the_samplers_coordinates_return_the_prior_and_an
         ri.Problem(double(size="60 ± 19 arcsec", flux={"150 MHz": "2 ± 0.6 Jy"}, priors=priors)), "remnant"
     )
     rng = np.random.default_rng(0)
-    cube = rng.random((200_000, coordinates.dimensions))
-    guided = [
-        list(coordinates.prior.free).index(name) for name in ("log_age", "log_radiating_fraction")
-    ]  # the power's guide is broad
-    cube[:, guided] = rng.beta(0.25, 0.25, (len(cube), 2)).clip(1e-13, 1 - 1e-13)  # most of the prior is in the tails
+    cube = rng.random((600_000, coordinates.dimensions))
+    guided = [list(coordinates.prior.free).index(n) for n in ("log_jet_power", "log_age", "log_radiating_fraction")]
+    cube[:, guided] = rng.beta(0.3, 0.3, (len(cube), 3)).clip(1e-13, 1 - 1e-13)  # most of the prior is in the tails
     values, _, ln_jacobian = coordinates.place(cube)
-    weights = np.exp(ln_jacobian - stats.beta(0.25, 0.25).logpdf(cube[:, guided]).sum(axis=1))
+    weights = np.exp(ln_jacobian - stats.beta(0.3, 0.3).logpdf(cube[:, guided]).sum(axis=1))
     assert weights.mean() == pytest.approx(1, abs=0.03)
     for name, prior in coordinates.prior.free.items():
         levels = np.array([0.1, 0.5, 0.9])

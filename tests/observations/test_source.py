@@ -69,6 +69,8 @@ def test_a_spectrum_file_is_the_same_as_a_flux_section(tmp_path, text):
         (SPECTRUM.replace(" (MHz)", ""), "has no unit"),
         (SPECTRUM.replace("1400", '"1,400"'), "ambiguous"),
         ("a,b\n1,2", "no frequency"),
+        (SPECTRUM.replace("error", "scatter"), "has numbers under"),
+        (SPECTRUM.replace("flux", "log flux"), "logarithms"),
     ],
 )
 def test_a_doubtful_spectrum_file_is_refused(tmp_path, text, message):
@@ -132,3 +134,30 @@ def test_input_past_a_stated_limit_is_refused(tmp_path):
     (tmp_path / "huge.toml").write_text("#" * 1_000_001)
     with pytest.raises(ri.InputError, match="bytes is over the limit"):
         ri.Source.read(tmp_path / "huge.toml")
+
+
+def test_a_spectrums_limits_percentages_and_sentinels_are_understood(tmp_path):
+    (tmp_path / "s.csv").write_text("freq/MHz,flux mJy,error %,upper_limit\n150,2000,5,0\n600,-99,1,\n9000,5,,1\n")
+    source = ri.Source(redshift=0.3, spectrum=tmp_path / "s.csv")
+    assert [(m.value.kind, m.value.value, m.value.error) for m in source._measurements] == [
+        ("value", 2, 0.1),
+        ("upper", 0.005, None),
+    ]
+    assert "600 MHz was left out" in source._warnings[0]
+
+
+def test_a_repeat_in_other_units_is_used_once():
+    assert len(double(size=None, flux={"151 MHz": "2.3 ± 0.7 Jy", "0.151 GHz": "2300 ± 700 mJy"})._measurements) == 1
+
+
+@pytest.mark.parametrize(
+    ("entries", "message"),
+    [
+        ({"luminosity": {"1 GHz": "26.5 W/Hz"}}, "logarithm"),
+        ({"size": "3 mpc"}, "letter case"),
+        ({"spectral_index": {"1 to 2 GHz": "0.8 to 800"}}, "no spectral index"),
+    ],
+)
+def test_an_absurd_value_is_refused(entries, message):
+    with pytest.raises(ri.InputError, match=message):
+        double(**entries)

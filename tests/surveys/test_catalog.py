@@ -79,7 +79,7 @@ def test_names_stay_text_in_every_file(messy, command):
     with (out / "results.csv").open(encoding="utf-8") as stream:
         assert [row["name"] for row in csv.DictReader(stream)][:4] == ["007", "007", "'=cmd()", "a/b_$é$"]
     assert command("plot", out, "--source", "a/b_$é$")[0] == 0
-    assert [path.name[:8] for path in (out / "sources").iterdir()] == ["a_b__é__"] * 2
+    assert [path.name[:8] for path in (out / "source_plots").iterdir()] == ["a_b__é__"] * 2
 
 
 def test_any_sources_samples_are_stored(messy):
