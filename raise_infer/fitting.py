@@ -33,6 +33,8 @@ from raise_infer.version import __version__
 log = logging.getLogger(__name__)
 _SPARE = 1.15  # samplers aim this much higher than asked, since thinning their points loses a little
 _RULED_OUT = 20  # in ln odds
+_MINOR = 0.2  # odds below which a state hardly shapes the posterior
+_UNHURRIED = 1000  # effective samples, from which every run is thorough
 _CHUNK = 1024  # points that are evaluated together. It is fixed, so that the number of workers changes no bit.
 
 
@@ -102,19 +104,37 @@ def solve(
 ) -> Record:
     """Sample each hypothesis, and weigh them by their evidence."""
     *streams, resampling = map(np.random.default_rng, np.random.SeedSequence(sampling.seed).spawn(3))
-    weights = problem._priors.weights
+    rngs, weights = dict(zip(("remnant", "active"), streams, strict=True)), problem._priors.weights
+    unhurried = sampling.effective_samples >= _UNHURRIED
+
+    def sample(state: str, saved: Path | None, **options: Any) -> Run:
+        with (
+            fraction_bar(f"{sampling.sampler}, {state}", progress) as show,
+            _shared(coordinates[state].log_likelihood, workers) as function,
+        ):
+
+            def run(log_likelihood: Callable[[Array], Array]) -> Run:
+                wanted = round(_SPARE * sampling.effective_samples)
+                task = Task(coordinates[state].dimensions, log_likelihood, wanted, show, **options)
+                return samplers.sample(sampling.sampler, task, rngs[state])
+
+            return checkpoint.resumable(saved, state, run, function) if saved else run(function)
+
     with _thread_pools().limit(limits=1):  # small matrices are slower on threads, and may round differently
         coordinates = {state: Coordinates(problem, state) for state in weights}
-        runs: dict[str, Run] = {}
-        for state, rng in zip(("remnant", "active"), streams, strict=True):
-            if state in weights:
-                # A cut-off spectrum can rule out an active source so firmly that its details cannot matter.
-                rival = max(
-                    (run.ln_evidence + np.log(weights[s] / weights[state]) for s, run in runs.items()), default=-np.inf
-                )
-                runs[state] = _sample(
-                    coordinates[state], state, sampling, rng, rival - _RULED_OUT, workers, progress, checkpoints
-                )
+        thorough = unhurried or any(c.sharp for c in coordinates.values())
+        if len(weights) == 1:
+            runs = {state: sample(state, checkpoints, thorough=thorough) for state in weights}
+        else:
+            # The remnant usually matters little, so a catalog looks at it quickly first. But a cut-off spectrum can
+            # rule out an active source so firmly that its details cannot matter.
+            runs = {"remnant": sample("remnant", checkpoints, thorough=unhurried)}
+            rival = runs["remnant"].ln_evidence + np.log(weights["remnant"] / weights["active"])
+            runs["active"] = sample("active", checkpoints, thorough=thorough, negligible=rival - _RULED_OUT)
+            hurried = thorough and not unhurried and runs["remnant"].sampler == "importance"
+            if hurried and rival > runs["active"].ln_evidence + np.log(_MINOR):
+                rngs["remnant"] = resampling
+                runs["remnant"] = sample("remnant", None, thorough=True)
         probabilities = state_probabilities(problem, runs)
         parts = {
             state: Draws.of(run, coordinates[state], resampling) for state, run in runs.items() if len(run.weights)
@@ -134,30 +154,6 @@ def solve(
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
-
-
-def _sample(
-    coordinates: Coordinates,
-    state: str,
-    sampling: Sampling,
-    rng: np.random.Generator,
-    negligible: float,
-    workers: int,
-    progress: bool,
-    checkpoints: Path | None,
-) -> Run:
-    with (
-        fraction_bar(f"{sampling.sampler}, {state}", progress) as show,
-        _shared(coordinates.log_likelihood, workers) as function,
-    ):
-
-        def run(log_likelihood: Callable[[Array], Array]) -> Run:
-            task = Task(
-                coordinates.dimensions, log_likelihood, round(_SPARE * sampling.effective_samples), show, negligible
-            )
-            return samplers.sample(sampling.sampler, task, rng)
-
-        return checkpoint.resumable(checkpoints, state, run, function) if checkpoints else run(function)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.table import Table
 
 import raise_infer as ri
 from raise_infer.plots import style
@@ -57,9 +58,10 @@ def fit_sources(options: argparse.Namespace) -> Iterator[list[object]]:
         ]
 
 
-def fit_catalog(options: argparse.Namespace, file: str, model: str = "default") -> Any:
+def fit_catalog(options: argparse.Namespace, file: str, model: str = "default", stride: int = 1) -> Any:
+    path = common.data_folder(options) / "catalogs" / file
     return ri.fit_catalog(
-        common.data_folder(options) / "catalogs" / file,
+        path if stride == 1 else Table.read(path)[::stride],
         common.ROOT / "catalogs" / f"{file.partition('.')[0]}.toml",
         model=ri.Model.read(common.ROOT / "models" / f"{model}.toml"),
         out=options.out / f"{file.replace('.', '_')}_{model}",
@@ -69,8 +71,11 @@ def fit_catalog(options: argparse.Namespace, file: str, model: str = "default") 
 
 
 def two_priors(options: argparse.Namespace, file: str) -> None:
-    default, uniform = (fit_catalog(options, file, model) for model in ("default", "uniform_age"))
-    for table in (default, uniform):
+    """The uniform prior is tried on every third row of G4Jy, which is enough for these figures."""
+    stride = 3 if file == "g4jy.fits" else 1
+    whole, uniform = fit_catalog(options, file), fit_catalog(options, file, "uniform_age", stride)
+    default = whole[::stride]
+    for table in (whole, uniform):
         ok = table[table["status"] == "ok"]
         print(
             f"{file}: {dict(Counter(table['status']))}, samplers {dict(Counter(ok['sampler']))}, "

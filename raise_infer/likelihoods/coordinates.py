@@ -26,6 +26,7 @@ from raise_infer.priors.parameters import Values, model_inputs
 LN10 = math.log(10)
 _TYPICAL_GROWTH = 0.55  # d ln size / d ln age
 _SEARCH_STEPS = 2
+_PRECISE_INDEX = 0.06  # a spectral index known this well parts a young, steep source from an old, flat one
 _RUNGS, _POWER_WIDTH = 32, 0.7  # jet powers that are tried at first, and the spread in dex around the best
 _FIRST_STEP, _LONGEST_STEP = 0.05, 0.5  # in log age
 _AGEING_STEPS = 3  # each is a full evaluation, so they are taken only for ...
@@ -51,6 +52,7 @@ class Coordinates:
         self.dimensions = len(self.prior.free)
         self._cut_off: Term | None = None
         self._typical_power: float | None = None
+        self.sharp = True  # whether the data may split the posterior into narrow modes
         self._scout()
 
     def _scout(self) -> None:
@@ -59,13 +61,12 @@ class Coordinates:
         if "log_jet_power" in self.prior.free:
             cube[:, 0] = (np.arange(_RUNGS) + 0.5) / _RUNGS  # it is the first axis
         values, lobes, _ = self.place(cube)
-        aged = {
-            term: ageing.observed[0] - ageing.per_index * (1 - values["injection_index"][0])
-            for term in terms.parts()
-            if (ageing := term.ageing(lobes))
-        }
+        spectra = {term: ageing for term in terms.parts() if (ageing := term.ageing(lobes))}
+        aged = {term: a.observed[0] - a.per_index * (1 - values["injection_index"][0]) for term, a in spectra.items()}
+        precise = any(ageing.per_index > 1 / _PRECISE_INDEX for ageing in spectra.values())
+        self.sharp = precise or len(terms.labels) > 3 or bool(self.problem._user_terms or self.problem._priors.measured)
         if aged and max(aged.values()) > _CUT_OFF:
-            self._cut_off = max(aged, key=aged.__getitem__)
+            self._cut_off, self.sharp = max(aged, key=aged.__getitem__), True
         elif "log_jet_power" in self.prior.free and terms.mismatch("size", lobes):
             typical = lobes.with_radiating_fraction(10 ** self.prior.transform(cube)["log_radiating_fraction"])
             if mismatch := terms.mismatch("brightness", typical):

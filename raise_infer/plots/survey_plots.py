@@ -6,31 +6,37 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from raise_infer.plots import style
+from raise_infer.results.cautions import WIDE
+
+_PALE = "#C8C8C8"
 
 
 def overview_figure(table: Any) -> Figure:
     """Size against luminosity, coloured by age, and the distributions of the medians of power, age and field."""
     good = table[table["status"] == "ok"]
-    size, luminosity = (np.asarray(good[name]) for name in ("size", "luminosity_150"))
+    loose = np.asarray(good["age_p84"]) > WIDE * np.asarray(good["age_p16"])  # these medians are mostly the prior's
     with style.styled():
         figure = Figure(figsize=(10.5, 6), layout="constrained")
         grid = figure.add_gridspec(3, 2, width_ratios=[2, 1])
         ax = figure.add_subplot(grid[:, 0])
         area = float(np.clip(6000 / max(len(good), 1), 3, 30))
-        dots = ax.scatter(
-            np.log10(size), np.log10(luminosity), area, np.log10(np.asarray(good["age"])), rasterized=True
-        )
+        x, y, age = (np.log10(np.asarray(good[name])) for name in ("size", "luminosity_150", "age"))
+        if loose.any():
+            ax.scatter(x[loose], y[loose], area, _PALE, rasterized=True, label="age barely constrained")
+        dots = ax.scatter(x[~loose], y[~loose], area, age[~loose], rasterized=True)
         remnant = np.asarray(good["remnant_probability"]) > 0.5
         if remnant.any():
             ring = {"facecolors": "none", "edgecolors": style.ORANGE, "linewidths": 0.7, "label": "probably a remnant"}
-            ax.scatter(np.log10(size[remnant]), np.log10(luminosity[remnant]), 3 * area, **ring)  # type: ignore[arg-type]
+            ax.scatter(x[remnant], y[remnant], 3 * area, **ring)  # type: ignore[arg-type]
+        if remnant.any() or loose.any():
             ax.legend(loc="lower left")
         ax.set_xlabel(r"$\log_{10}$(projected size / kpc)")
         ax.set_ylabel(r"$\log_{10}$(luminosity at rest-frame 150 MHz / W Hz$^{-1}$)")
         figure.colorbar(dots, label=style.axis_label("age", logarithmic=True), pad=0.01)
         for row, name in enumerate(("jet_power", "age", "magnetic_field")):
             panel = figure.add_subplot(grid[row, 1])
-            panel.hist(np.log10(np.asarray(good[name])), int(np.clip(len(good) ** 0.5, 8, 40)), color=style.BLUE)
+            values, bins = np.log10(np.asarray(good[name])), int(np.clip(len(good) ** 0.5, 8, 40))
+            panel.hist([values[~loose], values[loose]], bins, stacked=True, color=[style.BLUE, _PALE])
             panel.set(xlabel=style.axis_label(name, logarithmic=True), ylabel="Sources")
         style.heading(figure, f"Posterior medians of {len(good):,} sources")
     return figure

@@ -12,7 +12,7 @@ from raise_infer.results import diagnostics
 from raise_infer.results.draws import Draws
 
 POOR_FIT = 0.01  # posterior-predictive p-value
-_WIDE = 15  # the 84th percentile over the 16th
+WIDE = 15  # the 84th percentile over the 16th
 _BARELY_NARROWED = 0.8
 _HOST_RADIUS = 10  # kpc
 _JET_PHASE = 0.5  # Λ
@@ -60,7 +60,7 @@ def _unconstrained(summary: dict[str, Any]) -> Iterator[str]:
     for name, (words, parameter) in _HEADLINES.items():
         low, high = summary["parameters"][name]["p16"], summary["parameters"][name]["p84"]
         interval = f"{low:.2g} to {high:.2g} {QUANTITIES[name].unit}"
-        if high > _WIDE * low or (
+        if high > WIDE * low or (
             name != "magnetic_field" and summary["narrowing"].get(parameter, 0) > _BARELY_NARROWED
         ):
             yield f"The data barely constrain the {words} ({interval}), so it depends on the priors."

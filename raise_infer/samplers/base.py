@@ -21,6 +21,7 @@ class Task:
     effective_samples: int
     progress: Callable[[float], None] = lambda fraction: None
     negligible: float = -np.inf  # an ln evidence below which only a rough value is needed, and no samples
+    thorough: bool = True  # False only where narrow, separate modes are known not to arise
 
     def ln_posterior(self, normal_points: Array) -> Array:
         """ln(likelihood · prior) in coordinates where the prior is a unit normal, and so has no edges."""

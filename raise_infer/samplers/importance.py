@@ -3,10 +3,12 @@
 A mixture is fitted to every point drawn so far, weighted against all the proposals together (Cornuet et al. 2012),
 with the likelihood tempered until there are enough points to fit. The answer uses only fresh draws from the last
 mixture, so it owes nothing to the adaptation. Those draws must pass a check on their weights; if they fail, they join
-the history, and the adaptation goes on with larger rounds.
+the history, and the adaptation goes on with larger rounds. A thorough run also refuses to stop while any point of the
+broad early rounds lies in a mode that the mixture neglects.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -19,7 +21,18 @@ from raise_infer.samplers.mixture import Mixture, fit_mixture
 _GOOD_EFFICIENCY = 0.2  # effective samples for each draw. The bar falls as the rounds go on.
 _MOST_ROUNDS = 24
 _LARGEST_ROUND = 16_384
+_HEAVIEST_POINT = 8  # in effective samples. A heavier one marks a region that the proposal has all but missed.
 _HEAVIEST_TAIL = 0.7  # the Pareto shape past which weights cannot be trusted (Vehtari et al. 2024)
+_HEAVIEST_EARLIER_POINT = 0.005  # of the whole history's weight. A heavier one marks a mode that has been dropped.
+
+
+class _Effort(NamedTuple):
+    blind_draws: int
+    first_round: int
+    fitted_share: float  # the effective points that tempering leaves, as a share of a round
+
+
+_QUICK, _THOROUGH = _Effort(512, 384, 1 / 9), _Effort(4096, 2048, 1 / 4)
 
 
 class _History:
@@ -66,15 +79,16 @@ class _History:
 
 def sample(task: Task, rng: np.random.Generator) -> Run:
     """Adapt until a proposal passes, or give up and say so."""
-    blind, size = (512, 384) if task.effective_samples < 1000 else (4096, 2048)
-    points, ln_likelihood = base.explore(task, rng, blind, allowed=size // 8)
+    effort = _THOROUGH if task.thorough else _QUICK
+    size = effort.first_round
+    points, ln_likelihood = base.explore(task, rng, effort.blind_draws, allowed=size // 8)
     if not np.isfinite(ln_likelihood).any():
         return base.impossible("importance", task)
     history = _History(points, ln_likelihood)
 
     for rounds in range(1, _MOST_ROUNDS + 1):
         task.progress(1 - 0.7**rounds)
-        power, ln_weights = history.tempered(least_size=min(size / 9, len(history.points) / 3))
+        power, ln_weights = history.tempered(least_size=min(size * effort.fitted_share, len(history.points) / 3))
         if rounds > 3 and (ceiling := history.evidence_ceiling(power, ln_weights)) < task.negligible:
             return _rough_run(history, ceiling, rounds)
         components = int(np.clip(effective_size(ln_weights) // (8 * task.dimensions), 1, 3 + rounds // 2))
@@ -82,9 +96,11 @@ def sample(task: Task, rng: np.random.Generator) -> Run:
 
         bar = _GOOD_EFFICIENCY * 0.8 ** max(rounds - 3, 0) if power == 1 else math.inf
         points, ln_posterior, ln_weights = _draw_while_efficient(task, proposal, size, bar, rng)
-        if _trustworthy(ln_weights, task.effective_samples) and effective_size(ln_weights) >= bar * len(points):
+        passed = _trustworthy(ln_weights, task.effective_samples) and effective_size(ln_weights) >= bar * len(points)
+        if task.thorough or not passed:
+            history.add(proposal, points, ln_posterior)
+        if passed and (not task.thorough or normalised(history.tempered(0)[1]).max() < _HEAVIEST_EARLIER_POINT):
             return _run(points, ln_weights, rounds, converged=True)
-        history.add(proposal, points, ln_posterior)
         if rounds >= 4 and rounds % 2 == 0:
             size = min(2 * size, _LARGEST_ROUND)
     return _run(history.points, history.tempered(0)[1], rounds, converged=False)
@@ -103,13 +119,15 @@ def _draw_while_efficient(
         efficiency = effective_size(ln_weights) / len(points)
         if efficiency < bar or _trustworthy(ln_weights, task.effective_samples):
             break
-        count = max(math.ceil(1.1 * task.effective_samples / efficiency) - len(points), len(points) // 4)
+        count = max(math.ceil(1.1 * task.effective_samples / efficiency) - len(points), len(points) // 2)
     return points, ln_posterior, ln_weights
 
 
 def _trustworthy(ln_weights: Array, wanted: int) -> bool:
     size = effective_size(ln_weights)
-    return size >= wanted and (pareto_shape(ln_weights) < _HEAVIEST_TAIL or size > 10 * wanted)
+    if size < wanted or normalised(ln_weights).max() > _HEAVIEST_POINT / wanted:
+        return False
+    return pareto_shape(ln_weights) < _HEAVIEST_TAIL or size > 10 * wanted
 
 
 def pareto_shape(ln_weights: Array) -> float:

@@ -61,8 +61,9 @@ def fit_mixture(points: Array, weights: Array, components: int, rng: np.random.G
             mixture = _maximise(points, membership * weights, spread, prior_weight=dimensions / size)
             densities = mixture._densities(points) + 1e-300
             membership = densities / densities.sum(axis=0)
+    evened = np.sqrt(mixture.shares)  # a small component is the least well known, so it gets more than its share
     return Mixture(
-        np.append(mixture.shares * (1 - _WIDE_SHARE), _WIDE_SHARE),
+        np.append(evened / evened.sum() * (1 - _WIDE_SHARE), _WIDE_SHARE),
         np.concatenate([mixture.centres, whole.centres]),
         np.concatenate([mixture.roots, whole.roots * _WIDE_SCALE]),
     )
