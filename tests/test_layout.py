@@ -5,7 +5,7 @@ from tests.helpers import ROOT
 
 LAYERS = [
     "version", "arrays", "inputs", "atomic", "progress", "models", "observations", "priors", "likelihoods", "samplers",
-    "results", "plots", "result", "fitting", "surveys", "mocks", "__init__", "cli", "__main__",
+    "results", "plots", "result", "solving", "fitting", "surveys", "mocks", "__init__", "cli", "__main__",
 ]  # fmt: skip
 KEPT_APART = {"observations": "models", "samplers": "models observations priors likelihoods"}
 

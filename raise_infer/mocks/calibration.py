@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from raise_infer import atomic
-from raise_infer.fitting import Sampling, solve
 from raise_infer.inputs.errors import InputError, whole_number
 from raise_infer.likelihoods.mock_images import Features
 from raise_infer.likelihoods.problem import Problem
@@ -21,6 +20,7 @@ from raise_infer.priors.parameters import derived
 from raise_infer.results import provenance
 from raise_infer.results.cautions import POOR_FIT
 from raise_infer.results.record import FORMAT_VERSION
+from raise_infer.solving import Sampling, solve
 from raise_infer.surveys import scheduling, store
 from raise_infer.surveys.catalog import Setup, describe_failure, output_folder, warm_up
 from raise_infer.surveys.rows import Rows

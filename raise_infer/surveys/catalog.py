@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from raise_infer.fitting import Sampling, solve
 from raise_infer.inputs.errors import InputError, located, suggestion
 from raise_infer.likelihoods.coordinates import Coordinates
 from raise_infer.likelihoods.problem import Problem
@@ -19,6 +18,7 @@ from raise_infer.observations.source import from_entries
 from raise_infer.result import Result
 from raise_infer.results import folder, provenance, storage
 from raise_infer.results.record import check_version
+from raise_infer.solving import Sampling, solve
 from raise_infer.surveys import scheduling, store
 from raise_infer.surveys.rows import Rows
 from raise_infer.surveys.store import Outcome
