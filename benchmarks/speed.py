@@ -201,15 +201,19 @@ def scaling(scratch: Path) -> None:
         line for line in (ROOT / "catalogs/3crr_sample.csv").read_text().splitlines() if line[0] != "#"
     )
     costs = {}
-    print("\n| Rows | Workers | Time | Peak memory |\n|---|---|---|---|")
-    for rows, workers in ((2_000, 1), (2_000, 2), (20_000, 2)):
+    print("\n| Template | Rows | Workers | Time | Peak memory |\n|---|---|---|---|---|")
+    light = scratch / "light.toml"  # quicker fits, so that any growth in the bookkeeping stands out
+    light.write_text('redshift = "{z}"\nstate = "active"\nsize = "{las_arcsec} arcsec"\n[priors]\nlog_jet_power = 38')
+    for template, rows, workers in ((TEMPLATE, 2_000, 1), (TEMPLATE, 2_000, 2), (light, 2_000, 2), (light, 20_000, 2)):
         (scratch / "rows.csv").write_text("\n".join([heading, *np.resize(sources, rows)]))
-        cost = costs[rows, workers] = command(
-            "catalog", scratch / "rows.csv", "--template", TEMPLATE, "--workers", workers
+        cost = costs[template, rows, workers] = command(
+            "catalog", scratch / "rows.csv", "--template", template, "--workers", workers
         )
-        print(f"| {rows:,} | {workers} | {cost.seconds:.0f} s | {cost.megabytes:.0f} MB |", flush=True)
-    gain = costs[2_000, 1].seconds / costs[2_000, 2].seconds
-    time_growth, memory_growth = np.divide(costs[20_000, 2], costs[2_000, 2])
+        print(
+            f"| {template.stem} | {rows:,} | {workers} | {cost.seconds:.0f} s | {cost.megabytes:.0f} MB |", flush=True
+        )
+    gain = costs[TEMPLATE, 2_000, 1].seconds / costs[TEMPLATE, 2_000, 2].seconds
+    time_growth, memory_growth = np.divide(costs[light, 20_000, 2], costs[light, 2_000, 2])
     print(f"\nTwo workers are {gain:.2f} times faster than one (needed: 1.7).")
     print(f"Ten times the rows take {time_growth:.1f} times the time and {memory_growth:.2f} times the memory.")
 
@@ -217,9 +221,7 @@ def scaling(scratch: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--data", type=Path, help="the folder of real images and catalogs")
-    parser.add_argument(
-        "--scaling", action="store_true", help="run only the large catalogs, which takes a quarter of an hour"
-    )
+    parser.add_argument("--scaling", action="store_true", help="run only the large catalogs, which takes some minutes")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
         if arguments.scaling:

@@ -55,11 +55,11 @@ def solve(
     problem: Problem, sampling: Sampling, *, workers: int = 1, progress: bool = False, checkpoints: Path | None = None
 ) -> Record:
     """Sample each hypothesis, and weigh them by their evidence."""
-    *streams, resampling = map(np.random.default_rng, np.random.SeedSequence(sampling.seed).spawn(3))
+    remnant_rng, active_rng, resampling = map(np.random.default_rng, np.random.SeedSequence(sampling.seed).spawn(3))
     with _thread_pools().limit(limits=1):  # small matrices are slower on threads, and may round differently
         coordinates = {state: Coordinates(problem, state) for state in problem._priors.weights}
         runner = _Runner(coordinates, sampling, workers, progress, checkpoints)
-        runs = runner.run_states(problem._priors.weights, *streams, spare_rng=resampling)
+        runs = runner.run_states(problem._priors.weights, remnant_rng, active_rng, spare_rng=resampling)
         probabilities = state_probabilities(problem, runs)
         parts = {
             state: Draws.of(run, coordinates[state], resampling) for state, run in runs.items() if len(run.weights)

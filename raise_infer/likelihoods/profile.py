@@ -92,7 +92,15 @@ class Profile(Term):
         return self._compared[:, None] - np.arcsinh(self.model(lobes) / self._softening[:, None])
 
     def log_likelihood(self, lobes: Lobes) -> Array:
-        return self.gaussian.ln_density(self._offsets(lobes))
+        """Gaussian until χ² reaches the number of slices. Past that, the errors are scaled up to fit.
+
+        The size of a real source's departures is only roughly known. Without this, the ones that the template
+        describes worst, with wings or plumes, would get the most confident answers.
+        """
+        white, count = self.residuals(lobes), len(self._data)
+        chi2 = np.einsum("ij,ij->j", white, white)
+        scale = np.maximum(chi2 / count, 1)
+        return self.gaussian.ln_norm - 0.5 * (chi2 / scale + count * np.log(scale))
 
     def residuals(self, lobes: Lobes) -> Array:
         return self.gaussian.whiten(self._offsets(lobes))

@@ -109,7 +109,7 @@ class Gaussian:
         sigma = np.sqrt(np.diag(covariance))
         variances, axes = np.linalg.eigh(covariance / np.outer(sigma, sigma))
         self._whitening = (axes / np.sqrt(variances)) @ axes.T / sigma  # symmetric, so each row stays near its datum
-        self._ln_norm = -0.5 * np.log(2 * np.pi * variances).sum() - np.log(sigma).sum()
+        self.ln_norm = -0.5 * np.log(2 * np.pi * variances).sum() - np.log(sigma).sum()
         self.sigma = sigma
 
     def whiten(self, residuals: Array) -> Array:
@@ -119,7 +119,7 @@ class Gaussian:
     def ln_density(self, residuals: Array) -> Array:
         """For each model."""
         white = self.whiten(residuals)
-        return self._ln_norm - 0.5 * np.einsum("ij,ij->j", white, white)
+        return self.ln_norm - 0.5 * np.einsum("ij,ij->j", white, white)
 
     def draw(self, rng: np.random.Generator) -> Array:
         """One vector of errors."""

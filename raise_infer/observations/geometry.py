@@ -15,6 +15,7 @@ from raise_infer.observations.image import Image
 
 _CLEAR_PEAK = 15  # signal to noise
 _INNER_LEEWAY, _EDGE_LEEWAY = 1.5, 0.1  # how far, as a fraction, the profile may stray from that shape
+_TAIL = 0.25  # of the lobe's peak
 _TAPERS = (0, 2, 6, 16)  # a lobe's profile is taken to be a positive sum of x^n (1 − x²) for these n
 
 
@@ -106,11 +107,15 @@ def _lobe_length(image: Image, position_angle: float, reach: float, half_apertur
     used &= np.isfinite(image.data)
     step = extra / 8  # pixels are gathered into fine bins first, which is only faster
     bins = np.rint((along[used] + 4 * extra) / step).astype(int)
-    binned = np.bincount(bins, image.data[used], minlength=1) * image.beams_per_pixel
+    on_axis = np.exp(-0.5 * (across[used] / (0.2 * reach + beam_sigma)) ** 2)  # a wing to one side is not the tip
+    binned = np.bincount(bins, image.data[used] * on_axis, minlength=1) * image.beams_per_pixel
     profile = _gaussian(positions[:, None] + 4 * extra - step * np.arange(len(binned)), extra) @ binned
     noise = image.noise * math.sqrt(2 * half_aperture / (image.beam.area * sigma * math.sqrt(math.pi)))
-    leeway = np.interp(positions + 2.7 * sigma, [0.6 * reach, 0.95 * reach], [_INNER_LEEWAY, _EDGE_LEEWAY])
-    weight = 1 / np.hypot(noise, leeway * (abs(profile) + 0.1 * profile.max(initial=0)))
+    bright = profile[positions >= 0.3 * reach].max()
+    edge = min(positions[profile >= min(_TAIL * bright, bright)].max() + sigma, reach)  # a faint tail is not the tip
+    leeway = np.interp(positions + 2.7 * sigma, [0.6 * edge, 0.95 * edge], [_INNER_LEEWAY, _EDGE_LEEWAY])
+    beyond = positions > edge - sigma
+    weight = 1 / np.hypot(noise, leeway * (abs(profile) + 0.1 * abs(bright)) + beyond * abs(profile))
 
     x = (np.arange(-100, 100) + 0.5) / 100
     shapes = np.array([abs(x) ** n * (1 - x**2) for n in _TAPERS]).T
