@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from raise_infer.likelihoods.images import Images
 
 _IF_REMNANT = "_if_remnant"
+_TWO_BANDS = (
+    "Images at under three frequencies cannot tell a recent remnant from an active source with a steeper injection "
+    "index, so do not take this source to be active. Add its spectrum."
+)
 
 
 def state_probabilities(problem: Problem, runs: Mapping[str, Run]) -> dict[str, float]:
@@ -78,6 +82,9 @@ def summarise(problem: Problem, runs: Mapping[str, Run], draws: Draws, remnant: 
     if problem._images:
         summary["images"] = _describe_images(problem._images)
         measurements += [problem._images.total_flux(image) for image in problem._images.resolved.images]
+        bands = {frequency for m in measurements for frequency in m.frequencies}
+        if weighed and len(bands) < 3 and probabilities["remnant"] < 0.5:
+            summary["notes"] = [*problem._notes, _TWO_BANDS]
     summary["warnings"] = problem._warnings + cautions(summary, draws, measurements)
     return summary
 
