@@ -71,8 +71,8 @@ def fit_catalog(options: argparse.Namespace, file: str, model: str = "default", 
 
 
 def two_priors(options: argparse.Namespace, file: str) -> None:
-    """The uniform prior is tried on every third row of G4Jy, which is enough for these figures."""
-    stride = 3 if file == "g4jy.fits" else 1
+    """The uniform prior is tried on every sixth row of G4Jy, which is enough for these figures."""
+    stride = 6 if file == "g4jy.fits" else 1
     whole, uniform = fit_catalog(options, file), fit_catalog(options, file, "uniform_age", stride)
     default = whole[::stride]
     for table in (whole, uniform):
