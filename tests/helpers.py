@@ -13,8 +13,9 @@ import raise_infer as ri
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 DATA = Path(os.environ.get("RAISE_INFER_DATA", ROOT.parent / "shared" / "data"))
-needs_data = pytest.mark.skipif(
-    not DATA.is_dir(), reason="the real images and catalogs are absent: set RAISE_INFER_DATA"
+needs_data = pytest.mark.skipif(  # if the folder was named, its absence is a failure
+    not DATA.is_dir() and "RAISE_INFER_DATA" not in os.environ,
+    reason="the real images and catalogs are absent: set RAISE_INFER_DATA",
 )
 
 DOUBLE = {"redshift": 0.3, "size": "60 ± 3 arcsec", "flux": {"150 MHz": "2 ± 0.1 Jy", "1400 MHz": "0.3 ± 0.02 Jy"}}

@@ -1,4 +1,3 @@
-import json
 import shutil
 import warnings
 
@@ -10,8 +9,6 @@ from astropy.cosmology import FlatwCDM
 
 import raise_infer as ri
 from tests.helpers import ROOT, double, interval, quick_fit
-
-STORED = ROOT / "tests" / "stored" / "format_1"
 
 
 def test_a_saved_result_loads_whole_and_is_not_overwritten_silently(fitted, tmp_path):
@@ -54,20 +51,6 @@ def test_a_stored_result_holds_enough_to_repeat_the_fit(mock_source, tmp_path):
     first.save(tmp_path / "result.h5")
     shutil.rmtree(folder)
     assert ri.fit(**ri.Result.load(tmp_path / "result.h5").inputs()).to_dict() == first.to_dict()
-
-
-def test_a_fit_stored_in_format_1_still_opens_and_plots():
-    result = ri.Result.load(STORED / "fit")
-    assert result.to_dict() == json.loads((STORED / "fit/summary.json").read_text())
-    assert np.median(result.samples["age"]) == pytest.approx(interval(result, "age")[1], rel=0.05)
-    assert result.plot_fit().axes and result.corner().axes and result.inputs()["seed"] == 0
-
-
-def test_a_catalog_stored_in_format_1_still_opens_and_is_recognised(tmp_path):
-    folder = shutil.copytree(STORED / "catalog", tmp_path / "catalog")
-    stored = ri.load_catalog_source(folder, "B")
-    table = ri.fit_catalog(STORED / "table.csv", STORED / "template.toml", out=folder, effective_samples=200)
-    assert list(table["status"]) == ["skipped", "ok"] and table["age"][1] == interval(stored, "age")[1]
 
 
 def test_a_later_format_and_a_foreign_file_are_refused(fitted, tmp_path):

@@ -1,0 +1,111 @@
+"""What the first release stored opens whole, and the same call recognises it."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import raise_infer as ri
+from tests.helpers import REFERENCE, ROOT, interval
+from tests.stored.format_1.terms import Pressure
+
+STORED = ROOT / "tests/stored/format_1"
+INPUTS = STORED / "inputs"
+UNBROKEN = json.loads((STORED / "unbroken.json").read_text())
+FITS = {
+    "fit": (REFERENCE / "sources/3c452.toml", {}),
+    "image_fit": (INPUTS / "mock/source.toml", {}),
+    "term_fit": (INPUTS / "active.toml", {"terms": [Pressure(1e-12)]}),
+    "default_file_fit": (INPUTS / "active.toml", {"model": ri.Model.read(ROOT / "models/default.toml")}),
+}
+
+
+@pytest.fixture
+def copy_of(tmp_path):
+    return lambda name: shutil.copytree(STORED / name, tmp_path / name)
+
+
+def fit(source, folder, **options):
+    return ri.fit(ri.Source.read(source), out=folder, **{"effective_samples": 200} | options)
+
+
+def fit_survey(folder, table=INPUTS / "survey.csv", template=INPUTS / "survey.toml", **options):
+    return ri.fit_catalog(table, template, out=folder, effective_samples=200, workers=1, **options)
+
+
+def stored_summary(name):
+    return json.loads((STORED / name / "summary.json").read_text())
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_fit_opens_whole_and_plots(name):
+    result = ri.Result.load(STORED / name)
+    assert result.to_dict() == stored_summary(name) and "jet_power" in str(result) and result.citations()
+    assert np.median(result.samples["age"]) == pytest.approx(interval(result, "age")[1], rel=0.05)
+    assert result.plot_fit().axes and result.corner().axes and result.inputs()["seed"] == 0
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_the_same_call_returns_a_finished_fit_and_another_is_refused(name, copy_of):
+    (source, options), folder = FITS[name], copy_of(name)
+    assert fit(source, folder, **options).to_dict() == stored_summary(name)
+    for change, part in (
+        ({"priors": {"axis_ratio": 4}}, "priors"),
+        ({"seed": 1}, "seed"),
+        ({"terms": [Pressure(2e-12)]}, "likelihood"),
+    ):
+        with pytest.raises(ri.InputError, match=f"differs in its {part}\\."):
+            fit(source, folder, **options | change)
+    assert (folder / "posterior.h5").read_bytes() == (STORED / name / "posterior.h5").read_bytes()
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_fits_stored_inputs_repeat_it_under_its_own_priors(name):
+    stored = ri.Result.load(STORED / name)
+    again = ri.fit(**stored.inputs(), terms=FITS[name][1].get("terms", ()))
+    assert again.to_dict()["priors"] == stored.to_dict()["priors"]
+    assert np.log10(interval(again, "jet_power")) == pytest.approx(np.log10(interval(stored, "jet_power")), abs=0.12)
+
+
+def test_an_unfinished_fit_resumes_from_its_checkpoint(copy_of):
+    folder = copy_of("unfinished_fit")
+    with np.load(folder / "checkpoints/remnant.npz") as checkpoint:
+        evidence = json.loads(str(checkpoint["figures"]))["ln_evidence"]
+    summary = fit(INPUTS / "double.toml", folder).to_dict()
+    assert summary["runs"]["remnant"]["ln_evidence"] == evidence
+    assert summary["priors"]["injection_index"] == "uniform, 0.5 to 1"
+    assert summary["parameters"]["jet_power"]["median"] == pytest.approx(UNBROKEN["unfinished_fit"]["median"], rel=0.2)
+    assert fit(INPUTS / "double.toml", folder).to_dict() == summary
+
+
+def test_a_finished_catalog_opens_and_is_recognised(copy_of):
+    folder = copy_of("catalog")
+    stored = ri.load_catalog_source(folder, "B")
+    table = fit_survey(folder, STORED / "table.csv", STORED / "template.toml")
+    assert list(table["status"]) == ["skipped", "ok"] and table["age"][1] == interval(stored, "age")[1]
+
+
+def test_an_unfinished_catalog_keeps_its_rows_and_fits_the_rest(copy_of):
+    folder = copy_of("unfinished_catalog")
+    table, unbroken = fit_survey(folder), UNBROKEN["unfinished_catalog"]
+    assert list(table["status"]) == ["ok", "skipped", "ok", "ok", "ok", "ok"]
+    assert [table["jet_power"][row] for row in (0, 2, 3)] == [unbroken["jet_power"][row] for row in (0, 2, 3)]
+    assert list(table["jet_power"][4:]) == pytest.approx(unbroken["jet_power"][4:], rel=0.3)
+    assert ri.load_catalog_source(folder, "F").to_dict()["priors"]["injection_index"] == "uniform, 0.5 to 1"
+    assert np.array_equal(fit_survey(folder)["age"], table["age"], equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "part"), [("D,0.1,,200", "D,0.1,,210", "data"), ("0.1,14.2", "0.1,14.3", "priors")]
+)
+def test_a_catalog_of_other_rows_is_refused(copy_of, tmp_path, old, new, part):
+    (tmp_path / "other.csv").write_text((INPUTS / "survey.csv").read_text().replace(old, new))
+    with pytest.raises(ri.InputError, match=f"differs in its {part}\\."):
+        fit_survey(copy_of("unfinished_catalog"), tmp_path / "other.csv")
+
+
+def test_a_calibration_is_recognised(copy_of):
+    options = {"template": INPUTS / "survey.toml", "mocks": 10, "effective_samples": 200, "workers": 1}
+    report = ri.calibrate(INPUTS / "survey.csv", out=copy_of("calibration"), **options)
+    assert report["quantities"] == json.loads((STORED / "calibration/calibration.json").read_text())["quantities"]
