@@ -4,14 +4,15 @@ The names in ``__all__`` are the public interface. Everything else may change be
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from raise_infer.version import __version__
 
 if TYPE_CHECKING:
-    from raise_infer.fitting import fit
+    from raise_infer.fitting.fit import fit
+    from raise_infer.fitting.result import Result
+    from raise_infer.inference.problem import Problem
     from raise_infer.inputs.errors import InputError
-    from raise_infer.likelihoods.problem import Problem
     from raise_infer.likelihoods.settings import Likelihood
     from raise_infer.mocks.calibration import calibrate
     from raise_infer.mocks.simulation import simulate
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from raise_infer.models.model import Model
     from raise_infer.models.prediction import Prediction
     from raise_infer.observations.source import Source
-    from raise_infer.result import Result
     from raise_infer.surveys.catalog import fit_catalog, load_catalog_source
 
 __all__ = [
@@ -29,9 +29,10 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "fitting": ("fit",),
+    "fitting.fit": ("fit",),
+    "fitting.result": ("Result",),
     "inputs.errors": ("InputError",),
-    "likelihoods.problem": ("Problem",),
+    "inference.problem": ("Problem",),
     "likelihoods.settings": ("Likelihood",),
     "mocks.calibration": ("calibrate",),
     "mocks.simulation": ("simulate",),
@@ -40,17 +41,18 @@ _HOMES = {
     "models.model": ("Model",),
     "models.prediction": ("Prediction",),
     "observations.source": ("Source",),
-    "result": ("Result",),
     "surveys.catalog": ("fit_catalog", "load_catalog_source"),
 }
 
 
-def __getattr__(name: str) -> Any:
-    """Import a public name when it is first used, so that the command starts quickly."""
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        """Import a public name when it is first used, so that the command starts quickly."""
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

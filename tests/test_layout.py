@@ -1,13 +1,24 @@
 import ast
+import re
+import subprocess
+import sys
+
+import pytest
 
 import raise_infer as ri
+from raise_infer.simd import compiler
 from tests.helpers import ROOT
 
 LAYERS = [
-    "version", "arrays", "inputs", "atomic", "progress", "models", "observations", "priors", "likelihoods", "samplers",
-    "results", "plots", "result", "solving", "fitting", "surveys", "mocks", "__init__", "cli", "__main__",
+    "version", "arrays", "facade", "constants", "inputs", "atomic", "progress", "cosmology", "simd", "models",
+    "observations", "priors", "likelihoods", "samplers", "inference", "records", "plots", "fitting", "surveys", "mocks",
+    "__init__", "cli", "__main__",
 ]  # fmt: skip
-KEPT_APART = {"observations": "models", "samplers": "models observations priors likelihoods"}
+KEPT_APART = {
+    "simd": "constants cosmology",
+    "observations": "simd models",
+    "samplers": "models observations priors likelihoods",
+}
 
 
 def test_imports_run_one_way():
@@ -24,3 +35,38 @@ def test_every_public_name_exists_and_is_documented():
     manual = (ROOT / "docs/python.md").read_text(encoding="utf-8")
     for name in ri.__all__:
         assert getattr(ri, name).__doc__ and name in manual, name
+
+
+def test_the_kernels_import_only_what_names_their_cache():
+    package = ROOT / "raise_infer"
+    hashed = {path for pattern in compiler._COMPILED for path in package.glob(pattern)} | {package / "arrays.py"}
+    for path in package.glob("models/kernels/*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("raise_infer"):
+                module = ROOT / node.module.replace(".", "/")
+                imported = [module / alias.name for alias in node.names] if module.is_dir() else [module]
+                assert {each.with_suffix(".py") for each in imported} <= hashed, path
+
+
+USERS_SCRIPT = """
+import raise_infer as ri
+
+result = ri.fit(ri.Source(redshift=0.1, size="60 arcsec"))
+reveal_type(result)
+reveal_type(result.to_dict()["parameters"]["age"]["median"])
+reveal_type(result.corner())
+reveal_type(ri.fit(**result.inputs()).ln_bayes_factor)
+reveal_type(ri.Model().predict(redshift=0.1, jet_power=1, t_on=1))
+result.to_dict()["paramters"]
+ri.fitt
+ri.fit("source.toml")
+"""
+
+
+def test_a_type_checker_sees_real_types_in_a_users_script(tmp_path):
+    pytest.importorskip("mypy", reason="mypy comes with the dev extra")
+    (tmp_path / "script.py").write_text(USERS_SCRIPT)
+    done = subprocess.run([sys.executable, "-m", "mypy", "script.py"], cwd=tmp_path, capture_output=True, text=True)
+    revealed = [name.split(".")[-1] for name in re.findall(r'Revealed type is "(.*)"', done.stdout)]
+    assert revealed == ["Result", "float", "Figure", "float | None", "Prediction"], done.stdout
+    assert re.findall(r"script.py:(\d+): error", done.stdout) == ["10", "11", "12"]

@@ -13,7 +13,7 @@ from astropy.table import Table
 from scipy import stats
 
 import raise_infer as ri
-from raise_infer.results.draws import Draws
+from raise_infer.inference.draws import Draws
 from raise_infer.samplers import ensemble
 from raise_infer.samplers.base import Task
 from tests.helpers import DOUBLE, ROOT, double, interval, quick_fit, shifts

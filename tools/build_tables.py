@@ -18,7 +18,7 @@ import numpy as np
 from scipy import integrate, special
 
 from raise_infer.arrays import Array
-from raise_infer.models import ageing, particles
+from raise_infer.models.kernels import ageing, particles
 
 Columns = dict[str, Array]
 

@@ -3,7 +3,7 @@
 import astropy.units as u
 
 import raise_infer as ri
-from raise_infer.mocks.calibration import RANKED
+from raise_infer.mocks.verdict import RANKED
 from raise_infer.plots import style
 from raise_infer.plots.survey_plots import pp_figure
 from validation import common

@@ -70,7 +70,7 @@ def plot(arguments: Namespace) -> None:
             raise InputError(f"{folder}: holds one fit, of {result.name}. Leave out --source and --row.")
         folder, prefix = (folder.parent, f"{folder.stem}_") if folder.is_file() else (folder, "")
     elif arguments.source is not None or arguments.row is not None:
-        from raise_infer.results.folder import PLOTS
+        from raise_infer.records.folder import PLOTS
 
         result = ri.load_catalog_source(folder, arguments.source, row=arguments.row)
         folder, prefix = folder / PLOTS, _file_name(result.name) + (f"_row{arguments.row}_" if arguments.row else "_")
@@ -136,7 +136,7 @@ def simulate(arguments: Namespace) -> None:
     log.info(f"Wrote {path} and its images.")
 
 
-def _model(arguments: Namespace) -> Any:
+def _model(arguments: Namespace) -> "ri.Model":
     return ri.Model.read(arguments.model) if arguments.model else ri.Model()
 
 
@@ -165,7 +165,7 @@ def _source_parameters(arguments: Namespace) -> dict[str, Any]:
 
 def _file_name(name: str) -> str:
     """A source's name as a harmless file name. If characters had to go, a hash keeps it apart from other names."""
-    from raise_infer.results.provenance import digest
+    from raise_infer.records.format_1 import digest
 
     plain = re.sub(r"[^\w+.-]", "_", name.replace(" ", "_")).lstrip(".-")[:50]
     return plain if plain == name.replace(" ", "_") else f"{plain}_{digest(name)[:6]}"

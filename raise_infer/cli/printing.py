@@ -4,12 +4,18 @@ import logging
 import re
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+    from raise_infer.fitting.result import Result
+    from raise_infer.records.calibration import CalibrationReport
 
 log = logging.getLogger(__name__)
 
 
-def result(fitted: Any) -> None:
+def result(fitted: "Result") -> None:
     """One fit."""
     print(fitted, flush=True)
     for note in fitted.to_dict()["notes"]:
@@ -18,7 +24,7 @@ def result(fitted: Any) -> None:
         log.warning(warning)
 
 
-def catalog(results: Any, out: Path) -> None:
+def catalog(results: "Table", out: Path) -> None:
     """How many rows ended in each status, and the commonest reasons."""
     statuses = Counter(results["status"])
     print(
@@ -37,7 +43,7 @@ def catalog(results: Any, out: Path) -> None:
         log.warning(f"{warned:,} rows carry warnings. Read the warnings column before you use them.")
 
 
-def calibration(report: dict[str, Any]) -> None:
+def calibration(report: "CalibrationReport") -> None:
     """Coverage and p-values."""
     print(f"{report['mocks']:,} mocks\n\n{'':16} {'in 68%':>8} {'in 95%':>8} {'KS p':>9}")
     for name, row in report["quantities"].items():
@@ -54,7 +60,7 @@ def calibration(report: dict[str, Any]) -> None:
         log.warning(f"{len(report['failures'])} mocks could not be fitted. For example: {report['failures'][0]}")
 
 
-def table(rows: Any) -> None:
+def table(rows: "Table") -> None:
     """An astropy table, whole."""
     for column in rows.itercols():
         column.info.format = ".4g"

@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from raise_infer.inputs import limits
 from raise_infer.inputs.errors import InputError, suggestion
@@ -13,6 +13,14 @@ from raise_infer.inputs.text import read_text
 # A quoted string or a comment, which is left alone, or else a character that only a word processor would type.
 _TYPOGRAPHY = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)|[−–“”\u00a0]""")
 _PLAIN = {"−": "-", "–": "-", "“": '"', "”": '"', "\u00a0": " "}
+
+
+class FitSettings(NamedTuple):
+    """The entries that a model file and a source file may both give, as they were written."""
+
+    priors: Mapping[str, Any] | None = None
+    state: str | None = None
+    remnant_prior: float | str | None = None
 
 
 def read_toml(path: Path) -> dict[str, Any]:

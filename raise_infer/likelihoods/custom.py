@@ -3,9 +3,10 @@
 import hashlib
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from raise_infer.arrays import Array
 from raise_infer.inputs.errors import InputError, located
@@ -14,6 +15,20 @@ from raise_infer.models import arguments
 from raise_infer.models.lobes import Lobes
 from raise_infer.models.prediction import Prediction
 from raise_infer.priors.parameters import derived
+
+
+class UserTerm(Protocol):
+    """What a user's term must provide. docs/python.md lists what it may add."""
+
+    def log_likelihood(self, prediction: Prediction, /) -> ArrayLike:
+        """For each model of the prediction."""
+
+
+class Fingerprint(TypedDict):
+    """What is stored of a user's term."""
+
+    name: str
+    digest: str
 
 
 class TermError(InputError):
@@ -89,7 +104,7 @@ class Custom(Term):
         return None if mock is None else Custom(mock, self._probe)
 
 
-def fingerprint(term: Any) -> dict[str, str]:
+def fingerprint(term: UserTerm) -> Fingerprint:
     """A term's name, and a digest of its code and of the data that it holds."""
     try:
         code = inspect.getsource(type(term))

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from raise_infer.arrays import Array
+from raise_infer.constants import ARCSEC, JANSKY, KPC
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.comparison import Comparison
-from raise_infer.likelihoods.settings import Likelihood
+from raise_infer.likelihoods.settings import ErrorModel
 from raise_infer.likelihoods.term import Ageing, Mismatch, Scale, Term
-from raise_infer.models.constants import ARCSEC, JANSKY, KPC
 from raise_infer.models.lobes import Band, Lobes
 from raise_infer.observations.measurements import Calibration, Measurement
 
@@ -38,11 +38,11 @@ class Measured(Term):
         for calibration in calibrations:
             covered = [calibration.covers(m.frequencies[0]) for m in measurements]
             self._shared += calibration.error**2 * np.outer(covered, covered)
-        self._compare([self._compared(measurement.value) for measurement in measurements])
+        self.comparison = self._compare([self._compared(measurement.value) for measurement in measurements])
 
-    def _compare(self, values: Sequence[Value]) -> None:
+    def _compare(self, values: Sequence[Value]) -> Comparison:
         detected = [measurement.detected for measurement in self.measurements]
-        self.comparison = Comparison(values, detected, self._floor, self._shared, self.is_brightness)
+        return Comparison(values, detected, self._floor, self._shared, self.is_brightness)
 
     def _compared(self, value: Value) -> Value:
         return value
@@ -62,7 +62,7 @@ class Measured(Term):
         if values is None:
             return None
         mock = copy.copy(self)
-        mock._compare(values)
+        mock.comparison = self._compare(values)
         return mock
 
     def mismatch(self, scale: Scale, lobes: Lobes) -> Mismatch | None:
@@ -145,11 +145,11 @@ class SpectralIndex(Measured):
 
 
 def number_terms(
-    measurements: Sequence[Measurement], calibrations: Sequence[Calibration], settings: Likelihood
+    measurements: Sequence[Measurement], calibrations: Sequence[Calibration], settings: ErrorModel
 ) -> tuple[list[Term], list[str]]:
     """A term for each kind of measurement, and a note on any errors that had to be assumed."""
     complete = [_with_error(measurement, settings) for measurement in measurements]
-    floors = settings._floors
+    floors = settings.floors
     every_band = Calibration(0, math.inf, floors.surface_brightness_shared)
     kinds: list[tuple[type[Measured], tuple[str, ...], float, Sequence[Calibration]]] = [
         (Size, ("size",), floors.size, ()),
@@ -167,18 +167,18 @@ def number_terms(
     assumed = [m for m, filled in zip(measurements, complete, strict=True) if m != filled]
     notes = []
     for is_index, error in (
-        (False, f"{100 * settings._default_error:g}%"),
-        (True, f"{settings._default_index_error:g}"),
+        (False, f"{100 * settings.default_error:g}%"),
+        (True, f"{settings.default_index_error:g}"),
     ):
         if labels := [m.label for m in assumed if (m.observable == "spectral_index") == is_index]:
             notes.append(f"No error was given, so {error} was taken, for: {', '.join(labels)}.")
     return terms, notes
 
 
-def _with_error(measurement: Measurement, settings: Likelihood) -> Measurement:
+def _with_error(measurement: Measurement, settings: ErrorModel) -> Measurement:
     value = measurement.value
     if value.kind != "value" or value.error:
         return measurement
     is_index = measurement.observable == "spectral_index"
-    error = settings._default_index_error if is_index else settings._default_error * value.value
+    error = settings.default_index_error if is_index else settings.default_error * value.value
     return replace(measurement, value=replace(value, error=error))

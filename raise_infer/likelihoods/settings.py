@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypedDict, TypeVar, cast
 
+from raise_infer.facade import Facade
 from raise_infer.inputs.entries import known_entries, read_toml
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import parse_scalar
@@ -46,8 +47,38 @@ class ImageSettings:
     ignore_core: bool = True
 
 
-class Likelihood:
-    """The settings of the error model. likelihoods/default.toml lists and explains them."""
+class LikelihoodSettings(TypedDict):
+    """The entries of a likelihood file."""
+
+    min_lobe_fraction: float
+    default_error: float
+    default_index_error: float
+    floors: dict[str, float]
+    images: dict[str, float | bool]
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """How far data may lie from the model."""
+
+    min_lobe_fraction: float
+    default_error: float
+    default_index_error: float
+    floors: Floors
+    images: ImageSettings
+
+    def settings(self) -> LikelihoodSettings:
+        """The entries that remake this."""
+        return cast(LikelihoodSettings, asdict(self))
+
+
+class Likelihood(Facade[ErrorModel]):
+    """The settings of the error model. likelihoods/default.toml lists and explains them.
+
+    A model whose lobes have formed less than ``min_lobe_fraction`` is ruled out. A value with no error gets the
+    fraction ``default_error``, and a spectral index gets ``default_index_error``. ``floors`` and ``images`` hold any
+    entries of those sections of the file.
+    """
 
     def __init__(
         self,
@@ -58,42 +89,33 @@ class Likelihood:
         floors: Mapping[str, float] | None = None,
         images: Mapping[str, float | bool] | None = None,
     ) -> None:
-        self._min_lobe_fraction = parse_scalar("min_lobe_fraction", min_lobe_fraction, "", _ZERO, 0.99)
-        self._default_error = parse_scalar("default_error (a fraction)", default_error, "", 0, 1)
-        self._default_index_error = parse_scalar("default_index_error", default_index_error, "", 0, 2)
-        with located("[floors]"):
-            self._floors = _read_section(Floors, floors or {})
-        with located("[images]"):
-            self._images = _read_section(ImageSettings, images or {})
-            if self._images.min_slices > self._images.max_slices:
-                raise InputError("min_slices is more than max_slices, so no source could be sliced. Lower it.")
+        self._inner = ErrorModel(
+            parse_scalar("min_lobe_fraction", min_lobe_fraction, "", _ZERO, 0.99),
+            parse_scalar("default_error (a fraction)", default_error, "", 0, 1),
+            parse_scalar("default_index_error", default_index_error, "", 0, 2),
+            _read_section("[floors]", Floors, floors or {}),
+            _read_section("[images]", ImageSettings, images or {}),
+        )
+        if self._inner.images.min_slices > self._inner.images.max_slices:
+            raise InputError("[images]: min_slices is more than max_slices, so no source could be sliced. Lower it.")
 
     @classmethod
     def read(cls, path: str | Path) -> "Likelihood":
         """Read a likelihood file."""
         with located(path):
-            return cls(**known_entries(read_toml(Path(path)), cls()._settings))
-
-    @property
-    def _settings(self) -> dict[str, Any]:
-        return {
-            "min_lobe_fraction": self._min_lobe_fraction,
-            "default_error": self._default_error,
-            "default_index_error": self._default_index_error,
-            "floors": asdict(self._floors),
-            "images": asdict(self._images),
-        }
+            return cls(**known_entries(read_toml(Path(path)), LikelihoodSettings.__annotations__))
 
     def __repr__(self) -> str:
-        return f"Likelihood({', '.join(f'{key}={value!r}' for key, value in self._settings.items())})"
+        return f"Likelihood({', '.join(f'{key}={value!r}' for key, value in self._inner.settings().items())})"
 
 
-def _read_section(kind: type[Section], section: Mapping[str, Any]) -> Section:
+def _read_section(place: str, kind: type[Section], section: Mapping[str, Any]) -> Section:
     settings = {setting.name: setting for setting in fields(kind)}  # type: ignore[arg-type]
-    values = known_entries(section, settings)
-    for name, value in values.items():
-        if settings[name].type is not bool:
-            values[name] = parse_scalar(name, value, "", *settings[name].metadata.get("range", (_ZERO, 2)))
-        elif not isinstance(value, bool):
-            raise InputError(f"{name} must be true or false, without quotes.")
+    with located(place):
+        values = known_entries(section, settings)
+        for name, value in values.items():
+            if settings[name].type is not bool:
+                values[name] = parse_scalar(name, value, "", *settings[name].metadata.get("range", (_ZERO, 2)))
+            elif not isinstance(value, bool):
+                raise InputError(f"{name} must be true or false, without quotes.")
     return kind(**values)

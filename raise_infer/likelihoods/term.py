@@ -41,12 +41,13 @@ class Term(ABC):
     def residuals(self, lobes: Lobes) -> Array:
         """Data minus model as (datum, model), scaled to be independent and of unit variance if the model is true."""
 
-    @abstractmethod
     def simulate(self, lobes: Lobes, rng: np.random.Generator) -> "Term | None":
         """The same term with mock data of one model, or None if these came out as another kind of data.
 
-        A mock that breaks an upper limit, say, would not have been listed with that limit.
+        A mock that breaks an upper limit, say, would not have been listed with that limit. The terms of images are
+        not remade one by one, but from mock images.
         """
+        raise TypeError(f"{type(self).__name__} makes no mocks of its own")
 
     def mismatch(self, scale: Scale, lobes: Lobes) -> Mismatch | None:
         """How far the models are from the data in overall size or brightness, if this term says."""
@@ -79,14 +80,6 @@ class Sum(Term):
     def residuals(self, lobes: Lobes) -> Array:
         lobes.prepare(self.bands)
         return np.vstack([np.empty((0, len(lobes))), *(term.residuals(lobes) for term in self.terms)])
-
-    def simulate(self, lobes: Lobes, rng: np.random.Generator) -> "Sum | None":
-        mocks = []
-        for term in self.terms:
-            if (mock := term.simulate(lobes, rng)) is None:
-                return None
-            mocks.append(mock)
-        return Sum(mocks)
 
     def mismatch(self, scale: Scale, lobes: Lobes) -> Mismatch | None:
         if scale == "brightness":

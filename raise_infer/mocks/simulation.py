@@ -6,18 +6,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from astropy.units import Quantity
 
 from raise_infer import atomic
+from raise_infer.facade import inner
 from raise_infer.inputs import limits
 from raise_infer.inputs.entries import as_list
 from raise_infer.inputs.errors import InputError, located, whole_number
+from raise_infer.inputs.kinds import BeamLike, Number, PositionLike
 from raise_infer.inputs.notation import parse_scalar
 from raise_infer.inputs.sky import parse_angle, parse_beam, parse_position
-from raise_infer.likelihoods import mock_images
-from raise_infer.likelihoods.mock_images import PIXELS_PER_BEAM, Features
 from raise_infer.likelihoods.settings import Likelihood
+from raise_infer.mocks import images as mock_images
+from raise_infer.mocks.images import PIXELS_PER_BEAM, Features
 from raise_infer.models import imaging
-from raise_infer.models.model import Model
+from raise_infer.models.model import Model, one_source
+from raise_infer.models.prediction import Prediction
 from raise_infer.priors.parameters import QUANTITIES, derived
 
 _BEAMS_LONG, _SIGNAL_TO_NOISE = 16, 100  # when no beam or noise is given
@@ -26,12 +30,12 @@ _TRUTHS = ("jet_power", "t_on", "t_off", "age", "magnetic_field", "pressure")
 
 def simulate(
     out: str | Path,
-    frequencies: Any,
+    frequencies: Quantity,
     *,
-    beam: Any = None,
-    noise: Any = None,
-    position_angle: Any = "60 deg",
-    host: Any = "150 2",
+    beam: "BeamLike | list[BeamLike] | None" = None,
+    noise: "Number | list[Number] | None" = None,
+    position_angle: Number = "60 deg",
+    host: PositionLike = "150 2",
     hotspots: float = 0.0,
     core: float = 0.0,
     asymmetry: float = 0.0,
@@ -47,11 +51,11 @@ def simulate(
     by default the source is 16 beams long, and peaks at 100 times the noise. ``hotspots`` and ``core`` are shares of
     the lobes' flux, and ``asymmetry`` is how much longer one lobe is. ``departures`` adds the error model's scatter.
     """
-    prediction = (model or Model())._one_source(frequencies, **parameters)
-    lobes, hertz = prediction._lobes, [band.frequency for band in prediction._bands]
+    batch = one_source(model or Model(), frequencies, **parameters)
+    lobes, hertz, size = batch.lobes, [band.frequency for band in batch.bands], Prediction(*batch).size
     if not 1 <= len(hertz) <= limits.IMAGES or len(set(hertz)) < len(hertz):
         raise InputError(f"give from 1 to {limits.IMAGES} different frequencies.")
-    beams = [parse_beam(prediction.size / _BEAMS_LONG if b is None else b) for b in _each("beam", beam, hertz)]
+    beams = [parse_beam(size / _BEAMS_LONG if b is None else b) for b in _each("beam", beam, hertz)]
     noises = [None if n is None else _noise_level(n) for n in _each("noise", noise, hertz)]
     shares = {"hotspots": hotspots, "core": core, "asymmetry": asymmetry}
     features = Features(**{name: parse_scalar(name, value, "", -math.ulp(0), 5) for name, value in shares.items()})
@@ -61,7 +65,7 @@ def simulate(
     out, names = Path(out), [f"{frequency / 1e6:.10g}mhz.fits" for frequency in hertz]
     atomic.refuse_existing([out / name for name in (*names, "source.toml", "truth.json")], overwrite)
 
-    hdus, skies = [], mock_images.mock_skies(lobes, hertz, features, Likelihood() if departures else None, rng)
+    hdus, skies = [], mock_images.mock_skies(lobes, hertz, features, inner(Likelihood()) if departures else None, rng)
     for sky, frequency, own_beam, level in zip(skies, hertz, beams, noises, strict=True):
         pixel = own_beam.minor / PIXELS_PER_BEAM
         side = mock_images.frame(sky, own_beam, pixel) + 8 * PIXELS_PER_BEAM

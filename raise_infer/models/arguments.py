@@ -6,9 +6,9 @@ import astropy.units as u
 import numpy as np
 
 from raise_infer.arrays import Array
+from raise_infer.constants import KEV, MYR, OLDEST, SOLAR_MASS
+from raise_infer.cosmology import MAX_REDSHIFT
 from raise_infer.inputs.errors import InputError
-from raise_infer.models.constants import KEV, MYR, OLDEST, SOLAR_MASS
-from raise_infer.models.cosmology import MAX_REDSHIFT
 from raise_infer.models.lobes import Band, Inputs
 
 

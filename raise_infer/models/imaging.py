@@ -11,12 +11,12 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 from raise_infer.arrays import Array
+from raise_infer.constants import ARCSEC, JANSKY
 from raise_infer.inputs import limits
 from raise_infer.inputs.errors import located, whole_number
 from raise_infer.inputs.notation import parse_scalar
 from raise_infer.inputs.sky import Beam, axes, parse_angle, parse_beam, parse_position
-from raise_infer.models import particles
-from raise_infer.models.constants import ARCSEC, JANSKY
+from raise_infer.models.kernels import particles
 from raise_infer.models.lobes import Band, Lobes
 
 _MODES = 112  # the most Fourier modes on each side of zero. Those that the blur removes are skipped.

@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from raise_infer.arrays import Array
-from raise_infer.models import dynamics, emission, environment, particles, radiation
-from raise_infer.models.constants import CMB_ENERGY_DENSITY, ELECTRON_MASS, GAMMA, MU_0, THOMSON, C
-from raise_infer.models.cosmology import Universe
-from raise_infer.models.dynamics import Dynamics
-from raise_infer.models.emission import Light, Process
-from raise_infer.models.grid import STANDARD, Grid
-from raise_infer.models.jet import Jet
-from raise_infer.models.shell import Equations
+from raise_infer.constants import CMB_ENERGY_DENSITY, ELECTRON_MASS, GAMMA, MU_0, THOMSON, C
+from raise_infer.cosmology import Universe
+from raise_infer.models.gas import Gas
+from raise_infer.models.jet import Flow
+from raise_infer.models.kernels import dynamics, emission, particles, radiation
+from raise_infer.models.kernels.dynamics import Dynamics
+from raise_infer.models.kernels.emission import Light, Process
+from raise_infer.models.kernels.grid import STANDARD, Grid
+from raise_infer.models.kernels.shell import Equations
 
 EQUATIONS = {
     "calibrated": Equations(
@@ -36,8 +37,8 @@ class Physics:
 
     equations: Equations
     exact_kernel: bool
-    gas: environment.Environment
-    jet: Jet
+    gas: Gas
+    jet: Flow
     universe: Universe
     min_lorentz_factor: float
 
@@ -66,23 +67,29 @@ class Band(NamedTuple):
     xray: bool = False
 
 
+class KnownLight(NamedTuple):
+    """What has been worked out so far in each band, for a radiating fraction of 1."""
+
+    ln_luminosity: dict[Band, Array]
+    axial: dict[Band, Array]
+
+
 def evolve(physics: Physics, inputs: Inputs, ages: Array, grid: Grid = STANDARD) -> Dynamics:
     """The dynamics at ``ages``, of shape (age, source)."""
     hubble_rate = physics.universe.hubble_rate(inputs.redshift)
-    shape, scales = environment.profile(physics.gas, inputs.halo_mass, inputs.redshift, hubble_rate)
+    scales = physics.gas.scales(inputs.halo_mass, inputs.redshift, hubble_rate)
     scales = scales._replace(density=scales.density * inputs.density_scale)
-    half_angle, lorentz = physics.jet._half_angle(inputs.axis_ratio), physics.jet._mean_lorentz_factor
+    half_angle, lorentz = physics.jet.half_angle(inputs.axis_ratio), physics.jet.mean_lorentz_factor
     engine = dynamics.Engine(inputs.jet_power, inputs.t_on, inputs.axis_ratio, half_angle, lorentz)
-    return dynamics.evolve(physics.equations, shape, scales, engine, ages, grid)
+    return dynamics.evolve(physics.equations, physics.gas.shape, scales, engine, ages, grid)
 
 
 class Lobes:
     """Pairs of lobes. The last axis of every result runs over the sources."""
 
-    def __init__(self, physics: Physics, inputs: Inputs, state: Dynamics) -> None:
+    def __init__(self, physics: Physics, inputs: Inputs, state: Dynamics, known: KnownLight | None = None) -> None:
         self.physics, self.inputs, self.state = physics, inputs, state
-        self._ln_luminosity: dict[Band, Array] = {}  # for a radiating fraction of 1
-        self._axial: dict[Band, Array] = {}
+        self.known = known or KnownLight({}, {})
 
     @classmethod
     def grow(cls, physics: Physics, inputs: Inputs, grid: Grid = STANDARD) -> "Lobes":
@@ -93,25 +100,22 @@ class Lobes:
     def join(cls, inputs: Inputs, pieces: list["Lobes"]) -> "Lobes":
         """One batch from consecutive pieces of ``inputs``."""
         state = Dynamics(*(np.concatenate(field) for field in zip(*(piece.state for piece in pieces), strict=True)))
-        whole = cls(pieces[0].physics, inputs, state)
-        for band in pieces[0]._ln_luminosity:
-            whole._ln_luminosity[band] = np.concatenate([piece._ln_luminosity[band] for piece in pieces])
-        return whole
+        known = [piece.known.ln_luminosity for piece in pieces]
+        light = {band: np.concatenate([each[band] for each in known]) for band in known[0]}
+        return cls(pieces[0].physics, inputs, state, KnownLight(light, {}))
 
     def __len__(self) -> int:
         return len(self.inputs.age)
 
     def select(self, rows: Array | slice) -> "Lobes":
         """Some of the sources."""
-        chosen = Lobes(self.physics, Inputs(*(x[rows] for x in self.inputs)), Dynamics(*(x[rows] for x in self.state)))
-        chosen._ln_luminosity = {band: values[rows] for band, values in self._ln_luminosity.items()}
-        return chosen
+        inputs, state = Inputs(*(x[rows] for x in self.inputs)), Dynamics(*(x[rows] for x in self.state))
+        light = {band: values[rows] for band, values in self.known.ln_luminosity.items()}
+        return Lobes(self.physics, inputs, state, KnownLight(light, {}))
 
     def with_radiating_fraction(self, fraction: Array) -> "Lobes":
         """The same lobes, brighter or fainter. Nothing is worked out again."""
-        scaled = Lobes(self.physics, self.inputs._replace(radiating_fraction=fraction), self.state)
-        scaled._ln_luminosity, scaled._axial = self._ln_luminosity, self._axial
-        return scaled
+        return Lobes(self.physics, self.inputs._replace(radiating_fraction=fraction), self.state, self.known)
 
     @cached_property
     def angular_distance(self) -> Array:
@@ -136,15 +140,15 @@ class Lobes:
 
     def prepare(self, bands: Sequence[Band]) -> None:
         """Work out the light in all of ``bands`` at once, which is cheaper than one by one."""
+        known = self.known.ln_luminosity
         for xray in (False, True):
-            missing = [band for band in dict.fromkeys(bands) if band.xray == xray and band not in self._ln_luminosity]
-            if missing:
-                self._ln_luminosity.update(zip(missing, self.shine(missing).ln_total, strict=True))
+            if missing := [band for band in dict.fromkeys(bands) if band.xray == xray and band not in known]:
+                known.update(zip(missing, self.shine(missing).ln_total, strict=True))
 
     def ln_luminosity(self, bands: Sequence[Band]) -> Array:
         """ln L_ν of both lobes, as (band, source)."""
         self.prepare(bands)
-        rows = np.array([self._ln_luminosity[band] for band in bands]).reshape(len(bands), len(self))
+        rows = np.array([self.known.ln_luminosity[band] for band in bands]).reshape(len(bands), len(self))
         return rows + np.log(self.inputs.radiating_fraction)
 
     def ln_flux_density(self, bands: Sequence[Band]) -> Array:
@@ -153,12 +157,13 @@ class Lobes:
 
     def axial_light(self, bands: Sequence[Band]) -> Array:
         """(band, 2, bin, source): the share of the light in equal bins from host to tip, and that times x̂² + ŷ²."""
-        missing = [band for band in dict.fromkeys(bands) if band not in self._axial]
+        missing = [band for band in dict.fromkeys(bands) if band not in self.known.axial]
         if missing:
             light = self.shine(missing, tally=particles.axial_tally())
-            self._ln_luminosity.update(zip(missing, light.ln_total, strict=True))
-            self._axial.update(zip(missing, light.shares, strict=True))
-        return np.array([self._axial[band] for band in bands]).reshape(len(bands), 2, particles.AXIAL_BINS, len(self))
+            self.known.ln_luminosity.update(zip(missing, light.ln_total, strict=True))
+            self.known.axial.update(zip(missing, light.shares, strict=True))
+        shares = np.array([self.known.axial[band] for band in bands])
+        return shares.reshape(len(bands), 2, particles.AXIAL_BINS, len(self))
 
     def shine(
         self,

@@ -2,28 +2,43 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import astropy.units as u
 import numpy as np
+from astropy.units import Quantity
+from numpy.typing import ArrayLike
 
+from raise_infer import cosmology as cosmologies
+from raise_infer.constants import MYR, OLDEST
+from raise_infer.facade import Facade, inner, wrap
+from raise_infer.inputs.entries import FitSettings
 from raise_infer.inputs.errors import InputError, choice, located, whole_number
+from raise_infer.inputs.kinds import BeamLike, Number, PositionLike, ValueLike
 from raise_infer.inputs.notation import parse_scalar
 from raise_infer.models import arguments, model_file
-from raise_infer.models import cosmology as cosmologies
-from raise_infer.models.constants import MYR, OLDEST
-from raise_infer.models.dynamics import Dynamics
 from raise_infer.models.environment import Environment, Halo
 from raise_infer.models.jet import Jet
-from raise_infer.models.lobes import EQUATIONS, Band, Inputs, Lobes, Physics, evolve
-from raise_infer.models.prediction import Prediction, Quantity
+from raise_infer.models.lobes import EQUATIONS, Band, Inputs, Lobes, Physics
+from raise_infer.models.prediction import Batch, Prediction
+from raise_infer.models.settings import ForwardModel, ModelSettings
+
+if TYPE_CHECKING:
+    from astropy.cosmology import FLRW
+    from astropy.io.fits import PrimaryHDU
+    from astropy.table import QTable
 
 _CHUNK = 16_384  # sources that one thread takes at a time
 
 
-class Model:
+class Model(Facade[ForwardModel]):
     """The RAiSE model of Turner et al. (2023). docs/model.md describes each setting.
+
+    ``equations`` is "calibrated", "printed" or "lobe-only", and ``kernel`` is "exact" or "delta". ``environment`` is a
+    `Halo` (the default), `King`, `PowerLaw` or `Tabulated`. ``cosmology`` is one of astropy's, or its name; the default
+    is flat, with H0 = 70 and Ωm = 0.3. ``min_lorentz_factor`` is that of the radiating electrons.
 
     ``priors``, ``state`` and ``remnant_prior`` play no part in a prediction. They are defaults for the fits that use
     this model, which a source can overrule.
@@ -36,9 +51,9 @@ class Model:
         kernel: str = "exact",
         environment: Environment | None = None,
         jet: Jet | None = None,
-        cosmology: Any = None,
+        cosmology: "str | dict[str, Any] | FLRW | None" = None,
         min_lorentz_factor: float = 780,
-        priors: Mapping[str, Any] | None = None,
+        priors: Mapping[str, ValueLike] | None = None,
         state: str | None = None,
         remnant_prior: float | None = None,
     ) -> None:
@@ -47,58 +62,66 @@ class Model:
         equations, kernel = choice("equations", equations, EQUATIONS), choice("kernel", kernel, ("exact", "delta"))
         with located("cosmology"):
             cosmology = None if cosmology is None else cosmologies.as_astropy(cosmology)
-        self._physics = Physics(
+        physics = Physics(
             equations=EQUATIONS[equations],
             exact_kernel=kernel == "exact",
-            gas=environment or Halo(),
-            jet=jet or Jet(),
+            gas=inner(environment or Halo()),
+            jet=inner(jet or Jet()),
             universe=cosmologies.default_universe() if cosmology is None else cosmologies.tabulate(cosmology),
             min_lorentz_factor=parse_scalar("min_lorentz_factor", min_lorentz_factor, "", 1 - 1e-9, 1e5),
         )
-        self._settings = {
-            "equations": equations,
-            "kernel": kernel,
-            "environment": self._physics.gas._settings(),
-            "jet": self._physics.jet._settings(),
-            "cosmology": None if cosmology is None else cosmologies.describe(cosmology),
-            "min_lorentz_factor": self._physics.min_lorentz_factor,
-        }
-        self._fit_defaults = {"priors": priors, "state": state, "remnant_prior": remnant_prior}
-        self._origin = "model"
+        settings = ModelSettings(
+            equations=equations,
+            kernel=kernel,
+            environment=physics.gas.settings(),
+            jet=physics.jet.settings(),
+            cosmology=None if cosmology is None else cosmologies.describe(cosmology),
+            min_lorentz_factor=physics.min_lorentz_factor,
+        )
+        self._inner = ForwardModel(physics, settings, FitSettings(priors, state, remnant_prior))
 
     @classmethod
     def read(cls, path: str | Path) -> "Model":
         """Read a model file."""
         with located(path):
             model = cls(**model_file.read(Path(path)))
-        model._origin = str(path)
-        return model
+        return wrap(cls, replace(inner(model), origin=str(path)))
 
     def __repr__(self) -> str:
-        return f"Model({', '.join(f'{key}={value!r}' for key, value in self._settings.items())})"
+        return f"Model({', '.join(f'{key}={value!r}' for key, value in self._inner.settings.items())})"
 
     def predict(
         self,
-        frequencies: Quantity = None,
+        frequencies: Quantity | None = None,
         *,
-        redshift: Any,
+        redshift: ArrayLike,
         jet_power: Quantity,
         t_on: Quantity,
         t_off: Quantity = 0 * u.Myr,
-        axis_ratio: Any = 2.83,
+        axis_ratio: ArrayLike = 2.83,
         halo_mass: Quantity = 10**13.5 * u.Msun,
-        equipartition: Any = 10**-1.5,
-        injection_index: Any = 0.7,
-        radiating_fraction: Any = 10**-0.5,
+        equipartition: ArrayLike = 10**-1.5,
+        injection_index: ArrayLike = 0.7,
+        radiating_fraction: ArrayLike = 10**-0.5,
         viewing_angle: Quantity = 90 * u.deg,
-        density_scale: Any = 1.0,
-        energies: Quantity = None,
+        density_scale: ArrayLike = 1.0,
+        energies: Quantity | None = None,
         threads: int = 1,
     ) -> Prediction:
         """The properties of sources with these parameters, which broadcast together.
 
-        ``frequencies`` and X-ray ``energies`` are observed. ``jet_power`` is for one jet. ``halo_mass`` matters only
-        in halo gas, while ``density_scale`` multiplies the density of any gas.
+        Arguments with a dimension are Quantities, in any unit of that kind.
+
+        - ``frequencies``, ``energies``: observed radio frequencies and X-ray energies. These do not broadcast.
+        - ``jet_power``: of one jet.
+        - ``t_on``, ``t_off``: the time with the jet on, and the time since it stopped.
+        - ``axis_ratio``: a formed lobe's length over its half-width.
+        - ``halo_mass``: matters only in halo gas. ``density_scale`` multiplies the density of any gas.
+        - ``equipartition``: u_B/u_e, and not its logarithm.
+        - ``injection_index``: α in S ∝ ν^−α, before losses.
+        - ``radiating_fraction``: the share of the lobe that radiates.
+        - ``viewing_angle``: of the jet from the line of sight.
+        - ``threads``: how many share a large batch.
         """
         inputs, shape = arguments.inputs(
             redshift=redshift,
@@ -114,9 +137,11 @@ class Model:
             viewing_angle=viewing_angle,
         )
         bands = arguments.bands(frequencies, energies)
-        return Prediction(grow_in_chunks(self._physics, inputs, bands, threads), shape, bands)
+        return Prediction(grow_in_chunks(self._inner.physics, inputs, bands, threads), shape, bands)
 
-    def tracks(self, frequencies: Quantity = None, *, ages: Quantity, t_on: Quantity = None, **parameters: Any) -> Any:
+    def tracks(
+        self, frequencies: Quantity | None = None, *, ages: Quantity, t_on: Quantity | None = None, **parameters: Any
+    ) -> "QTable":
         """One source's history, from one integration, as an astropy table with a row for each of the rising ``ages``.
 
         The jet switches off after ``t_on``, or never. Other parameters are those of `predict`, each a single value.
@@ -128,39 +153,41 @@ class Model:
             raise InputError("ages must be a flat list that rises.")
         if "t_off" in parameters:
             raise InputError("a track takes no t_off. Give t_on: the source is a remnant at the ages after it.")
-        one = self._one_source(frequencies, t_on=OLDEST / MYR * u.Myr if t_on is None else t_on, **parameters)
-        state = Dynamics(*(field[:, 0] for field in evolve(self._physics, one._lobes.inputs, times[:, None])))
-        inputs = Inputs(*(np.repeat(value, len(times)) for value in one._lobes.inputs))._replace(age=times)
-        return track_table(Prediction(Lobes(self._physics, inputs, state), times.shape, one._bands))
+        one = one_source(self, frequencies, t_on=OLDEST / MYR * u.Myr if t_on is None else t_on, **parameters)
+        return track_table(self._inner.physics, one, times)
 
     def image(
         self,
         frequency: Quantity,
         *,
         pixels: int = 256,
-        pixel_size: Any = None,
-        beam: Any = None,
-        position_angle: Any = 90 * u.deg,
-        host: Any = "180 0",
+        pixel_size: "Number | None" = None,
+        beam: "BeamLike | None" = None,
+        position_angle: Number = 90 * u.deg,
+        host: PositionLike = "180 0",
         **parameters: Any,
-    ) -> Any:
+    ) -> "PrimaryHDU":
         """The surface brightness of one source at an observed frequency, as a FITS HDU with its WCS.
 
         The unit is Jy/beam with a ``beam`` (such as ``"6 x 4 arcsec, 30 deg"``, or a `radio_beam.Beam`), and Jy/pixel
-        without. By default the pixels are sized to frame the source. Other parameters are those of `predict`.
+        without. The image is ``pixels`` square, and by default the angle ``pixel_size`` is set to frame the source.
+        ``position_angle`` runs from north through east, and ``host`` is the ICRS position of the centre, in degrees.
+        Other parameters are those of `predict`.
         """
         from raise_infer.models.imaging import model_hdu
 
-        one = self._one_source(frequency, **parameters)
-        if len(one._bands) != 1:
+        one = one_source(self, frequency, **parameters)
+        if len(one.bands) != 1:
             raise InputError("an image is at one frequency.")
-        return model_hdu(one._lobes, one._bands[0], pixels, pixel_size, beam, position_angle, host)
+        return model_hdu(one.lobes, one.bands[0], pixels, pixel_size, beam, position_angle, host)
 
-    def _one_source(self, frequencies: Quantity, **parameters: Any) -> Prediction:
-        prediction = self.predict(frequencies, **parameters)
-        if prediction._shape:
-            raise InputError("each parameter must be a single value here, and not an array.")
-        return prediction
+
+def one_source(model: Model, frequencies: Quantity | None, **parameters: Any) -> Batch:
+    """What `Model.predict` works out, for parameters that must be single values."""
+    batch = inner(model.predict(frequencies, **parameters))
+    if batch.shape:
+        raise InputError("each parameter must be a single value here, and not an array.")
+    return batch
 
 
 def grow_in_chunks(physics: Physics, inputs: Inputs, bands: Sequence[Band], threads: int) -> Lobes:

@@ -5,14 +5,13 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from raise_infer.inputs.entries import known_entries, read_toml
+from raise_infer.inputs.entries import FitSettings, known_entries, read_toml
 from raise_infer.inputs.errors import InputError, choice, located
 from raise_infer.inputs.tables import read_small_table
 from raise_infer.models.environment import Environment, Halo, King, PowerLaw, Tabulated
 from raise_infer.models.jet import Jet
 
 _KEYS = ("equations", "kernel", "environment", "jet", "cosmology", "min_lorentz_factor")
-_FIT_KEYS = ("priors", "state", "remnant_prior")
 _GAS: dict[str, Callable[..., Environment]] = {"halo": Halo, "king": King, "power-law": PowerLaw, "table": Tabulated}
 
 
@@ -23,7 +22,7 @@ def read(path: Path) -> dict[str, Any]:
 
 def interpret(entries: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The arguments that a model file's entries give. File names are relative to ``folder``."""
-    arguments = known_entries(entries, _KEYS + _FIT_KEYS)
+    arguments = known_entries(entries, _KEYS + FitSettings._fields)
     if "jet" in arguments:
         with located("[jet]"):
             arguments["jet"] = _build(Jet, arguments["jet"])

@@ -2,37 +2,49 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
+from astropy.units import Quantity
 
 from raise_infer.arrays import Array
-from raise_infer.models.constants import ARCSEC, JANSKY, KPC, MYR
+from raise_infer.constants import ARCSEC, JANSKY, KPC, MYR
+from raise_infer.facade import Facade
 from raise_infer.models.lobes import Band, Lobes
 
-Quantity = Any
+
+class Batch(NamedTuple):
+    """Models, the shape that their arguments broadcast to, and the bands that were asked for."""
+
+    lobes: Lobes
+    shape: tuple[int, ...]
+    bands: tuple[Band, ...]
 
 
-class Prediction:
+class Prediction(Facade[Batch]):
     """The properties of one source, or of an array of them, as astropy Quantities.
 
     Luminosities and flux densities are for both lobes, and have one more axis, the last, for frequency or energy.
     """
 
     def __init__(self, lobes: Lobes, shape: tuple[int, ...], bands: Sequence[Band] = ()) -> None:
-        self._lobes, self._shape, self._bands = lobes, shape, tuple(bands)
+        self._inner = Batch(lobes, shape, tuple(bands))
 
-    def _shaped(self, values: Array, unit: Any = 1.0) -> Quantity:
-        return values.reshape(self._shape) * unit
+    @property
+    def _lobes(self) -> Lobes:
+        return self._inner.lobes
 
-    def _spectrum(self, ln_values: Array, unit: Any, xray: bool) -> Quantity:
-        rows = ln_values[[band.xray == xray for band in self._bands]]
-        return np.exp(rows).T.reshape(*self._shape, len(rows)) * unit
+    def _shaped(self, values: Array, unit: u.UnitBase | float = 1.0) -> Quantity:
+        return values.reshape(self._inner.shape) * unit
+
+    def _spectrum(self, ln_values: Array, unit: u.UnitBase, xray: bool) -> Quantity:
+        rows = ln_values[[band.xray == xray for band in self._inner.bands]]
+        return np.exp(rows).T.reshape(*self._inner.shape, len(rows)) * unit
 
     @cached_property
     def _ln_luminosity(self) -> Array:
-        return self._lobes.ln_luminosity(self._bands)
+        return self._lobes.ln_luminosity(self._inner.bands)
 
     @property
     def _ln_jansky(self) -> Array:

@@ -1,20 +1,27 @@
 """One source's history, as a table."""
 
+import numpy as np
 from astropy.table import QTable
 
-from raise_infer.models.constants import KEV
-from raise_infer.models.prediction import Prediction
+from raise_infer.arrays import Array
+from raise_infer.constants import KEV
+from raise_infer.models.kernels.dynamics import Dynamics
+from raise_infer.models.lobes import Inputs, Lobes, Physics, evolve
+from raise_infer.models.prediction import Batch, Prediction
 
 
-def track_table(history: Prediction) -> QTable:
+def track_table(physics: Physics, source: Batch, ages: Array) -> QTable:
     """A row for each age. Light is for both lobes, in columns named after the observed frequency or energy."""
+    state = Dynamics(*(field[:, 0] for field in evolve(physics, source.lobes.inputs, ages[:, None])))
+    inputs = Inputs(*(np.repeat(value, len(ages)) for value in source.lobes.inputs))._replace(age=ages)
+    history, bands = Prediction(Lobes(physics, inputs, state), ages.shape, source.bands), source.bands
     table = QTable({name: getattr(history, name) for name in ("age", "t_off", "length", "half_width")})
     table["axis_ratio"] = (history.length / history.half_width).value
     for name in ("size", "pressure", "head_pressure", "magnetic_field", "lobe_fraction"):
         table[name] = getattr(history, name)
-    for i, band in enumerate(band for band in history._bands if not band.xray):
+    for i, band in enumerate(band for band in bands if not band.xray):
         table[f"luminosity_{band.frequency / 1e6:g}MHz"] = history.luminosity[:, i]
         table[f"flux_density_{band.frequency / 1e6:g}MHz"] = history.flux_density[:, i]
-    for i, band in enumerate(band for band in history._bands if band.xray):
+    for i, band in enumerate(band for band in bands if band.xray):
         table[f"xray_luminosity_{band.frequency / KEV:g}keV"] = history.xray_luminosity[:, i]
     return table

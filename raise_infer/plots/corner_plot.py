@@ -11,8 +11,9 @@ from raise_infer.arrays import Array
 from raise_infer.inputs.errors import InputError, choice
 from raise_infer.plots import style
 from raise_infer.priors.parameters import QUANTITIES
-from raise_infer.results.record import Record
-from raise_infer.results.report import tex_interval
+from raise_infer.records.record import Record
+from raise_infer.records.report import tex_interval
+from raise_infer.records.summary import percentiles
 
 DEFAULT = ("jet_power", "t_on", "t_off", "magnetic_field")
 _LOGARITHMIC = (
@@ -80,7 +81,7 @@ def _histogram(ax: Axes, record: Record, name: str, limits: tuple[float, float])
     counts, edges = np.histogram(_plotted(_samples(record, name), name), 26, limits)
     ax.stairs(counts, edges, color=style.ORANGE if conditional else style.BLUE, linewidth=1.3)
     row = record.summary["parameters"][f"{name}_if_remnant" if conditional else name]
-    interval = np.array([row[key] for key in ("p16", "median", "p84")])
+    interval = np.array(percentiles(row))
     for x, line in zip(_plotted({name: interval}, name), (":", "--", ":"), strict=True):
         ax.axvline(x, color=style.GREY, linestyle=line, linewidth=0.8)
     unit = "" if row["unit"].startswith("dex") else row["unit"]

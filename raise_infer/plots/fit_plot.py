@@ -5,14 +5,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from raise_infer.arrays import Array
+from raise_infer.constants import JANSKY
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.numbers import Measured, Spectrum, SurfaceBrightness
-from raise_infer.models.constants import JANSKY
 from raise_infer.models.lobes import Lobes
 from raise_infer.observations.measurements import UNITS, Measurement
 from raise_infer.plots import style
-from raise_infer.results import provenance
-from raise_infer.results.record import Record
+from raise_infer.records import provenance
+from raise_infer.records.record import Record
 
 _MODELS = 400
 _BANDS = (0.025, 0.16, 0.5, 0.84, 0.975)
@@ -21,10 +21,10 @@ _WIDTH, _NUMBERS_HEIGHT = 11, 4.4  # inches
 
 def fit_figure(record: Record) -> Figure:
     """Spectra with 68% and 95% bands, the residual of every other number, and any images."""
-    problem = provenance.stored_problem(record)
-    lobes = problem._grow({name: values[:_MODELS] for name, values in record.samples.items()})
-    numbers = [term for term in problem._total.parts() if isinstance(term, Measured)]
-    images = problem._images
+    posterior = provenance.stored_posterior(record)
+    lobes = posterior.grow({name: values[:_MODELS] for name, values in record.samples.items()})
+    numbers = [term for term in posterior.total.parts() if isinstance(term, Measured)]
+    images = posterior.images
     with style.styled():
         heights = [_NUMBERS_HEIGHT]
         if images:

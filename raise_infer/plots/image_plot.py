@@ -12,13 +12,13 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
 from raise_infer.arrays import Array
+from raise_infer.constants import ARCSEC, JANSKY
 from raise_infer.inputs.sky import axes
-from raise_infer.likelihoods.images import Images
-from raise_infer.likelihoods.slicing import SlicedImage
+from raise_infer.likelihoods.images.slicing import SlicedImage
+from raise_infer.likelihoods.images.terms import Images
 from raise_infer.models import imaging
-from raise_infer.models.constants import ARCSEC, JANSKY
 from raise_infer.models.lobes import Band, Lobes
-from raise_infer.observations.image import Image
+from raise_infer.observations.images.image import Image
 from raise_infer.observations.measurements import megahertz
 from raise_infer.plots import style
 
@@ -153,7 +153,7 @@ def _draw_band(ax: Axes, x: Array, bounds: Array, wider: Array, colour: str, lab
 
 
 def _draw_brightness(ax: Axes, images: Images, lobes: Lobes) -> None:
-    settings, lowest, highest = images._settings._images, np.inf, 0.0
+    settings, lowest, highest = images.settings.images, np.inf, 0.0
     leeway = np.exp(np.hypot(settings.shared_departure, settings.band_departure) * np.array([[-1], [1]]))
     for number, sliced in enumerate(images.sliced):
         colour, per_length = style.CYCLE[number % len(style.CYCLE)], 1e3 / np.diff(sliced.slices.edges)
@@ -174,7 +174,7 @@ def _draw_brightness(ax: Axes, images: Images, lobes: Lobes) -> None:
 
 
 def _draw_index(ax: Axes, images: Images, lobes: Lobes) -> None:
-    low, high, settings = images.sliced[0], images.sliced[-1], images._settings._images
+    low, high, settings = images.sliced[0], images.sliced[-1], images.settings.images
     span = np.log(high.image.frequency / low.image.frequency)
     bounds = np.quantile(np.log(_model_slices(low, lobes) / _model_slices(high, lobes)) / span, [0.16, 0.84], axis=1)
     leeway = np.sqrt(2) * np.hypot(settings.band_departure, settings.calibration) / span * np.array([[-1], [1]])

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from raise_infer import atomic
 from raise_infer.priors.parameters import QUANTITIES
-from raise_infer.results.report import printable
+from raise_infer.records.report import printable
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#AA4499", "#555555"  # safe for colour blindness
 CYCLE = (BLUE, ORANGE, GREEN, PURPLE)

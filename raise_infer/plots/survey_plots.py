@@ -1,17 +1,17 @@
 """Figures of many fits: a catalog's overview, and a calibration study's P–P plot."""
 
-from typing import Any
-
 import numpy as np
+from astropy.table import Table
 from matplotlib.figure import Figure
 
 from raise_infer.plots import style
-from raise_infer.results.cautions import WIDE
+from raise_infer.records.calibration import CalibrationReport
+from raise_infer.records.cautions import WIDE
 
 _PALE = "#C8C8C8"
 
 
-def overview_figure(table: Any) -> Figure:
+def overview_figure(table: Table) -> Figure:
     """Size against luminosity, coloured by age, and the distributions of the medians of power, age and field."""
     good = table[table["status"] == "ok"]
     loose = np.asarray(good["age_p84"]) > WIDE * np.asarray(good["age_p16"])  # these medians are mostly the prior's
@@ -42,7 +42,7 @@ def overview_figure(table: Any) -> Figure:
     return figure
 
 
-def pp_figure(report: dict[str, Any]) -> Figure:
+def pp_figure(report: CalibrationReport) -> Figure:
     """The distribution of the truths' ranks, which is diagonal for honest errors, and the rate of remnants."""
     count, level = report["mocks"], np.linspace(0, 1, 101)
     with style.styled():

@@ -2,12 +2,13 @@
 
 from typing import Any
 
+from astropy.table import QTable
 from matplotlib.figure import Figure
 
 from raise_infer.plots import style
 
 
-def track_figure(track: Any) -> Figure:
+def track_figure(track: QTable) -> Figure:
     """Length, axis ratio, pressures, field and luminosity against age, and luminosity against length."""
     age, lights = track["age"].value, [name for name in track.colnames if name.startswith("luminosity_")]
     panels: list[tuple[str, dict[str, Any]]] = [

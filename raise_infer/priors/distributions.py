@@ -38,22 +38,23 @@ class Distribution(ABC):
         """The width of the central 68%."""
         return float(np.ptp(self.quantile(np.array([0.16, 0.84]))))
 
-    def _mass(self, ceiling: Array | float) -> Array:
+    def mass(self, ceiling: Array | float = math.inf) -> Array:
+        """The shape's integral over the range, up to ``ceiling``."""
         top = self._ends[1] if ceiling is math.inf else self._integral(np.minimum(self.high, ceiling))
         return top - self._ends[0]
 
     def quantile(self, probability: Array, ceiling: Array | float = math.inf) -> Array:
         """The value below which ``probability`` lies, with the distribution cut again at ``ceiling``."""
-        x = self._inverse(self._ends[0] + probability * self._mass(ceiling))
+        x = self._inverse(self._ends[0] + probability * self.mass(ceiling))
         return np.minimum(np.maximum(x, self.low), self.high)
 
     def cumulative(self, x: Array | float) -> Array:
         """The probability below ``x``."""
-        return self._mass(np.maximum(x, self.low)) / self._mass(math.inf)
+        return self.mass(np.maximum(x, self.low)) / self.mass()
 
     def ln_density(self, x: Array, ceiling: Array | float = math.inf) -> Array:
         """The log of the probability density, for ``x`` within the range."""
-        return self._ln_density(x) - np.log(self._mass(ceiling))
+        return self._ln_density(x) - np.log(self.mass(ceiling))
 
 
 @dataclass(frozen=True)

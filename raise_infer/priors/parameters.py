@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raise_infer.arrays import Array
-from raise_infer.models.constants import KPC, MYR, SOLAR_MASS
+from raise_infer.constants import KPC, MYR, SOLAR_MASS
 from raise_infer.models.lobes import Band, Inputs, Lobes
 from raise_infer.priors.distributions import Distribution, Isotropic, LogNormal, Normal, Uniform
 

@@ -4,18 +4,19 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, TypedDict
 
 import numpy as np
 
 from raise_infer.arrays import Array
-from raise_infer.inputs.entries import known_entries
+from raise_infer.constants import MYR
+from raise_infer.cosmology import Universe
+from raise_infer.inputs.entries import FitSettings, known_entries
 from raise_infer.inputs.errors import InputError, choice, located
 from raise_infer.inputs.notation import Value, as_text, parse_scalar, parse_value
-from raise_infer.models.constants import MYR
-from raise_infer.models.cosmology import Universe
 from raise_infer.models.lobes import Physics
-from raise_infer.observations.source import REDSHIFTS
+from raise_infer.observations.data import REDSHIFTS
 from raise_infer.priors.distributions import Distribution, Normal, Uniform, UniformInPower
 from raise_infer.priors.parameters import DEFAULT_PRIORS, MEASURABLE, QUANTITIES, Values
 
@@ -25,7 +26,15 @@ _HINTS = {
     "off_fraction": " It is t_off over the age.",
 }
 
-Layer = tuple[str, Mapping[str, Any]]  # where some settings came from, and its priors, state and remnant_prior
+Layer = tuple[str, FitSettings]  # with where they came from
+
+
+class PriorSettings(TypedDict):
+    """The entries that remake a source's priors."""
+
+    priors: dict[str, str]
+    state: str
+    remnant_prior: float
 
 
 @dataclass(frozen=True)
@@ -61,7 +70,7 @@ class Priors:
     state: str
     remnant_prior: float
     universe: Universe
-    settings: dict[str, Any]  # the entries that remake this
+    settings: PriorSettings
     warnings: tuple[str, ...]
 
     @property
@@ -77,6 +86,37 @@ class Priors:
         free = {name: prior for name, prior in parameters.items() if isinstance(prior, Distribution)}
         fixed = {name: prior for name, prior in parameters.items() if not isinstance(prior, Distribution)}
         return Prior(free, fixed, self.universe)
+
+    @cached_property
+    def widest(self) -> Prior:
+        """The prior under the hypothesis that has the most parameters."""
+        return self.given("active" if self.state == "active" else "remnant")
+
+    @property
+    def names(self) -> list[str]:
+        """The free parameters of both hypotheses together."""
+        return list(self.widest.free | ({"off_fraction": None} if self.state == "either" else {}))
+
+    def transform(self, cube: Array) -> Values:
+        """Both hypotheses from one cube, whose axes are `names`. An active source has an off fraction of 0."""
+        if self.state != "either":
+            return self.widest.transform(cube)
+        cube, column, chance = cube.copy(), self.names.index("off_fraction"), self.remnant_prior
+        cube[:, column] = (cube[:, column] - (1 - chance)) / chance
+        values = self.widest.transform(np.maximum(cube[:, : len(self.widest.free)], 0))
+        values["off_fraction"][cube[:, column] < 0] = 0
+        return values
+
+    def allows(self, values: Values) -> Array:
+        """Whether each point lies within the range of either hypothesis."""
+        joint = self.widest
+        allowed = values["log_age"] <= joint.oldest(np.maximum(values["redshift"], 0)) + 1e-9
+        for name in self.names:
+            prior = joint.free.get(name)
+            low, high = (prior.low, prior.high) if prior else (joint.fixed[name],) * 2
+            switched_on = name == "off_fraction" and self.state == "either"
+            allowed &= ((values[name] >= low) & (values[name] <= high)) | (switched_on & (values[name] == 0))
+        return allowed
 
     def describe(self) -> dict[str, str]:
         """Each prior, in words."""
@@ -94,12 +134,12 @@ def assemble(physics: Physics, redshift: Value, layers: Sequence[Layer]) -> Prio
     measured, written, state, remnant_prior = {}, {}, "either", 0.1
     for origin, layer in layers:
         with located(origin):
-            if layer.get("state") is not None:
-                state = choice("state", layer["state"], STATES)
-            if layer.get("remnant_prior") is not None:
-                remnant_prior = parse_scalar("remnant_prior", layer["remnant_prior"], "", -math.ulp(0), 1)
+            if layer.state is not None:
+                state = choice("state", layer.state, STATES)
+            if layer.remnant_prior is not None:
+                remnant_prior = parse_scalar("remnant_prior", layer.remnant_prior, "", -math.ulp(0), 1)
             with located("[priors]"):
-                for name, entry in _prior_entries(layer.get("priors") or {}).items():
+                for name, entry in _prior_entries(layer.priors or {}).items():
                     with located(name):
                         written[name] = as_text(entry)
                         if name in MEASURABLE:
@@ -117,7 +157,7 @@ def assemble(physics: Physics, redshift: Value, layers: Sequence[Layer]) -> Prio
         if state == "active" and "off_fraction" in written and parameters["off_fraction"] != 0:
             warnings.append('The prior on off_fraction has no effect, because state = "active".')
         parameters["redshift"] = _redshift_prior(redshift, parameters["log_age"], physics.universe)
-    settings = {"priors": dict(sorted(written.items())), "state": state, "remnant_prior": remnant_prior}
+    settings = PriorSettings(priors=dict(sorted(written.items())), state=state, remnant_prior=remnant_prior)
     measured = dict(sorted(measured.items()))
     return Priors(parameters, measured, settled, remnant_prior, physics.universe, settings, tuple(warnings))
 
@@ -146,7 +186,7 @@ def _prior(name: str, text: str) -> Distribution | float:
     if value.high is not None:
         return Uniform(value.value, value.high)
     cut = replace(default, high=value.value) if value.kind == "upper" else replace(default, low=value.value)
-    if not cut._mass(math.inf) > 1e-12:
+    if not cut.mass() > 1e-12:
         raise InputError(f'"{text}" leaves nothing of the default prior ({default}). Give a range or a value.')
     return cut
 

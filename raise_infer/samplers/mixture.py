@@ -28,7 +28,7 @@ class Mixture:
         groups = zip(np.split(deviates, np.cumsum(counts)[:-1]), self.centres, self.roots, strict=True)
         return np.concatenate([centre + group @ root.T for group, centre, root in groups])
 
-    def _densities(self, points: Array) -> Array:
+    def densities(self, points: Array) -> Array:
         """(component, point), each times its share."""
         dimensions = points.shape[1]
         inverse = np.linalg.inv(self.roots)
@@ -40,7 +40,7 @@ class Mixture:
 
     def density(self, points: Array) -> Array:
         """The probability density at each point."""
-        return self._densities(points).sum(axis=0)
+        return self.densities(points).sum(axis=0)
 
 
 def fit_mixture(points: Array, weights: Array, components: int, rng: np.random.Generator) -> Mixture:
@@ -59,7 +59,7 @@ def fit_mixture(points: Array, weights: Array, components: int, rng: np.random.G
         membership = _first_groups(np.linalg.solve(whole.roots[0], points.T).T, weights, components, rng)
         for _ in range(_ITERATIONS):
             mixture = _maximise(points, membership * weights, spread, prior_weight=dimensions / size)
-            densities = mixture._densities(points) + 1e-300
+            densities = mixture.densities(points) + 1e-300
             membership = densities / densities.sum(axis=0)
     evened = np.sqrt(mixture.shares)  # a small component is the least well known, so it gets more than its share
     return Mixture(

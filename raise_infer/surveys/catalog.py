@@ -5,24 +5,31 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from raise_infer.fitting.result import Result
+from raise_infer.fitting.solve import solve
+from raise_infer.inference.coordinates import Coordinates
+from raise_infer.inference.hypotheses import Sampling
+from raise_infer.inference.posterior import Assumptions, Posterior, build
+from raise_infer.inference.problem import assumptions_of
 from raise_infer.inputs.errors import InputError, located, suggestion
-from raise_infer.likelihoods.coordinates import Coordinates
-from raise_infer.likelihoods.problem import Problem
+from raise_infer.inputs.kinds import Entries, TableLike, TemplateLike
+from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model
-from raise_infer.observations.source import from_entries
-from raise_infer.result import Result
-from raise_infer.results import folder, provenance, storage
-from raise_infer.results.record import check_version
-from raise_infer.solving import Sampling, solve
+from raise_infer.observations.data import from_entries
+from raise_infer.records import folder, format_1, storage
+from raise_infer.records.record import check_version
 from raise_infer.surveys import scheduling, store
 from raise_infer.surveys.rows import Rows
 from raise_infer.surveys.store import Outcome
 from raise_infer.surveys.template import WARNINGS
+
+if TYPE_CHECKING:
+    from astropy.table import Table
 
 LEAST_EFFECTIVE_SAMPLES = 200
 
@@ -31,26 +38,22 @@ LEAST_EFFECTIVE_SAMPLES = 200
 class Setup:
     """What all the rows share."""
 
-    model: Model
-    likelihood: Likelihood
-    terms: Sequence[Any]
+    assumptions: Assumptions
     sampling: Sampling
 
-    def problem(self, entries: Mapping[str, Any]) -> Problem:
-        """One row's problem."""
+    def posterior(self, entries: Entries) -> Posterior:
+        """One row's."""
         source = from_entries({key: value for key, value in entries.items() if key != WARNINGS}, Path())
-        source._warnings += entries.get(WARNINGS, [])
-        source._origin = ""
-        return Problem(source, model=self.model, likelihood=self.likelihood, terms=self.terms)
+        source = replace(source, origin="", warnings=(*source.warnings, *entries.get(WARNINGS, ())))
+        return build(source, self.assumptions)
 
     def digests(self) -> dict[str, Any]:
         """What a resumed run must not change."""
-        settings = provenance.settings_digests(self.model, self.likelihood, list(self.terms))
-        return settings | {"model's priors": provenance.digest(self.model._fit_defaults)} | asdict(self.sampling)
+        return format_1.survey_digests(self.assumptions) | asdict(self.sampling)
 
     def seeded(self, *key: Any) -> Sampling:
         """The sampling for one row, whose random stream depends on the run's seed and on ``key`` alone."""
-        return replace(self.sampling, seed=int(provenance.digest(self.sampling.seed, *key)[:15], 16))
+        return replace(self.sampling, seed=int(format_1.digest(self.sampling.seed, *key)[:15], 16))
 
     def fit_row(self, item: Outcome | tuple[int, dict[str, Any], str]) -> Outcome:
         """Whatever goes wrong with one row becomes its status."""
@@ -59,10 +62,10 @@ class Setup:
         row, entries, identity = item
         try:
             try:
-                problem = self.problem(entries)
+                posterior = self.posterior(entries)
             except InputError as error:
                 return Outcome(row, entries["name"], "skipped", str(error))
-            record = solve(problem, self.seeded(identity))
+            record = solve(posterior, self.seeded(identity))
         except Exception as error:
             return Outcome(row, entries["name"], "failed", describe_failure(error))
         summary = record.summary
@@ -77,9 +80,9 @@ def describe_failure(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
-def warm_up(problem: Problem) -> None:
+def warm_up(posterior: Posterior) -> None:
     """Compile the kernels here, so that the workers find them in the cache, and try any user's term once."""
-    coordinates = Coordinates(problem, next(iter(problem._priors.weights)))
+    coordinates = Coordinates(posterior, next(iter(posterior.priors.weights)))
     coordinates.log_likelihood(np.full((1, coordinates.dimensions), 0.5))
 
 
@@ -95,13 +98,13 @@ def output_folder(out: str | Path | None, command: str, inputs: Mapping[str, Any
 
 
 def fit_catalog(
-    table: Any,
-    template: str | Path | Mapping[str, Any],
+    table: TableLike,
+    template: TemplateLike,
     *,
     out: str | Path | None = None,
     model: Model | None = None,
     likelihood: Likelihood | None = None,
-    terms: Sequence[Any] = (),
+    terms: Sequence[UserTerm] = (),
     sampler: str = "importance",
     seed: int = 0,
     effective_samples: int = 250,
@@ -109,20 +112,19 @@ def fit_catalog(
     scheduler: str | None = None,
     progress: bool = False,
     overwrite: bool = False,
-) -> Any:
+) -> "Table":
     """Fit every row of an astropy table or a table file, and return an astropy table with a row for each.
 
     ``template`` is a template file, or a mapping with the same entries. With ``out``, rows are saved in that folder as
     they come, and the same call resumes. ``workers`` is a number of processes (by default, one for each core), and
-    ``scheduler`` the address of a Dask scheduler to use instead. Neither changes the result.
+    ``scheduler`` the address of a Dask scheduler to use instead. Neither changes the result. Other arguments are
+    those of `fit`.
     """
     from raise_infer.surveys import results_table
 
-    setup = Setup(
-        model or Model(), likelihood or Likelihood(), terms, Sampling.checked(sampler, seed, effective_samples)
-    )
+    setup = Setup(assumptions_of(model, likelihood, terms), Sampling.checked(sampler, seed, effective_samples))
     workers, rows = scheduling.worker_count(workers), Rows(table, template)
-    warm_up(rows.check(setup.problem))
+    warm_up(rows.check(setup.posterior))
     with (
         output_folder(out, "catalog", rows.digests() | setup.digests(), overwrite) as place,
         store.open_store(place) as saved,

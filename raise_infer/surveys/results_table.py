@@ -10,8 +10,8 @@ from astropy.table import Column, Table
 
 from raise_infer import atomic
 from raise_infer.priors.parameters import QUANTITIES
-from raise_infer.results.record import FORMAT_VERSION
-from raise_infer.results.report import printable
+from raise_infer.records.record import FORMAT_VERSION
+from raise_infer.records.report import printable
 from raise_infer.surveys.store import Store
 
 _ENDINGS = {"median": "", "p16": "_p16", "p84": "_p84"}

@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from raise_infer.inference.posterior import Posterior
 from raise_infer.inputs.entries import read_toml
 from raise_infer.inputs.errors import InputError, UnitError, located
 from raise_infer.inputs.tables import from_astropy, read_table
-from raise_infer.likelihoods.problem import Problem
-from raise_infer.observations.measurements import SECTIONS
-from raise_infer.observations.source import MissingData
-from raise_infer.results.provenance import digest
+from raise_infer.observations.data import MissingData
+from raise_infer.records.format_1 import digest, row_digest
 from raise_infer.surveys.template import NotSelected, Template, wanted_columns
 
 _TRIED, _TRIED_WITH_IMAGES = 300, 5  # usable rows that are read before the run starts
@@ -57,7 +56,7 @@ class Rows:
 
     def identity(self, row: int) -> str:
         """A hash of a row's data and priors, which does not depend on its name, its place, or where its files are."""
-        return _unordered_digest(self._template.entries(row) | {"name": ""})
+        return row_digest(self._template.entries(row) | {"name": ""})
 
     def digests(self) -> dict[str, str]:
         """Hashes of all the rows' data, with their files, and of their priors."""
@@ -68,13 +67,13 @@ class Rows:
             except InputError as error:
                 entries = {"name": self.name(row), "problem": str(error)}
             priors.update(digest([entries.pop(key, None) for key in ("priors", "state", "remnant_prior")]).encode())
-            data.update(_unordered_digest(entries).encode())
+            data.update(row_digest(entries).encode())
             files.update(self._template.locate(entries)[1])
         return {"data": digest(data.hexdigest(), sorted(map(_file_digest, files))), "priors": priors.hexdigest()[:24]}
 
-    def check(self, build: Callable[[dict[str, Any]], Problem]) -> Problem:
+    def check(self, build: Callable[[dict[str, Any]], Posterior]) -> Posterior:
         """Stop at a mistake that affects every row. Returns one usable row's problem."""
-        problems: list[Problem] = []
+        problems: list[Posterior] = []
         failures: list[InputError] = []
         absent: InputError | None = None
         for row in np.random.default_rng(0).permutation(len(self)).tolist():
@@ -85,14 +84,14 @@ class Rows:
                 absent = absent or error
             except InputError as error:
                 failures.append(error)
-            if len(problems) >= _TRIED or sum(bool(p._images) for p in problems) >= _TRIED_WITH_IMAGES:
+            if len(problems) >= _TRIED or sum(bool(p.images) for p in problems) >= _TRIED_WITH_IMAGES:
                 break
         with located(self.origin):
             _refuse_common_mistakes(problems, failures, absent)
         return problems[0]
 
 
-def _refuse_common_mistakes(problems: list[Problem], failures: list[InputError], absent: InputError | None) -> None:
+def _refuse_common_mistakes(problems: list[Posterior], failures: list[InputError], absent: InputError | None) -> None:
     def kind(error: InputError) -> str:
         return re.sub(r"^row \d+ \(.*?\): |[-+\d.]+(e[-+]?\d+)?", "", str(error))
 
@@ -108,7 +107,7 @@ def _refuse_common_mistakes(problems: list[Problem], failures: list[InputError],
     indices = [
         m.value.value
         for p in problems
-        for m in p._source._measurements
+        for m in p.source.measurements
         if m.observable == "spectral_index" and m.detected
     ]
     if len(indices) > 1 and np.mean(np.less(indices, 0)) > 0.75:
@@ -116,10 +115,6 @@ def _refuse_common_mistakes(problems: list[Problem], failures: list[InputError],
             "[spectral_index]: most of these indices are negative, but here steep is positive (S ∝ ν^−α). "
             'To change their sign, add or remove a minus before the column: "-{alpha}".'
         )
-
-
-def _unordered_digest(entries: dict[str, Any]) -> str:
-    return digest({key: sorted(map(str, value)) if key in SECTIONS else value for key, value in entries.items()})
 
 
 def _file_digest(path: Path) -> str:

@@ -19,7 +19,7 @@ class Outcome(NamedTuple):
     name: str
     status: str  # ok, skipped or failed
     message: str = ""
-    summary: dict[str, Any] | None = None
+    summary: Any = None  # JSON: a source's `Summary`, or what is kept of a mock
     samples: bytes | None = None
 
 

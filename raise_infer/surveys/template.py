@@ -9,8 +9,8 @@ from raise_infer.inputs.cells import Cells, bare_name, number_or_none
 from raise_infer.inputs.entries import as_list, known_entries
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import parse_scalar, parse_value
+from raise_infer.observations.data import KEYS
 from raise_infer.observations.measurements import SECTIONS, pairs
-from raise_infer.observations.source import KEYS
 from raise_infer.priors.parameters import DEFAULT_PRIORS, MEASURABLE
 from raise_infer.surveys.patterns import FIELD, TextPattern, ValuePattern, WordPattern, find_column
 

@@ -4,9 +4,9 @@ import pytest
 
 import raise_infer as ri
 from raise_infer.inputs.sky import Beam
-from raise_infer.likelihoods.mock_images import beam_noise
-from raise_infer.observations.image import Image
-from raise_infer.observations.slices import cut
+from raise_infer.mocks.images import beam_noise
+from raise_infer.observations.images.image import Image
+from raise_infer.observations.images.slices import cut
 from tests.helpers import DATA, LOBE, interval, needs_data, quick_fit, shifts
 from tests.observations.image_tools import regridded
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import raise_infer as ri
-from raise_infer.likelihoods.coordinates import Coordinates
+from raise_infer.inference.coordinates import Coordinates
 from tests.helpers import double, interval, quick_fit
 
 POINT = {
@@ -83,7 +83,7 @@ def test_a_bare_jet_and_a_point_outside_the_prior_have_no_likelihood():
 @pytest.mark.parametrize("priors", [{}, {"log_age": "uniform in age", "log_radiating_fraction": "-1.5 to 0"}])
 def test_with_a_flat_likelihood_the_samplers_coordinates_return_the_prior_and_an_evidence_of_one(priors):
     coordinates = Coordinates(
-        ri.Problem(double(size="60 ± 19 arcsec", flux={"150 MHz": "2 ± 0.6 Jy"}, priors=priors)), "remnant"
+        ri.Problem(double(size="60 ± 19 arcsec", flux={"150 MHz": "2 ± 0.6 Jy"}, priors=priors))._inner, "remnant"
     )
     rng = np.random.default_rng(0)
     cube = rng.random((600_000, coordinates.dimensions))

@@ -49,7 +49,7 @@ def test_the_truths_of_mock_images_fit_them_as_the_error_model_says(mock_source)
 
 def test_half_of_the_prior_mocks_are_remnants_and_all_have_lobes():
     problem, rng = ri.Problem(double()), np.random.default_rng(0)
-    truths = [draw_mock(problem, rng)[1] for _ in range(300)]
+    truths = [draw_mock(problem._inner, rng)[1] for _ in range(300)]
     assert np.mean([truth["t_off"] > 0 for truth in truths]) == pytest.approx(0.5, abs=0.12)
     assert min(truth["lobe_fraction"] for truth in truths) >= 0.1
 

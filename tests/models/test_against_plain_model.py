@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import raise_infer as ri
-from raise_infer.models.particles import fitting_particles
+from raise_infer.models.kernels.particles import fitting_particles
 from tests import plain_model as plain
 from tests.helpers import parameters_of, whole_prior
 

@@ -11,7 +11,7 @@ from astropy.wcs import WCS
 from radio_beam import Beam
 
 import raise_infer as ri
-from raise_infer.models import compiler, elementary, lanes
+from raise_infer.simd import compiler, elementary, lanes
 from tests.helpers import LOBE, ROOT, parameters_of, whole_prior
 
 
@@ -69,8 +69,8 @@ def test_a_mistake_in_a_model_file_is_named(tmp_path, text, message):
 def test_the_default_files_hold_the_defaults():
     source = ri.Source.read(ROOT / "tests/reference/sources/3c452.toml")
     written = ri.Problem(source, model=ri.Model.read(ROOT / "models/default.toml"))
-    assert written._priors.describe() == ri.Problem(source)._priors.describe()
-    assert repr(written._model) == repr(ri.Model())
+    assert written._inner.priors.describe() == ri.Problem(source)._inner.priors.describe()
+    assert repr(written._inner.assumptions.model.settings) == repr(ri.Model()._inner.settings)
     assert repr(ri.Likelihood.read(ROOT / "likelihoods/default.toml")) == repr(ri.Likelihood())
 
 
@@ -136,9 +136,10 @@ def test_a_processor_without_wide_vectors_gives_the_same_answer(tmp_path):
 
 def test_a_change_to_any_kernel_file_moves_the_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(compiler, "__file__", str(tmp_path / "compiler.py"))
+    monkeypatch.setattr(compiler, "_PACKAGE", tmp_path)
+    (tmp_path / "models/kernels").mkdir(parents=True)
     folders = []
     for text in ("a", "a", "b"):
-        (tmp_path / "shell.py").write_text(text)
+        (tmp_path / "models/kernels/shell.py").write_text(text)
         folders.append(compiler.cache_folder.__wrapped__())
     assert folders[0] == folders[1] != folders[2]

@@ -7,7 +7,7 @@ from astropy.coordinates import SkyCoord
 from astropy.io import fits
 
 import raise_infer as ri
-from raise_infer.observations import headers
+from raise_infer.observations.images import headers
 from tests.helpers import DATA, LOBE, needs_data
 from tests.observations.image_tools import regridded
 
@@ -20,7 +20,7 @@ def measured(path, redshift=0.2, host=HOST, source=(), **entry):
     """The flux within the source, its geometry, and the image."""
     images = ri.Problem(
         ri.Source(redshift=redshift, host=host, image=[{"file": path, **entry}], **dict(source))
-    )._images
+    )._inner.images
     (image,) = images.resolved.images
     return images.total_flux(image).value.value, images.resolved.geometry, image
 

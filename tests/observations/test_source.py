@@ -19,7 +19,7 @@ SPECTRUM = "frequency (MHz),flux (Jy),error (Jy)\n150,2,0.1\n1400,0.3,0.02\n"
 
 
 def labels(source):
-    return [measurement.label for measurement in source._measurements]
+    return [measurement.label for measurement in source._inner.measurements]
 
 
 @pytest.mark.parametrize(
@@ -40,8 +40,8 @@ def labels(source):
 def test_a_source_file_reads_the_same_however_it_was_saved(tmp_path, content):
     (tmp_path / "source.toml").write_bytes(content)
     source = ri.Source.read(tmp_path / "source.toml")
-    assert source.name == "Été" and source._measurements == double()._measurements
-    assert ri.Problem(source)._priors.parameters["log_equipartition"] == -1.5
+    assert source.name == "Été" and source._inner.measurements == double()._inner.measurements
+    assert ri.Problem(source)._inner.priors.parameters["log_equipartition"] == -1.5
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,9 @@ def test_a_source_file_reads_the_same_however_it_was_saved(tmp_path, content):
 def test_a_spectrum_file_is_the_same_as_a_flux_section(tmp_path, text):
     (tmp_path / "spectrum.csv").write_text(text)
     for ours, listed in zip(
-        double(flux=None, spectrum=tmp_path / "spectrum.csv")._measurements, double()._measurements, strict=True
+        double(flux=None, spectrum=tmp_path / "spectrum.csv")._inner.measurements,
+        double()._inner.measurements,
+        strict=True,
     ):
         assert (*ours.frequencies, ours.value.value, ours.value.error) == pytest.approx(
             (*listed.frequencies, listed.value.value, listed.value.error)
@@ -81,13 +83,13 @@ def test_a_doubtful_spectrum_file_is_refused(tmp_path, text, message):
 
 @needs_data
 def test_the_published_spectrum_of_j2253_is_read():
-    last = ri.Source(redshift=0.2133, spectrum=DATA / "j2253/spectrum.csv")._measurements[-1]
+    last = ri.Source(redshift=0.2133, spectrum=DATA / "j2253/spectrum.csv")._inner.measurements[-1]
     assert (last.frequencies, last.value.value, last.value.error) == ((9e9,), 0.004102, 0.00029)
 
 
 def test_a_source_can_be_built_from_quantities():
     flux = [(150 * u.MHz, (2 * u.Jy, 0.1 * u.Jy)), (1400 * u.MHz, (0.3 * u.Jy, 0.02 * u.Jy))]
-    assert double(size=(60 * u.arcsec, 3 * u.arcsec), flux=flux)._measurements == double()._measurements
+    assert double(size=(60 * u.arcsec, 3 * u.arcsec), flux=flux)._inner.measurements == double()._inner.measurements
 
 
 @pytest.mark.parametrize(
@@ -101,7 +103,7 @@ def test_a_source_can_be_built_from_quantities():
     ],
 )
 def test_every_unit_of_surface_brightness_converts(section):
-    (measurement,) = ri.Source(redshift=0.1, surface_brightness=section)._measurements
+    (measurement,) = ri.Source(redshift=0.1, surface_brightness=section)._inner.measurements
     assert measurement.value.value == pytest.approx(1e-3, rel=1e-4)
 
 
@@ -119,7 +121,7 @@ def test_every_unit_of_surface_brightness_converts(section):
 )
 def test_an_entry_that_follows_from_others_is_left_out_and_named(extra, left_out):
     source = double(**extra)
-    assert left_out not in labels(source) and len(source._warnings) == 1 and left_out in source._warnings[0]
+    assert left_out not in labels(source) and len(source._inner.warnings) == 1 and left_out in source._inner.warnings[0]
 
 
 def test_entries_that_add_something_are_kept():
@@ -139,15 +141,17 @@ def test_input_past_a_stated_limit_is_refused(tmp_path):
 def test_a_spectrums_limits_percentages_and_sentinels_are_understood(tmp_path):
     (tmp_path / "s.csv").write_text("freq/MHz,flux mJy,error %,upper_limit\n150,2000,5,0\n600,-99,1,\n9000,5,,1\n")
     source = ri.Source(redshift=0.3, spectrum=tmp_path / "s.csv")
-    assert [(m.value.kind, m.value.value, m.value.error) for m in source._measurements] == [
+    assert [(m.value.kind, m.value.value, m.value.error) for m in source._inner.measurements] == [
         ("value", 2, 0.1),
         ("upper", 0.005, None),
     ]
-    assert "600 MHz was left out" in source._warnings[0]
+    assert "600 MHz was left out" in source._inner.warnings[0]
 
 
 def test_a_repeat_in_other_units_is_used_once():
-    assert len(double(size=None, flux={"151 MHz": "2.3 ± 0.7 Jy", "0.151 GHz": "2300 ± 700 mJy"})._measurements) == 1
+    assert (
+        len(double(size=None, flux={"151 MHz": "2.3 ± 0.7 Jy", "0.151 GHz": "2300 ± 700 mJy"})._inner.measurements) == 1
+    )
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,7 @@ def test_a_row_that_breaks_is_marked_failed_and_the_run_goes_on(monkeypatch):
     monkeypatch.setattr(
         catalog,
         "solve",
-        lambda problem, sampling: 1 / 0 if problem._source.name == "row 1" else solve(problem, sampling),
+        lambda problem, sampling: 1 / 0 if problem.source.name == "row 1" else solve(problem, sampling),
     )
     table = ri.fit_catalog(Table({"z": [0.1, 0.2]}), {"redshift": "{z}", "size": "60 arcsec"}, workers=1)
     assert list(table["status"]) == ["failed", "ok"] and "ZeroDivisionError" in table["message"][0]

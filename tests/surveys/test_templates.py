@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import raise_infer as ri
 from raise_infer.inputs.notation import Value, parse_value
-from raise_infer.observations.source import from_entries
+from raise_infer.observations.data import from_entries
 from raise_infer.surveys.rows import Rows
 from tests.helpers import DATA, ROOT, needs_data
 
@@ -81,7 +81,7 @@ def test_with_no_template_a_draft_is_printed_that_fits_the_table(command):
     status, draft, _ = command("catalog", ROOT / "catalogs/3crr_sample.csv")
     entries = Rows(ROOT / "catalogs/3crr_sample.csv", tomllib.loads(draft)).entries(0)
     assert status == 0 and entries["name"] == "3C20"
-    assert [m.label for m in from_entries(entries, ROOT)._measurements] == ["size", "flux at 178 MHz"]
+    assert [m.label for m in from_entries(entries, ROOT).measurements] == ["size", "flux at 178 MHz"]
 
 
 @needs_data
@@ -93,7 +93,7 @@ def test_the_g4jy_fits_and_csv_files_give_the_same_sources():
             values = [
                 [
                     m.value.value
-                    for m in from_entries({"redshift": 1, "flux": table.entries(row)["flux"]}, ROOT)._measurements
+                    for m in from_entries({"redshift": 1, "flux": table.entries(row)["flux"]}, ROOT).measurements
                 ]
                 for table in tables
             ]

@@ -1,0 +1,1 @@
+"""One source, as users meet it: `fit` and its `Result`."""

@@ -1,0 +1,140 @@
+"""The result of a fit, as users see it."""
+
+import copy
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, TypedDict
+
+from raise_infer import atomic
+from raise_infer.arrays import Array
+from raise_infer.facade import Facade, wrap
+from raise_infer.likelihoods.settings import Likelihood
+from raise_infer.models.model import Model
+from raise_infer.observations.source import Source
+from raise_infer.records import provenance, report, storage
+from raise_infer.records.record import Record
+from raise_infer.records.summary import Summary
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+    from matplotlib.figure import Figure
+
+
+class FitArguments(TypedDict):
+    """The arguments of `fit` that a result keeps."""
+
+    source: Source
+    model: Model
+    likelihood: Likelihood
+    sampler: str
+    seed: int
+    effective_samples: int
+
+
+class Result(Facade[Record]):
+    """Samples, diagnostics and the inputs that gave them. docs/results.md explains how to read one."""
+
+    def __init__(self, record: Record) -> None:
+        self._inner = record
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Result":
+        """Read a stored result, from its file or from the folder of a fit."""
+        path = Path(path)
+        return cls(storage.read(path / "posterior.h5" if path.is_dir() else path))
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the result as HDF5, which ArviZ and xarray also open."""
+        path = Path(path)
+        atomic.refuse_existing([path], overwrite, "overwrite=True")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        storage.write(self._inner, path)
+
+    def __str__(self) -> str:
+        return report.terminal(self._inner.summary)
+
+    def __repr__(self) -> str:
+        return f"<Result for {self.name!r}, with {len(self.warnings)} warnings>"
+
+    @property
+    def name(self) -> str:
+        """The source's name."""
+        return self._inner.summary["name"]
+
+    @property
+    def samples(self) -> dict[str, Array]:
+        """Draws of equal weight for every quantity, in the units that `summary` lists."""
+        return self._inner.samples
+
+    @property
+    def remnant_samples(self) -> dict[str, Array]:
+        """Draws on the hypothesis that the source is a remnant. Empty if that was not allowed."""
+        return self._inner.remnant_samples
+
+    @property
+    def remnant_probability(self) -> float:
+        """The probability that the jet has switched off."""
+        return self._inner.summary["remnant_probability"]
+
+    @property
+    def ln_bayes_factor(self) -> float | None:
+        """ln of the evidence for a remnant over that for an active source, or None if only one was allowed."""
+        return self._inner.summary["ln_bayes_factor"]
+
+    @property
+    def effective_samples(self) -> float:
+        """How many independent draws the summary is worth."""
+        return self._inner.summary["effective_samples"]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons not to take the result at face value."""
+        return list(self._inner.summary["warnings"])
+
+    def to_dict(self) -> Summary:
+        """The contents of summary.json, with all the diagnostics."""
+        return copy.deepcopy(self._inner.summary)
+
+    def summary(self) -> "Table":
+        """An astropy table with a row for each quantity: name, p16, median, p84 and unit. Rows are indexed by name."""
+        from astropy.table import Table
+
+        rows = [{"name": name, **row} for name, row in report.rows(self._inner.summary).items()]
+        meta = {"source": self.name, "remnant_probability": self.remnant_probability, "warnings": self.warnings}
+        table = Table(rows, meta=meta)
+        for column in ("p16", "median", "p84"):
+            table[column].format = ".4g"
+        table.add_index("name")
+        return table
+
+    def latex(self) -> str:
+        """A LaTeX table of the medians and 68% intervals."""
+        return report.latex(self._inner.summary)
+
+    def citations(self) -> list[str]:
+        """The works to cite with this fit."""
+        return report.citations(self._inner)
+
+    def corner(self, names: Sequence[str] | None = None) -> "Figure":
+        """A corner plot of any ``names`` in `samples`. By default: jet power, t_on, t_off and magnetic field."""
+        from raise_infer.plots.corner_plot import corner_figure
+
+        return corner_figure(self._inner, names)
+
+    def plot_fit(self) -> "Figure":
+        """The data with the posterior's predictions and the residuals, as a matplotlib figure."""
+        from raise_infer.plots.fit_plot import fit_figure
+
+        return fit_figure(self._inner)
+
+    def inputs(self) -> FitArguments:
+        """The arguments that repeat this fit: ``fit(**result.inputs())``. Terms of your own must be passed again."""
+        record = self._inner
+        return FitArguments(
+            source=wrap(Source, provenance.stored_source(record)),
+            model=provenance.stored_model(record),
+            likelihood=provenance.stored_likelihood(record),
+            sampler=record.inputs["sampler"],
+            seed=record.inputs["seed"],
+            effective_samples=record.inputs["effective_samples"],
+        )

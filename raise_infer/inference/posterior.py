@@ -1,0 +1,107 @@
+"""One source's priors and likelihood terms together: all that a sampler needs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.inputs.entries import FitSettings
+from raise_infer.inputs.errors import located
+from raise_infer.likelihoods.constraints import DerivedPrior, HasLobes
+from raise_infer.likelihoods.custom import Custom, UserTerm
+from raise_infer.likelihoods.numbers import number_terms
+from raise_infer.likelihoods.settings import ErrorModel
+from raise_infer.likelihoods.term import Sum, Term
+from raise_infer.models.lobes import Lobes
+from raise_infer.models.settings import ForwardModel
+from raise_infer.observations.data import SourceData
+from raise_infer.priors.parameters import Values, model_inputs
+from raise_infer.priors.prior import Priors, assemble
+
+if TYPE_CHECKING:
+    from raise_infer.likelihoods.images.terms import Images
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """All that a fit rests on besides the source's own data, and so all that the rows of a catalog share."""
+
+    model: ForwardModel
+    errors: ErrorModel
+    user_terms: tuple[UserTerm, ...] = ()
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The priors, and the terms whose sum is the log likelihood."""
+
+    source: SourceData
+    assumptions: Assumptions
+    priors: Priors
+    total: Sum
+    images: "Images | None"  # it is one of the terms
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def grow(self, values: Values) -> Lobes:
+        """The models with these parameters."""
+        return Lobes.grow(self.assumptions.model.physics, model_inputs(values))
+
+    def has_lobes(self, lobes: Lobes) -> Array:
+        """The log likelihood of the source's having lobes at all."""
+        return HasLobes(self.assumptions.errors.min_lobe_fraction).log_likelihood(lobes)
+
+    def log_likelihood(self, lobes: Lobes) -> Array:
+        """For each model."""
+        result = self.has_lobes(lobes)
+        custom: list[Term] = [term for term in self.total.terms if isinstance(term, Custom)]
+        lobes.prepare(self.total.bands)
+        result += Sum(term for term in self.total.terms if term not in custom).log_likelihood(lobes)
+        possible = np.flatnonzero(result > -np.inf)
+        if custom and len(possible):  # a user's term need not cope with models that are ruled out already
+            result[possible] += Sum(custom).log_likelihood(lobes.select(possible))
+        return result
+
+
+def build(source: SourceData, assumptions: Assumptions, overruling: FitSettings | None = None) -> Posterior:
+    """A source's posterior. Its priors overrule the model's, and ``overruling`` overrules both."""
+    model, errors = assumptions.model, assumptions.errors
+    layers = [(model.origin, model.fit_defaults), (source.origin, source.fit_settings)]
+    priors = assemble(model.physics, source.redshift, [*layers, ("arguments", overruling)] if overruling else layers)
+    warnings = [*source.warnings, *priors.warnings, *_idle_calibrations(source)]
+    with located(source.origin):
+        terms, notes = number_terms(source.measurements, source.calibrations, errors)
+        for name, value in priors.measured.items():
+            if value.kind == "value" and not value.error:
+                value = replace(value, error=errors.default_error * value.value)
+                notes.append(f"{name} cannot be fixed, so it acts as a measurement with an error of {value.error:.3g}.")
+            terms.append(DerivedPrior(name, value))
+        images = None
+        if source.resolved:
+            from raise_infer.likelihoods.images.terms import Images
+
+            images = Images(source.resolved, source.measurements, errors)
+            notes += images.notes
+            warnings += images.warnings
+            terms.append(images)
+        terms += _adapted(assumptions, priors)
+    return Posterior(source, assumptions, priors, Sum(terms), images, tuple(notes), tuple(warnings))
+
+
+def _idle_calibrations(source: SourceData) -> list[str]:
+    return [
+        f"The calibration error of {calibration.error:g} covers none of the listed bands."
+        for calibration in source.calibrations
+        if not any(calibration.covers(f) for m in source.measurements for f in m.frequencies)
+    ]
+
+
+def _adapted(assumptions: Assumptions, priors: Priors) -> Sequence[Term]:
+    """The user's terms, each tried on a few typical models."""
+    if not assumptions.user_terms:
+        return []
+    typical = priors.widest.transform(np.linspace(0.4, 0.6, 7)[:, None].repeat(len(priors.widest.free), 1))
+    probe = Lobes.grow(assumptions.model.physics, model_inputs(typical))
+    return [Custom(term, probe) for term in assumptions.user_terms]

@@ -1,0 +1,19 @@
+"""Names for the kinds of thing that users may pass, for annotations."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+if TYPE_CHECKING:
+    from astropy.coordinates import SkyCoord
+    from astropy.table import Table
+    from astropy.units import Quantity
+    from radio_beam import Beam
+
+Number: TypeAlias = "str | float | Quantity"  # as text, it is in the notation of the files: "90 arcsec"
+ValueLike: TypeAlias = "Number | tuple[Number, Number]"  # a pair is a value and its error
+BeamLike: TypeAlias = "str | Quantity | Beam | tuple[Number, ...]"
+PositionLike: TypeAlias = "str | tuple[Number, Number] | SkyCoord"
+TableLike: TypeAlias = "str | Path | Table"
+Entries: TypeAlias = Mapping[str, Any]  # what a TOML file holds, before it is checked
+TemplateLike: TypeAlias = str | Path | Entries

@@ -1,0 +1,1 @@
+"""The terms that compare images with the model."""

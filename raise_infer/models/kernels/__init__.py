@@ -1,0 +1,1 @@
+"""The compiled physics: the shell's growth, and the particles' light."""

@@ -1,0 +1,49 @@
+"""The light of a power law of electrons that has lost nothing. Slopes s are of N(γ) = N γ^−s; units are SI."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from raise_infer.arrays import Array
+from raise_infer.constants import (
+    BOLTZMANN,
+    CHARGE,
+    CMB_TEMPERATURE,
+    ELECTRON_MASS,
+    EPSILON_0,
+    MAX_LORENTZ_FACTOR,
+    PLANCK,
+    THOMSON,
+    C,
+)
+
+
+def electrons_per_energy(slope: Array, min_lorentz_factor: float) -> Array:
+    """N for each joule of kinetic energy: 1 / (m_e c² ∫ (γ − 1) γ^−s dγ)."""
+    span = math.log(MAX_LORENTZ_FACTOR / min_lorentz_factor)
+
+    def integral(power: Array) -> Array:  # of γ^(power − 1)
+        return min_lorentz_factor**power * span * special.exprel(power * span)
+
+    return 1 / (ELECTRON_MASS * C**2 * (integral(2 - slope) - integral(1 - slope)))
+
+
+def synchrotron(frequency: Array, field: Array, slope: Array) -> tuple[Array, Array]:
+    """ln (L_ν/N) for isotropic pitch angles (Longair 2011, ch. 8), and the Lorentz factor that radiates at ν."""
+    lorentz = np.sqrt(2 * np.pi * ELECTRON_MASS / (3 * CHARGE) * frequency / field)
+    gamma, quarter = special.gamma, slope / 4
+    shape = gamma(quarter + 19 / 12) * gamma(quarter - 1 / 12) * gamma(quarter + 5 / 4) / gamma(quarter + 7 / 4)
+    shape *= math.sqrt(math.pi) / 2 / (slope + 1)
+    single = math.sqrt(3) * CHARGE**3 / (4 * np.pi * EPSILON_0 * ELECTRON_MASS * C) * field
+    return np.log(single * shape) + (1 - slope) * np.log(lorentz), lorentz
+
+
+def inverse_compton(frequency: Array, redshift: Array, slope: Array) -> tuple[Array, Array]:
+    """The same for scattered microwave background (Rybicki & Lightman 1979, eq. 7.31)."""
+    thermal = BOLTZMANN * CMB_TEMPERATURE * (1 + redshift)
+    boost, half = PLANCK * frequency / thermal, (slope + 5) / 2
+    shape = 2 ** (slope + 3) * (slope**2 + 4 * slope + 11) / ((slope + 3) ** 2 * (slope + 5) * (slope + 1))
+    shape *= special.gamma(half) * special.zeta(half)
+    single = 3 * np.pi * THOMSON * thermal**3 / (PLANCK * C) ** 2
+    return np.log(single * shape) + (1 - slope) / 2 * np.log(boost), np.sqrt(boost / 2.821)

@@ -1,0 +1,160 @@
+"""Everything that is known about one radio galaxy, and how it is read from a source's entries."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from raise_infer.inputs import limits
+from raise_infer.inputs.entries import FitSettings, known_entries
+from raise_infer.inputs.errors import InputError, located
+from raise_infer.inputs.kinds import Entries
+from raise_infer.inputs.notation import Value, as_text, parse_value
+from raise_infer.observations import measurements as reading
+from raise_infer.observations.measurements import SECTIONS, Calibration, Measurement
+from raise_infer.observations.redundancy import independent
+from raise_infer.observations.spectrum import read_spectrum
+
+if TYPE_CHECKING:
+    from raise_infer.observations.images.resolved import Resolved
+
+IMAGE_KEYS = ("image", "host", "mask", "position_angle", "lobe_lengths")
+KEYS = ("name", "redshift", "size", "width", "spectrum", *SECTIONS, "calibration", *IMAGE_KEYS, *FitSettings._fields)
+REDSHIFTS = (1e-5, 20.0)
+
+
+class MissingData(InputError):
+    """A source lacks its redshift, or has nothing to fit."""
+
+
+@dataclass(frozen=True)
+class SourceData:
+    """One source's data, checked and in fixed units."""
+
+    name: str
+    origin: str  # what to call it in a message
+    redshift: Value
+    measurements: tuple[Measurement, ...]  # those that are fitted
+    calibrations: tuple[Calibration, ...]
+    resolved: "Resolved | None"
+    fit_settings: FitSettings
+    warnings: tuple[str, ...]
+    entries: Entries  # for the single numbers. With the images' pixels, they remake the source.
+
+
+def from_entries(
+    given: Entries, folder: Path, default_name: str = "source", resolved: "Resolved | None" = None
+) -> SourceData:
+    """A source whose file names are relative to ``folder``, or whose images have been read already."""
+    entries = {key: value for key, value in known_entries(given, KEYS).items() if value is not None}
+    name, redshift = str(entries.get("name", default_name)), _redshift(entries)
+    if "spectrum" in entries:
+        with located(f"spectrum ({entries['spectrum']})"):
+            spectrum = read_spectrum(folder / str(entries["spectrum"]))
+            reading.read_section("flux", spectrum)  # so that a mistake is blamed on the right file
+        with located("[flux]"):
+            entries["flux"] = [*reading.pairs(entries.get("flux", {})), *spectrum]
+
+    listed, warnings = _usable(_read_measurements(entries))
+    calibrations = reading.read_calibrations(entries.get("calibration"))
+    resolved = resolved or _read_images(entries, folder, listed)
+    imaged = [image.frequency for image in resolved.images] if resolved else []
+    measurements, left_out = independent(listed, redshift.value, imaged)
+    warnings += left_out
+    if not imaged and (idle := [key for key in IMAGE_KEYS[2:] if key in entries]):
+        warnings.append(f"There are no images, so these have no effect: {', '.join(idle)}.")
+    if not measurements and not imaged:
+        raise MissingData('there are no data to fit. Add, for example: size = "90 ± 8 arcsec" and a [flux] section.')
+    return SourceData(
+        name=name,
+        origin=name,
+        redshift=redshift,
+        measurements=tuple(measurements),
+        calibrations=tuple(calibrations),
+        resolved=resolved,
+        fit_settings=FitSettings(*(entries.get(key) for key in FitSettings._fields)),
+        warnings=tuple(warnings),
+        entries=_as_plain(entries) | {"name": name},
+    )
+
+
+def _usable(measurements: list[Measurement]) -> tuple[list[Measurement], list[str]]:
+    """An error of 0 counts as none. A flux of 0 or less with no error says nothing, nor does one like −99."""
+    usable, warnings = [], []
+    for measurement in measurements:
+        value = measurement.value
+        if value.kind == "value" and not value.error and not measurement.detected:
+            warnings.append(
+                f"The {measurement.label} was left out, because it is {value.value:g} and has no error. "
+                "Give its error, or a 3σ upper limit."
+            )
+            continue
+        if measurement.observable != "spectral_index" and value.value < -10 * (value.error or 0):
+            warnings.append(
+                f"The {measurement.label} was left out, because it is over 10σ below zero ({value.value:g})."
+            )
+            continue
+        if value.error == 0:
+            warnings.append(f"The {measurement.label} has an error of 0, which was taken as no error given.")
+            measurement = replace(measurement, value=replace(value, error=None))
+        usable.append(measurement)
+    return usable, warnings
+
+
+def _redshift(entries: Entries) -> Value:
+    if "redshift" not in entries:
+        raise MissingData("there is no redshift. Add, for example: redshift = 0.2133")
+    with located("redshift"):
+        value = parse_value(entries["redshift"]).to("")
+        if value.kind not in ("value", "range"):
+            raise InputError('a limit is not enough. Give a value, "0.21 ± 0.03" or "0.2 to 0.5".')
+        if not REDSHIFTS[0] <= value.value <= (value.high or value.value) <= REDSHIFTS[1]:
+            raise InputError(
+                f"{as_text(entries['redshift'])} is impossible: it sets the distance, so it must be above 0, "
+                f"and at most {REDSHIFTS[1]:g}. Give the host's measured redshift."
+            )
+    return value
+
+
+def _read_measurements(entries: Entries) -> list[Measurement]:
+    result = []
+    for key in ("size", "width"):
+        if key in entries:
+            with located(key):
+                result.append(reading.read_length(key, entries[key]))
+    for key in SECTIONS:
+        if key in entries:
+            with located(f"[{key}]"):
+                limits.enforce(len(reading.pairs(entries[key])), limits.BANDS, "bands", "Average neighbouring bands.")
+                result += reading.read_section(key, entries[key])
+    return result
+
+
+def _read_images(entries: Entries, folder: Path, measurements: list[Measurement]) -> "Resolved | None":
+    if not entries.get("image"):
+        return None
+    from raise_infer.observations.images import resolved
+
+    return resolved.read(entries, folder, measurements)
+
+
+def _as_plain(entries: Entries) -> dict[str, Any]:
+    """The entries for single numbers, as JSON can hold them. With the images' pixels, they remake the source."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {str(key): plain(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [plain(item) for item in value]
+        return str(reading.parse_beam(value)) if hasattr(value, "major") else as_text(value)
+
+    def key_text(key: Any) -> str:
+        return " to ".join(map(as_text, key)) if isinstance(key, tuple) else as_text(key)
+
+    result = {key: plain(entries[key]) for key in ("redshift", "size", "width") if key in entries}
+    for section in SECTIONS:
+        if section in entries:
+            result[section] = [[key_text(key), plain(value)] for key, value in reading.pairs(entries[section])]
+    calibrations = reading.read_calibrations(entries.get("calibration"))
+    result["calibration"] = [{"bands": f"{c.low!r} Hz to {c.high!r} Hz", "error": c.error} for c in calibrations]
+    return result

@@ -1,0 +1,1 @@
+"""FITS images: reading them, finding the source, and summing it in slices."""

@@ -1,0 +1,184 @@
+"""Reading part of a FITS image, and the mask that goes with it."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.io import fits
+from astropy.wcs import WCS
+from astropy.wcs.utils import wcs_to_celestial_frame
+
+from raise_infer.arrays import Array
+from raise_infer.inputs import limits
+from raise_infer.inputs.entries import known_entries
+from raise_infer.inputs.errors import InputError, located
+from raise_infer.inputs.notation import parse_scalar, parse_value
+from raise_infer.inputs.sky import Beam, parse_beam
+from raise_infer.inputs.text import check_file, read_text
+from raise_infer.observations.images import headers
+from raise_infer.observations.images.image import Image, box, robust_noise
+from raise_infer.observations.measurements import parse_frequency
+
+KEYS = ("file", "frequency", "beam", "unit", "noise", "mask")
+
+
+class ImageFile:
+    """One ``[[image]]`` entry. The header is read at once, and pixels only when a cutout is asked for."""
+
+    def __init__(self, entry: Mapping[str, Any], host: tuple[float, float], folder: Path, mask: Any = None) -> None:
+        self._entry = known_entries(entry, KEYS)
+        if "file" not in self._entry:
+            raise InputError('names no file. Add, for example: file = "407mhz.fits"')
+        self._path = folder / str(self._entry["file"])
+        self._host = SkyCoord(*host, unit="deg")
+        self._masks = [folder / str(name) for name in (mask, self._entry.get("mask")) if name]
+        with self._open() as (hdus, hdu):
+            self._locate(hdu.header, hdu.shape)
+            self._describe(hdu.header, hdus)
+
+    @contextmanager
+    def _open(self) -> Iterator[tuple[Any, Any]]:
+        check_file(self._path)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # radio headers break the standard in many harmless ways
+                with fits.open(self._path, memmap=False) as hdus:
+                    hdu = next((hdu for hdu in hdus if hdu.is_image and len(hdu.shape) >= 2), None)
+                    if hdu is None:
+                        raise InputError("holds no image. Check that this is the file you meant.")
+                    yield hdus, hdu
+        except InputError:
+            raise
+        except (OSError, EOFError, ValueError, TypeError, KeyError, fits.VerifyError) as error:
+            reason = " ".join(str(error).split())[:150]
+            raise InputError(f"cannot be read as a FITS image ({reason}). Check that the file is whole.") from None
+
+    def _locate(self, header: Any, shape: tuple[int, ...]) -> None:
+        """Find the plane to read, the host's pixel, and how pixels map to the sky around it."""
+        kinds = [str(header.get(f"CTYPE{axis}", "")).upper() for axis in range(len(shape), 0, -1)]
+        sky_axes = [i for i, kind in enumerate(kinds) if kind.startswith(("RA", "DEC")) or kind[1:4] in ("LON", "LAT")]
+        if len(sky_axes) != 2:
+            raise InputError("has no sky coordinates in its header. Save it again with its WCS.")
+        self._shape = tuple(shape[i] for i in sky_axes)
+        self._plane = [None if i in sky_axes else _plane(header, len(shape) - i, n) for i, n in enumerate(shape)]
+        self._wcs = WCS(header, naxis=[len(shape) - i for i in sky_axes[::-1]])
+
+        x, y = (float(value) for value in self._wcs.world_to_pixel(self._host))
+        if not (-0.5 <= x <= self._shape[1] - 0.5 and -0.5 <= y <= self._shape[0] - 0.5):
+            raise InputError("does not cover the host. Check host, which is in ICRS, and that this is the right file.")
+        self._pixel = (x, y)
+        around = self._wcs.pixel_to_world(x + np.array([1, 0, -1, 0]), y + np.array([0, 1, 0, -1])).icrs
+        bearing = self._host.position_angle(around).rad
+        offsets = self._host.separation(around).arcsec * np.array([np.sin(bearing), np.cos(bearing)])
+        self._steps = (offsets[:, :2] - offsets[:, 2:]) / 2
+        self.pixel_size = math.sqrt(abs(np.linalg.det(self._steps)))
+
+    def _describe(self, header: Any, hdus: Any) -> None:
+        """Find the frequency, beam and unit. Everything that is wrong with them is reported together."""
+        entry, problems = self._entry, []
+
+        def attempt(key: str, parse: Any, from_header: Any) -> Any:
+            try:
+                return parse(entry[key]) if key in entry else from_header()
+            except InputError as error:
+                problems.append(str(error))
+
+        self._frequency = attempt("frequency", parse_frequency, lambda: headers.frequency(header))
+        self._unit = attempt("unit", str, lambda: headers.unit(header))
+        self._beam = attempt("beam", parse_beam, lambda: self._in_icrs(headers.beam(header, hdus)))
+        if self._beam and not 1.5 * self.pixel_size <= self._beam.minor <= self.pixel_size * min(self._shape):
+            problems.append(
+                f"has a beam of {self._beam.minor:.3g} arcsec, which cannot be right for {min(self._shape)} pixels of "
+                f'{self.pixel_size:.3g} arcsec. Give the true one, for example: beam = "10.1 arcsec"'
+            )
+        if problems:
+            raise InputError("\n  and it ".join(problems))
+        self._scale = self._per_beam(self._unit)
+
+    def _per_beam(self, unit: str) -> float:
+        return headers.jansky_per_beam(unit, self._beam, self.pixel_size**2, self._frequency)
+
+    def _in_icrs(self, beam: Beam) -> Beam:
+        """A header's beam has its angle from the north of the image's own frame."""
+        native = self._host.transform_to(wcs_to_celestial_frame(self._wcs))
+        tip = native.directional_offset_by(beam.angle * u.deg, 1 * u.arcsec)
+        return Beam(beam.major, beam.minor, float(self._host.position_angle(tip.icrs).deg))
+
+    def reaches_beyond(self, radius: float) -> bool:
+        """Whether the file holds more than the cutout of this radius."""
+        return (
+            tuple(part.stop - part.start for part in box(self._steps, self._pixel, radius, self._shape)) != self._shape
+        )
+
+    def cutout(self, radius: float) -> Image:
+        """The pixels within ``radius`` arcsec of the host."""
+        rows, columns = box(self._steps, self._pixel, radius, self._shape)
+        side = max(rows.stop - rows.start, columns.stop - columns.start)
+        limits.enforce(side, limits.CUTOUT_SIDE, "pixels across the source and its surroundings", "Bin the image.")
+        parts = iter((rows, columns))
+        with self._open() as (_, hdu):
+            data = np.array(hdu.section[tuple(next(parts) if i is None else i for i in self._plane)], float)
+        data = np.where(np.isfinite(data), data * self._scale, np.nan)
+        for path in self._masks:
+            with located(f"mask {path.name}"):
+                data[_masked(path, self._wcs, rows, columns)] = np.nan
+        if np.isnan(data).all():
+            raise InputError("is blank around the host. Check host and any mask.")
+        host = (self._pixel[0] - columns.start, self._pixel[1] - rows.start)
+        return Image(data.astype(np.float32), self._steps, host, self._beam, self._frequency, self._noise(data))
+
+    def _noise(self, data: Array) -> float:
+        if "noise" in self._entry:
+            with located("noise"):
+                value = parse_value(self._entry["noise"])
+                if not value.unit:
+                    raise InputError('has no unit. Write, for example: noise = "0.1 mJy/beam"')
+                unit = f"{value.unit}/beam" if value.has_unit_like("Jy") else value.unit
+                factor = self._per_beam(unit)
+            return parse_scalar("noise", self._entry["noise"], value.unit) * factor
+        noise = robust_noise(data)
+        if noise <= 1e-7 * np.nanmax(data):
+            raise InputError('has no background to measure the noise on. Add, for example: noise = "0.1 mJy/beam"')
+        return noise
+
+
+def _plane(header: Any, axis: int, length: int) -> int:
+    """The index to read along an axis that is not on the sky."""
+    kind = str(header.get(f"CTYPE{axis}", "")).strip().upper()
+    if kind == "STOKES":
+        pixels = np.arange(1, length + 1) - header.get(f"CRPIX{axis}", 1)
+        codes = np.rint(header.get(f"CRVAL{axis}", 1) + pixels * header.get(f"CDELT{axis}", 1))
+        for total_intensity in (1, -1, -2, -5, -6):  # I, or one hand of it
+            if total_intensity in codes:
+                return int(np.argmax(codes == total_intensity))
+        raise InputError("holds no Stokes I plane. Give an image of the total intensity.")
+    if length > 1:
+        raise InputError(f"is a cube, with {length} planes along {kind or f'axis {axis}'}. Save one plane as an image.")
+    return 0
+
+
+def _masked(path: Path, wcs: Any, rows: slice, columns: slice) -> Array:
+    """The pixels of a cutout that lie inside the shapes of a DS9 region file."""
+    from regions import PixCoord, Regions
+
+    text = read_text(path, limits.TOML_BYTES)
+    y, x = np.mgrid[rows, columns]
+    inside = np.zeros(x.shape, bool)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")  # the library skips, with a warning, any shape that it cannot read
+            shapes = Regions.parse(text.replace("−", "-").replace("″", '"'), format="ds9")
+        for shape in shapes:
+            shape.meta["include"] = True
+            inside |= (shape.to_pixel(wcs) if hasattr(shape, "to_pixel") else shape).contains(PixCoord(x, y))
+    except Exception as error:  # its parser raises many kinds
+        raise InputError(f"cannot be read as DS9 regions ({error}). Save it from DS9 in fk5 or icrs.") from None
+    if not len(shapes):
+        raise InputError("holds no regions. Draw one around each unrelated source, or remove the mask entry.")
+    return inside

@@ -1,0 +1,115 @@
+"""An output folder, which belongs to one run and to one process at a time."""
+
+import json
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import filelock
+
+from raise_infer import atomic
+from raise_infer.inputs.errors import InputError, located
+from raise_infer.records.record import FORMAT_VERSION, check_version
+from raise_infer.version import __version__
+
+MANIFEST = "run.json"
+CHECKPOINTS = "checkpoints"
+PLOTS = "source_plots"
+_REPLACED = ".replaced"  # where overwritten results wait until the new run has succeeded
+_FIGURES = ("corner", "fit", "overview", "pp", f"{PLOTS}/*_corner", f"{PLOTS}/*_fit")
+_OUTPUTS = (
+    "posterior.h5", "summary.json", "table.tex", "citations.txt", "results.fits", "results.csv", "calibration.json",
+    "rows.sqlite", "rows.sqlite-journal", *(f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")),
+    *(f"{CHECKPOINTS}/{state}.{kind}" for state in ("active", "remnant") for kind in ("npz", "journal")),
+)  # fmt: skip
+
+
+@contextmanager
+def claim(folder: Path, command: str, inputs: Mapping[str, object], overwrite: bool) -> Iterator[None]:
+    """Lock ``folder`` for a run of these ``inputs``, unless it holds another run's results."""
+    with located(folder):
+        if folder.exists() and not folder.is_dir():
+            raise InputError("is a file. Name a folder for the results.")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            lock = filelock.FileLock(folder / ".lock")
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            raise InputError(
+                "another run is using this folder. Wait for it to end, or choose another folder."
+            ) from None
+        except OSError as error:
+            raise InputError(f"cannot be written to ({error.strerror}). Choose another folder.") from None
+    try:
+        with located(folder):
+            _prepare(folder, {"command": command, **inputs}, overwrite)
+        try:
+            yield
+        except InputError:
+            _restore(folder)
+            raise
+        shutil.rmtree(folder / _REPLACED, ignore_errors=True)
+    finally:
+        lock.release()
+
+
+def drop_checkpoints(folder: Path) -> None:
+    """Remove a finished fit's checkpoints."""
+    for path in _outputs(folder):
+        if path.parent == folder / CHECKPOINTS:
+            path.unlink()
+    with suppress(OSError):
+        (folder / CHECKPOINTS).rmdir()
+
+
+def _outputs(folder: Path) -> list[Path]:
+    """The files that a run writes. Nothing else in the folder is ever touched."""
+    return [path for pattern in _OUTPUTS for path in folder.glob(pattern) if path.is_file()]
+
+
+def _move(paths: list[Path], source: Path, target: Path) -> None:
+    for path in paths:
+        (target / path.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+        path.replace(target / path.relative_to(source))
+
+
+def _restore(folder: Path) -> None:
+    """Put back the results that a run with bad input was about to replace."""
+    kept = folder / _REPLACED
+    if kept.is_dir():
+        for path in (*_outputs(folder), folder / MANIFEST):
+            path.unlink()
+        _move([path for path in kept.rglob("*") if path.is_file()], kept, folder)
+        shutil.rmtree(kept)
+
+
+def _prepare(folder: Path, inputs: dict[str, object], overwrite: bool) -> None:
+    present, manifest = _outputs(folder), [path for path in (folder / MANIFEST,) if path.exists()]
+    cure = "Choose another folder, or pass --overwrite to replace them."
+    stored = _stored_inputs(folder / MANIFEST, overwrite)
+    if overwrite and present:
+        shutil.rmtree(folder / _REPLACED, ignore_errors=True)
+        _move(present + manifest, folder, folder / _REPLACED)
+    elif stored is None and present + manifest and not overwrite:
+        raise InputError(f"already holds results ({(present + manifest)[0].name}) of an unknown run. {cure}")
+    elif stored is not None and stored != inputs and present:
+        changed = [name for name in inputs if stored.get(name) != inputs[name]]
+        changed = ["command"] if "command" in changed else changed
+        raise InputError(f"holds the results of another run, which differs in its {' and '.join(changed)}. {cure}")
+    for leftover in folder.glob(f"{atomic.PARTIAL}*"):
+        leftover.unlink()
+    if stored != inputs or overwrite:
+        content = {"format_version": FORMAT_VERSION, "version": __version__, "inputs": inputs}
+        atomic.write_text(folder / MANIFEST, json.dumps(content, indent=2) + "\n")
+
+
+def _stored_inputs(path: Path, overwrite: bool) -> dict[str, object] | None:
+    try:
+        manifest = json.loads(path.read_text(encoding="utf-8"))
+        version, inputs = manifest["format_version"], dict(manifest["inputs"])
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+    if not overwrite:
+        check_version(version)
+    return inputs

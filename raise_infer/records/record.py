@@ -1,0 +1,58 @@
+"""Everything that is stored of one fit."""
+
+from dataclasses import dataclass
+from typing import NotRequired, TypedDict
+
+from raise_infer.arrays import Array
+from raise_infer.inputs.errors import InputError
+from raise_infer.inputs.kinds import Entries
+from raise_infer.likelihoods.custom import Fingerprint
+from raise_infer.likelihoods.settings import LikelihoodSettings
+from raise_infer.models.settings import ModelSettings
+from raise_infer.priors.prior import PriorSettings
+from raise_infer.records.summary import Summary
+
+FORMAT_VERSION = 1
+
+
+class StoredImage(TypedDict):
+    """All of an `Image` but its pixels."""
+
+    steps: list[list[float]]
+    host: tuple[float, float]
+    beam: dict[str, float]
+    frequency: float
+    noise: float
+
+
+class StoredInputs(TypedDict):
+    """With the images' pixels, enough to repeat a fit. Of a user's term only a fingerprint is kept."""
+
+    data: Entries
+    priors: PriorSettings
+    model: ModelSettings
+    likelihood: LikelihoodSettings
+    terms: list[Fingerprint]
+    geometry: NotRequired[Entries]
+    images: NotRequired[list[StoredImage]]
+    sampler: str
+    seed: int
+    effective_samples: int
+    version: str
+
+
+@dataclass(frozen=True)
+class Record:
+    """A fit, as JSON and plain arrays."""
+
+    summary: Summary
+    inputs: StoredInputs
+    samples: dict[str, Array]  # of equal weight
+    remnant_samples: dict[str, Array]  # of equal weight, if the source is a remnant; empty if it cannot be
+    pixels: list[Array]
+
+
+def check_version(version: object) -> None:
+    """Refuse a stored result that a later release wrote."""
+    if version != FORMAT_VERSION:
+        raise InputError(f"has format version {version}, and this release reads {FORMAT_VERSION}. Upgrade raise-infer.")

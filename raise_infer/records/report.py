@@ -1,0 +1,106 @@
+"""A result in words: for the terminal, for a paper, and the works that it should cite."""
+
+import math
+import re
+
+from raise_infer.priors.parameters import QUANTITIES
+from raise_infer.records.record import Record
+from raise_infer.records.summary import Interval, Summary, percentiles
+
+_HEADLINES = ("jet_power", "t_on", "t_off", "t_off_if_remnant", "age", "magnetic_field", "pressure", "energy")
+_WORKS = {
+    "model": "Turner R. J. et al., 2023, MNRAS, 518, 945 (the model)",
+    "particles": "Yates-Jones P. M. et al., 2022, MNRAS, 511, 5225 (the particles)",
+    "halo": "Vikhlinin A. et al., 2006, ApJ, 640, 691 (the shape of the halo gas)",
+    "dynesty": "Speagle J. S., 2020, MNRAS, 493, 3132 (dynesty)",
+    "emcee": "Foreman-Mackey D., Hogg D. W., Lang D., Goodman J., 2013, PASP, 125, 306 (emcee)",
+    "corner": "Foreman-Mackey D., 2016, JOSS, 1, 24 (corner, if you show the corner plot)",
+}
+_TEX_ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+
+
+def printable(text: str) -> str:
+    """Text with its control characters turned to spaces."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def rows(summary: Summary) -> dict[str, Interval]:
+    """The quantities that have values."""
+    return {name: row for name, row in summary["parameters"].items() if row["median"] is not None}
+
+
+def terminal(summary: Summary) -> str:
+    """The table that a fit prints."""
+    lines = [printable(summary["name"]), "", f"{'':24} {'median':>10} {'16%':>10} {'84%':>10}  unit"]
+    for name, row in rows(summary).items():
+        if name == "log_jet_power":
+            lines.append("")
+        digits = 3 if name in _HEADLINES else 4
+        figures = " ".join(f"{figure:10.{digits}g}" for figure in (row["median"], row["p16"], row["p84"]))
+        remark = ""
+        if name == "t_off" and summary["ln_bayes_factor"] is not None:
+            remark = f"  (probability of a remnant: {summary['remnant_probability']:.3f})"
+        elif summary["priors"].get(name, "").startswith("fixed"):
+            remark = "  (fixed)"
+        lines.append(f"{name:24} {figures}  {row['unit']}{remark}".rstrip())
+
+    lines.append("")
+    if summary["ln_bayes_factor"] is None:
+        lines.append(f"State: {'remnant' if summary['remnant_probability'] else 'active'}; the other was not allowed.")
+    else:
+        lines.append(
+            f"Probability of a remnant: {summary['remnant_probability']:.3f}, from a prior of "
+            f"{summary['priors']['remnant_prior']} and ln(Bayes factor) = {summary['ln_bayes_factor']:.2f} ± "
+            f"{summary['ln_bayes_factor_error']:.2f}."
+        )
+    if images := summary.get("images"):
+        lengths = " and ".join(f"{length:.3g}" for length in images["lobe_lengths_arcsec"])
+        width = (
+            f", {'under ' * images['width_is_upper_limit']}{images['width_arcsec']:.3g} wide"
+            if images["width_arcsec"]
+            else ""
+        )
+        lines.append(
+            f"In the images: lobes {lengths} arcsec long{width}, at position angle {images['position_angle_deg']:.0f}°."
+        )
+        lines += [f"  {band['frequency_mhz']:.5g} MHz: {band['flux_jy']:.3g} Jy" for band in images["bands"]]
+    fit = (
+        ""
+        if summary["predictive_p_value"] is None
+        else f" Posterior-predictive p = {summary['predictive_p_value']:.2g}."
+    )
+    lines.append(f"{summary['effective_samples']:.0f} effective samples.{fit}")
+    return "\n".join(lines)
+
+
+def tex_interval(low: float, median: float, high: float) -> str:
+    """A median with its errors, in TeX's math mode, to the precision that the errors warrant."""
+    exponent = math.floor(math.log10(abs(median))) if median and not 0.01 <= abs(median) < 10_000 else 0
+    low, median, high = (value / 10.0**exponent for value in (low, median, high))
+    errors = [error for error in (high - median, median - low) if error > 0]
+    if errors:
+        places = min(max(1 - math.floor(math.log10(min(errors))), 0), 4)
+        text = f"{median:.{places}f}^{{+{high - median:.{places}f}}}_{{-{median - low:.{places}f}}}"
+    else:
+        text = f"{median:.4g}"
+    return rf"{text} \times 10^{{{exponent}}}" if exponent else text
+
+
+def latex(summary: Summary) -> str:
+    """A tabular of the medians and 68% intervals."""
+    name = re.sub(
+        r"[\\~^&%$#_{}]", lambda match: _TEX_ESCAPES.get(match[0], f"\\{match[0]}"), printable(summary["name"])
+    )
+    lines = [r"\begin{tabular}{lcl}", r"\hline", rf"Quantity & {name} & Unit \\", r"\hline"]
+    for key, row in rows(summary).items():
+        unit = "" if row["unit"].startswith("dex") else row["unit"]
+        lines.append(rf"${QUANTITIES[key].symbol}$ & ${tex_interval(*percentiles(row))}$ & {unit} \\")
+    lines += [rf"$P(\mathrm{{remnant}})$ & ${summary['remnant_probability']:.3f}$ & \\", r"\hline", r"\end{tabular}"]
+    return "\n".join(lines) + "\n"
+
+
+def citations(record: Record) -> list[str]:
+    """The works that this fit rests on."""
+    used = {"model", "particles", "corner", record.inputs["model"]["environment"]["kind"]}
+    used |= {run["sampler"] for run in record.summary["runs"].values()}
+    return [f"raise-infer {record.inputs['version']}", *(work for key, work in _WORKS.items() if key in used)]

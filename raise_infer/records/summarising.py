@@ -1,0 +1,118 @@
+"""From weighted draws to a summary."""
+
+import math
+from typing import TYPE_CHECKING, Any, cast
+
+from raise_infer.inference.draws import Draws
+from raise_infer.inference.hypotheses import Weighed
+from raise_infer.inference.posterior import Posterior
+from raise_infer.priors.distributions import Distribution
+from raise_infer.priors.parameters import QUANTITIES
+from raise_infer.records import diagnostics
+from raise_infer.records.cautions import cautions
+from raise_infer.records.record import FORMAT_VERSION
+from raise_infer.records.summary import ImageSummary, Interval, RunSummary, Summary
+from raise_infer.samplers.base import Run
+
+if TYPE_CHECKING:
+    from raise_infer.likelihoods.images.terms import Images
+
+_IF_REMNANT = "_if_remnant"
+_TWO_BANDS = (
+    "Images at under three frequencies cannot tell a recent remnant from an active source with a steeper injection "
+    "index, so do not take this source to be active. Add its spectrum."
+)
+
+
+def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
+    """Quantiles, diagnostics and warnings."""
+    runs, probabilities, draws, remnant = weighed.runs, weighed.probabilities, weighed.draws, weighed.remnant
+    intervals = _intervals(draws, remnant)
+    free = {name: prior for name, prior in posterior.priors.parameters.items() if isinstance(prior, Distribution)}
+    if free.pop("off_fraction", None) and remnant:
+        free[f"off_fraction{_IF_REMNANT}"] = posterior.priors.given("remnant").free["off_fraction"]
+    edges = {
+        name: diagnostics.pressed_edge(draws, name, intervals[name][1], free[name])
+        for name in free
+        if name in draws.values
+    }
+    size = 1 / sum(p**2 / runs[state].effective_samples for state, p in probabilities.items() if p)
+    both = len(runs) == 2 and all(len(run.weights) for run in runs.values())
+
+    summary: Summary = {
+        "format_version": FORMAT_VERSION,
+        "name": posterior.source.name,
+        "parameters": {
+            name: Interval(p16=low, median=median, p84=high, unit=QUANTITIES[name].unit)
+            for name, (low, median, high) in intervals.items()
+        },
+        "remnant_probability": probabilities.get("remnant", 0.0),
+        "ln_bayes_factor": runs["remnant"].ln_evidence - runs["active"].ln_evidence if both else None,
+        "ln_bayes_factor_error": math.hypot(*(run.ln_evidence_error for run in runs.values())) if both else None,
+        "effective_samples": min(size, draws.effective_size)
+        if any(len(run.weights) > 1 for run in runs.values())
+        else size,
+        "converged": all(run.converged for run in runs.values()),
+        "predictive_p_value": diagnostics.predictive_p_value(draws),
+        "residuals": [
+            {"datum": label, "sigma": sigma}
+            for label, sigma in zip(posterior.total.labels, (draws.residuals @ draws.weights).tolist(), strict=True)
+        ],
+        "narrowing": {name: diagnostics.narrowing(intervals[name], prior) for name, prior in free.items()},
+        "prior_edges": {name: edge for name, edge in edges.items() if edge},
+        "runs": {state: _describe_run(run) for state, run in runs.items()},
+        "priors": posterior.priors.describe(),
+        "notes": list(posterior.notes),
+        "warnings": list(posterior.warnings),
+    }
+    measurements = list(posterior.source.measurements)
+    if posterior.images:
+        summary["images"] = _describe_images(posterior.images)
+        measurements += [posterior.images.total_flux(image) for image in posterior.images.resolved.images]
+        bands = {frequency for m in measurements for frequency in m.frequencies}
+        if both and len(bands) < 3 and probabilities["remnant"] < 0.5:
+            summary["notes"].append(_TWO_BANDS)
+    summary["warnings"] += cautions(summary, draws, measurements)
+    return summary
+
+
+def _intervals(draws: Draws, remnant: Draws | None) -> dict[str, list[Any]]:
+    intervals: dict[str, list[Any]] = {}
+    for name in QUANTITIES:
+        if name.endswith(_IF_REMNANT):
+            intervals[name] = remnant.quantiles(name.removesuffix(_IF_REMNANT)) if remnant else [None] * 3
+        elif name in draws.values:
+            intervals[name] = draws.quantiles(name)
+    return intervals
+
+
+def _describe_run(run: Run) -> RunSummary:
+    own = {name: value if math.isfinite(value) else None for name, value in run.diagnostics.items()}
+    common: RunSummary = {
+        "sampler": run.sampler,
+        "converged": bool(run.converged),
+        "ln_evidence": run.ln_evidence if len(run.weights) else None,
+        "ln_evidence_error": run.ln_evidence_error,
+        "effective_samples": run.effective_samples,
+    }
+    return cast(RunSummary, common | own)
+
+
+def _describe_images(images: "Images") -> ImageSummary:
+    geometry, width = images.resolved.geometry, images.width
+    return {
+        "position_angle_deg": geometry.position_angle,
+        "lobe_lengths_arcsec": list(geometry.lengths),
+        "width_arcsec": width.value if width else None,
+        "width_is_upper_limit": bool(width and width.kind == "upper"),
+        "slices": len(images.sliced[0].centres) if images.sliced else 0,
+        "bands": [
+            {
+                "frequency_mhz": image.frequency / 1e6,
+                "flux_jy": images.total_flux(image).value.value,
+                "noise_jy_per_beam": image.noise,
+                "beam": str(image.beam),
+            }
+            for image in images.resolved.images
+        ],
+    }

@@ -1,0 +1,76 @@
+"""The contents of summary.json. docs/results.md explains each key."""
+
+from typing import NotRequired, TypedDict
+
+
+class Interval(TypedDict):
+    """One quantity's 16th, 50th and 84th percentiles. Those of a remnant are None if that was not allowed."""
+
+    p16: float
+    median: float
+    p84: float
+    unit: str
+
+
+class Residual(TypedDict):
+    """One datum's mean distance from the model."""
+
+    datum: str
+    sigma: float
+
+
+class RunSummary(TypedDict):
+    """How one hypothesis was sampled. Each sampler adds figures of its own."""
+
+    sampler: str
+    converged: bool
+    ln_evidence: float | None
+    ln_evidence_error: float
+    effective_samples: float
+
+
+class ImageBand(TypedDict):
+    """One image."""
+
+    frequency_mhz: float
+    flux_jy: float
+    noise_jy_per_beam: float
+    beam: str
+
+
+class ImageSummary(TypedDict):
+    """What was measured in the images."""
+
+    position_angle_deg: float
+    lobe_lengths_arcsec: list[float]
+    width_arcsec: float | None
+    width_is_upper_limit: bool
+    slices: int
+    bands: list[ImageBand]
+
+
+class Summary(TypedDict):
+    """Quantiles, diagnostics, priors and warnings."""
+
+    format_version: int
+    name: str
+    parameters: dict[str, Interval]
+    remnant_probability: float
+    ln_bayes_factor: float | None
+    ln_bayes_factor_error: float | None
+    effective_samples: float
+    converged: bool
+    predictive_p_value: float | None
+    residuals: list[Residual]
+    narrowing: dict[str, float]
+    prior_edges: dict[str, str]
+    runs: dict[str, RunSummary]
+    priors: dict[str, str]
+    notes: list[str]
+    images: NotRequired[ImageSummary]
+    warnings: list[str]
+
+
+def percentiles(interval: Interval) -> tuple[float, float, float]:
+    """The 16th, the 50th and the 84th."""
+    return interval["p16"], interval["median"], interval["p84"]

@@ -1,1 +1,0 @@
-"""Samples, diagnostics and storage."""
