@@ -1,7 +1,8 @@
 """Distances and ages as tables in redshift, since astropy's cosmologies are too slow for a likelihood."""
 
+import json
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 
 import astropy.units as u
@@ -59,6 +60,18 @@ def default_universe() -> Universe:
     vacuum = 1 - matter
     age = 2 / (3 * hubble_constant * np.sqrt(vacuum)) * np.arcsinh(np.sqrt(vacuum / matter / (1 + redshift) ** 3))
     return Universe(hubble(redshift), mean_distance, age)
+
+
+def universe_of(setting: object) -> Universe:
+    """The default one for None, or else that of whatever `as_astropy` takes."""
+    if setting is None:
+        return default_universe()
+    return _remembered(json.dumps(describe(as_astropy(setting))))
+
+
+@lru_cache(maxsize=8)
+def _remembered(description: str) -> Universe:
+    return tabulate(as_astropy(json.loads(description)))
 
 
 def tabulate(cosmology: "FLRW") -> Universe:

@@ -10,9 +10,9 @@ from raise_infer.simd import compiler
 from tests.helpers import ROOT
 
 LAYERS = [
-    "version", "arrays", "facade", "constants", "inputs", "atomic", "progress", "cosmology", "simd", "models",
-    "observations", "priors", "likelihoods", "samplers", "inference", "records", "plots", "fitting", "surveys", "mocks",
-    "__init__", "cli", "__main__",
+    "version", "arrays", "facade", "cautions", "constants", "inputs", "atomic", "progress", "cosmology", "simd",
+    "models", "observations", "priors", "likelihoods", "samplers", "inference", "records", "plots", "fitting",
+    "surveys", "mocks", "__init__", "cli", "__main__",
 ]  # fmt: skip
 KEPT_APART = {
     "simd": "constants cosmology",

@@ -28,11 +28,10 @@ def fit(arguments: Namespace) -> None:
 def catalog(arguments: Namespace) -> None:
     """Fit a table, or draft its template."""
     if arguments.template is None:
-        from raise_infer.inputs.tables import read_table
-        from raise_infer.surveys.draft import draft
+        from raise_infer.surveys.templates.draft import draft
 
         with located(arguments.table):
-            print(draft(read_table(arguments.table, lambda name: False)), end="")
+            print(draft(arguments.table), end="")
         log.info("This is a draft. Save it as a template, check every line, and pass it with --template.")
         return
     if arguments.out is None:
@@ -42,6 +41,7 @@ def catalog(arguments: Namespace) -> None:
         arguments.template,
         workers=arguments.workers,
         scheduler=arguments.scheduler,
+        first=arguments.first,
         **_sampling(arguments),
     )
     printing.catalog(table, arguments.out)
@@ -91,7 +91,9 @@ def _plot_survey(arguments: Namespace, folder: Path) -> None:
     from raise_infer.plots.survey_plots import pp_figure
 
     if (folder / "results.fits").is_file():
-        _save_overview(arguments, folder, Table.read(folder / "results.fits", mask_invalid=False))
+        _save_overview(
+            arguments, folder, Table.read(folder / "results.fits", mask_invalid=False, unit_parse_strict="silent")
+        )
     elif (folder / "calibration.json").is_file():
         report = json.loads((folder / "calibration.json").read_text(encoding="utf-8"))
         _save(arguments, folder, {"pp": lambda: pp_figure(report)})
@@ -165,7 +167,7 @@ def _source_parameters(arguments: Namespace) -> dict[str, Any]:
 
 def _file_name(name: str) -> str:
     """A source's name as a harmless file name. If characters had to go, a hash keeps it apart from other names."""
-    from raise_infer.records.format_1 import digest
+    from raise_infer.records.identity import digest
 
     plain = re.sub(r"[^\w+.-]", "_", name.replace(" ", "_")).lstrip(".-")[:50]
     return plain if plain == name.replace(" ", "_") else f"{plain}_{digest(name)[:6]}"

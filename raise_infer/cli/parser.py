@@ -44,7 +44,12 @@ def build_parser() -> argparse.ArgumentParser:
     _add_sampling(fit, samples=2000, workers="threads (default: 1)")
 
     catalog = command("catalog", "Fit every row of a table. With no template, print a draft of one.")
-    catalog.add_argument("table", type=Path, help="FITS, CSV, TSV, ECSV, VOTable or VizieR text")
+    catalog.add_argument(
+        "table", type=Path, help="a table in any common format; FILE#2 or FILE#NAME for one of several"
+    )
+    catalog.add_argument(
+        "--first", type=int, metavar="N", help="fit only the first N rows; a later run goes on from there"
+    )
     _add_survey(catalog)
 
     plot = command("plot", "Plot again from stored results.")

@@ -40,7 +40,9 @@ def catalog(results: "Table", out: Path) -> None:
         print(f"  {len(messages):,} {status}: {messages[0]}")
     print(f"Results: {out / 'results.fits'} and {out / 'results.csv'}", flush=True)
     if warned := sum(map(bool, results["warnings"])):
-        log.warning(f"{warned:,} rows carry warnings. Read the warnings column before you use them.")
+        codes = Counter(code for codes in results["warning_codes"] for code in codes.split())
+        counts = ", ".join(f"{code} {count:,}" for code, count in codes.most_common())
+        log.warning(f"{warned:,} rows carry warnings ({counts}). Read the warnings column before you use them.")
 
 
 def calibration(report: "CalibrationReport") -> None:

@@ -18,7 +18,7 @@ from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model
 from raise_infer.observations.source import Source
-from raise_infer.records import folder, format_1, report, storage
+from raise_infer.records import folder, format_1, identity, report, storage
 from raise_infer.records.record import Record
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,8 @@ def fit(
         return Result(solve(posterior, sampling, workers=workers, progress=progress))
 
     out = Path(out)
-    with folder.claim(out, "fit", format_1.fit_digests(posterior) | asdict(sampling), overwrite):
+    digests = (format_1 if folder.format_1_inputs(out, overwrite) else identity).fit_digests(posterior)
+    with folder.claim(out, "fit", digests | asdict(sampling), overwrite):
         stored, checkpoints = out / "posterior.h5", out / folder.CHECKPOINTS
         if stored.exists():
             log.info(f"{out} holds this fit already.")

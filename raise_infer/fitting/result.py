@@ -91,6 +91,11 @@ class Result(Facade[Record]):
         """Reasons not to take the result at face value."""
         return list(self._inner.summary["warnings"])
 
+    @property
+    def warning_codes(self) -> list[str]:
+        """A short code for each of `warnings`, such as "poor_fit"."""
+        return report.warning_codes(self._inner.summary)
+
     def to_dict(self) -> Summary:
         """The contents of summary.json, with all the diagnostics."""
         return copy.deepcopy(self._inner.summary)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from raise_infer.arrays import Array
+from raise_infer.cautions import Caution
 from raise_infer.inputs.entries import FitSettings
 from raise_infer.inputs.errors import located
 from raise_infer.likelihoods.constraints import DerivedPrior, HasLobes
@@ -43,7 +44,7 @@ class Posterior:
     total: Sum
     images: "Images | None"  # it is one of the terms
     notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Caution, ...]
 
     def grow(self, values: Values) -> Lobes:
         """The models with these parameters."""
@@ -87,12 +88,12 @@ def build(source: SourceData, assumptions: Assumptions, overruling: FitSettings 
             warnings += images.warnings
             terms.append(images)
         terms += _adapted(assumptions, priors)
-    return Posterior(source, assumptions, priors, Sum(terms), images, tuple(notes), tuple(warnings))
+    return Posterior(source, assumptions, priors, Sum(terms), images, (*source.notes, *notes), tuple(warnings))
 
 
-def _idle_calibrations(source: SourceData) -> list[str]:
+def _idle_calibrations(source: SourceData) -> list[Caution]:
     return [
-        f"The calibration error of {calibration.error:g} covers none of the listed bands."
+        Caution("no_effect", f"The calibration error of {calibration.error:g} covers none of the listed bands.")
         for calibration in source.calibrations
         if not any(calibration.covers(f) for m in source.measurements for f in m.frequencies)
     ]

@@ -15,6 +15,10 @@ class UnitError(InputError):
     """A unit that is missing, unknown or of the wrong kind."""
 
 
+class Ambiguous(InputError):
+    """Something that can be read in two ways. One such cell casts doubt on its whole table."""
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put ``place`` (a file, an entry) in front of the message of any `InputError` raised inside."""

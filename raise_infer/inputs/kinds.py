@@ -8,12 +8,13 @@ if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
     from astropy.table import Table
     from astropy.units import Quantity
+    from pandas import DataFrame
     from radio_beam import Beam
 
 Number: TypeAlias = "str | float | Quantity"  # as text, it is in the notation of the files: "90 arcsec"
 ValueLike: TypeAlias = "Number | tuple[Number, Number]"  # a pair is a value and its error
 BeamLike: TypeAlias = "str | Quantity | Beam | tuple[Number, ...]"
 PositionLike: TypeAlias = "str | tuple[Number, Number] | SkyCoord"
-TableLike: TypeAlias = "str | Path | Table"
+TableLike: TypeAlias = "str | Path | Table | DataFrame"
 Entries: TypeAlias = Mapping[str, Any]  # what a TOML file holds, before it is checked
 TemplateLike: TypeAlias = str | Path | Entries

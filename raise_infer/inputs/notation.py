@@ -4,14 +4,15 @@ import math
 import numbers
 import re
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 import astropy.units as u
 
 from raise_infer.inputs import limits
-from raise_infer.inputs.errors import InputError, UnitError, located
+from raise_infer.inputs.errors import Ambiguous, InputError, UnitError, located
+from raise_infer.inputs.units import unit_factor
 
+LN10 = math.log(10)
 Kind = Literal["value", "upper", "lower", "range"]
 
 _PLAIN = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "≤": "<", "≥": ">", "\u00a0": " ", "\u202f": " "})
@@ -21,41 +22,53 @@ _VALUE = re.compile(
     rf"(?P<limit>[<>])?=? ?(?P<first>{_NUMBER}) ?(?P<first_unit>{_UNIT})"
     rf"(?: ?(?P<join>±| (?i:to) ) ?(?P<second>{_NUMBER}) ?(?P<second_unit>{_UNIT}))?"
 )
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
-_UNIT_SPELLINGS = (
-    (r"""″|''|"|(?i:arc-?\s?sec(?:ond)?s?)""", "arcsec"),
-    (r"′|'|(?i:arc-?\s?min(?:ute)?s?)", "arcmin"),
-    (r"°|(?i:degrees?)", "deg"),
-    ("[µμ]", "u"),
-    ("²", "2"),
-    ("³", "3"),
-    ("⁻", "-"),
-    ("¹", "1"),
-    ("(?i:jy)", "Jy"),
-    ("(?i:hz)", "Hz"),
-    ("(?i:beam)", "beam"),
-    ("(?i:kpc)", "kpc"),
-    ("MPC", "Mpc"),
-    ("(?i:cm)", "cm"),
+_PLUS_MINUS = re.compile(r"\+ ?/? ?-|\\pm")
+_UNEQUAL = re.compile(
+    rf"(?P<value>[^±(]*[^\s±(eE]) ?(?:± ?)?(?P<open>\()? ?\+ ?(?P<up>{_NUMBER}%?)[ /;]*- ?(?P<down>{_NUMBER}%?)"
+    r" ?(?(open)\))(?P<unit>.*)"
 )
+_AFTER_A_LOGARITHM = re.compile(r"^(10\^[-+]?[\d.]+ ?± ?(?:0?\.\d+|1(?:\.0*)?))(?! ?(?:[\d.%]|dex|[eEx×*] ?[-+]?\d))")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 
 
 @dataclass(frozen=True)
 class Value:
-    """A number with an optional error, a limit, or a range from ``value`` to ``high``."""
+    """A number with an optional error, a limit, or a range from ``value`` to ``high``.
+
+    With a ``lower_error``, ``error`` is the upper one. Errors that were given ``in_dex`` are held as that fraction of
+    the value, times ln 10, and say nothing of whether it was detected.
+    """
 
     kind: Kind
     value: float
     error: float | None = None
     high: float | None = None
     unit: str = ""
+    lower_error: float | None = None
+    in_dex: bool = False
+
+    def __str__(self) -> str:
+        """In the notation, with every digit."""
+        text = {"upper": "< ", "lower": "> "}.get(self.kind, "") + repr(self.value)
+        if self.high is not None:
+            text += f" to {self.high!r}"
+        elif self.error is not None:
+            below, above = (error / (self.value * LN10 if self.in_dex else 1) for error in self.errors)
+            text += f" ± {above!r}" if self.lower_error is None else f" ± (+{above!r}, -{below!r})"
+            text += " dex" * self.in_dex
+        return f"{text} {self.unit}".strip()
+
+    @property
+    def errors(self) -> tuple[float, float]:
+        """Below the value and above it. Both are 0 if there are none."""
+        return (self.error or 0.0) if self.lower_error is None else self.lower_error, self.error or 0.0
 
     def scaled(self, factor: float) -> "Value":
         """The same value with every number multiplied by ``factor``, and no unit."""
-        error, high = (None if x is None else x * factor for x in (self.error, self.high))
-        if not all(math.isfinite(x) for x in (self.value * factor, error or 0, high or 0)):
+        error, high, lower = (None if x is None else x * factor for x in (self.error, self.high, self.lower_error))
+        if not all(math.isfinite(x) for x in (self.value * factor, error or 0, high or 0, lower or 0)):
             raise InputError("this number is too large. Check its exponent.")
-        return Value(self.kind, self.value * factor, error, high)
+        return Value(self.kind, self.value * factor, error, high, "", lower, self.in_dex)
 
     def to(self, unit: str, *, assume: bool = False) -> "Value":
         """The value in ``unit``. With ``assume``, a bare number is taken to be in that unit already."""
@@ -66,6 +79,10 @@ class Value:
             cure = f"Use {unit} or another unit of that kind." if unit else "Give a plain number."
             raise UnitError(f'"{self.unit}" is the wrong kind of unit here. {cure}')
         return self.scaled(factor)
+
+    def in_unit(self, unit: str) -> "Value":
+        """The same numbers, said to be in ``unit``."""
+        return replace(self, unit=unit)
 
     def has_unit_like(self, unit: str) -> bool:
         """Whether the value can be converted to ``unit``."""
@@ -78,7 +95,7 @@ def parse_number(text: str, *, decimal_comma: bool = False) -> float:
     if "," in plain:
         if not decimal_comma and _THOUSANDS.fullmatch(plain):
             if plain.count(",") == 1 and "." not in plain:
-                raise InputError(
+                raise Ambiguous(
                     f'the comma in "{plain}" is ambiguous: it could mark thousands or decimals. '
                     f"Write {plain.replace(',', '')} or {plain.replace(',', '.')}."
                 )
@@ -95,10 +112,28 @@ def parse_number(text: str, *, decimal_comma: bool = False) -> float:
 
 def parse_value(entry: object) -> Value:
     """Read a value from text, a number, a Quantity, or a (value, error) pair of Quantities."""
+    if isinstance(entry, Value):
+        return entry
     text = as_text(entry)
     limits.enforce(len(text), limits.VALUE_CHARACTERS, "characters in one value", "Check the quotes around it.")
-    plain = re.sub(r"\+ ?/? ?-|\\pm", "±", " ".join(text.translate(_PLAIN).split()))
-    match = _VALUE.fullmatch(_expand_powers(plain))
+    plain = plain_signs(text)
+    if not (unequal := _UNEQUAL.fullmatch(re.sub(r"(?<=[\d%]), ?-", " -", plain))):
+        return _parse_plain(plain, text)
+    above, below = (
+        _parse_plain(f"{unequal['value']} ± {unequal[side]}{unequal['unit']}", text) for side in ("up", "down")
+    )
+    if above.in_dex != below.in_dex or (above.error == 0) != (below.error == 0):
+        raise InputError(f'the two errors of "{text}" must be of one kind, and both above 0.')
+    return above if above == below else replace(above, lower_error=below.error)
+
+
+def plain_signs(text: str) -> str:
+    """Text with one spelling of minus, of ± and of a space."""
+    return _PLUS_MINUS.sub("±", " ".join(text.translate(_PLAIN).split()))
+
+
+def _parse_plain(plain: str, text: str) -> Value:
+    match = _VALUE.fullmatch(_expand_powers(_AFTER_A_LOGARITHM.sub(r"\1 dex ", plain).strip()))
     if not match:
         raise InputError(f'cannot read "{text}". Write a value like "90 ± 8 arcsec", "< 5 mJy" or "36 to 40".')
     first_unit, second_unit = match["first_unit"].strip(), (match["second_unit"] or "").strip()
@@ -113,11 +148,18 @@ def parse_value(entry: object) -> Value:
     if match["join"] == "±" and second_unit.startswith("%"):
         second, second_unit = abs(value.value) * second / 100, second_unit[1:].strip()
         value = replace(value, unit=first_unit or second_unit)
+    elif match["join"] == "±" and second_unit.startswith("dex"):
+        if value.value <= 0:
+            raise InputError(f'"{text}" has an error in dex, so its value must be above 0.')
+        second, second_unit = value.value * LN10 * second, second_unit[3:].strip()
+        value = replace(value, unit=first_unit or second_unit, in_dex=True)
+        second_unit = ""
     second = Value("value", second, unit=second_unit).to(value.unit, assume=True).value
     if match["join"] == "±":
         if second < 0:
             raise InputError(f'"{text}" has a negative error. Give the size of the error, without a sign.')
-        _refuse_lopsided_exponent(text, match["first"], match["second"], value.value, second)
+        if not value.in_dex:
+            _refuse_lopsided_exponent(text, match["first"], match["second"], value.value, second)
         return replace(value, error=second)
     if second <= value.value:
         raise InputError(f'the range "{text}" must run from its lower end to its higher end.')
@@ -137,7 +179,7 @@ def _refuse_lopsided_exponent(text: str, first: str, second: str, value: float, 
     if not value or not error or on_value == on_error:
         return
     if error < 1e-6 * abs(value) if on_value else error > 1e3 * abs(value) or second.startswith(("0.", ".")):
-        raise InputError(f'the exponent in "{text}" is ambiguous. Put it on both numbers, or write "(5.4 ± 0.4)e24".')
+        raise Ambiguous(f'the exponent in "{text}" is ambiguous. Put it on both numbers, or write "(5.4 ± 0.4)e24".')
 
 
 def parse_scalar(name: str, entry: object, unit: str, low: float = 0.0, high: float = math.inf) -> float:
@@ -155,8 +197,8 @@ def parse_scalar(name: str, entry: object, unit: str, low: float = 0.0, high: fl
 
 def as_text(entry: object) -> str:
     """The notation for a value given in Python."""
-    if isinstance(entry, str):
-        return entry
+    if isinstance(entry, str | Value):
+        return str(entry)
     if isinstance(entry, numbers.Real) and not isinstance(entry, bool):
         return repr(float(entry))
     if isinstance(entry, u.Quantity) and entry.isscalar:
@@ -165,29 +207,3 @@ def as_text(entry: object) -> str:
     if isinstance(entry, tuple) and len(entry) == 2:
         return f"{as_text(entry[0])} ± {as_text(entry[1])}"
     raise InputError(f'cannot read {entry!r} as a value. Write it like 0.6 or "90 ± 8 arcsec".')
-
-
-@lru_cache(maxsize=1024)
-def parse_unit(text: str) -> Any:
-    """An astropy unit, from any common spelling. Prefixes keep their letter case: mJy is not MJy."""
-    plain = text
-    for pattern, replacement in _UNIT_SPELLINGS:
-        plain = re.sub(pattern, replacement, plain)
-    if plain.strip() in ("mHz", "gHz"):
-        raise UnitError(f'the unit "{text}" is no radio frequency. Prefixes keep their letter case: write MHz or GHz.')
-    try:
-        unit = u.Unit(f"1 {plain}" if plain.startswith("/") else plain)
-    except (ValueError, TypeError, ArithmeticError):
-        unit = None
-    if not isinstance(unit, u.UnitBase):
-        raise UnitError(f'unknown unit "{text}". Use astropy\'s spelling, such as arcsec, kpc, mJy, MHz or W/Hz.')
-    return unit
-
-
-@lru_cache(maxsize=1024)
-def unit_factor(unit: str, target: str) -> float | None:
-    """How many ``target`` make one ``unit``, or None if they are of different kinds."""
-    try:
-        return float(parse_unit(unit).to(parse_unit(target)))
-    except (u.UnitsError, ArithmeticError):
-        return None

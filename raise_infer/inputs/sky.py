@@ -13,6 +13,10 @@ from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import parse_number, parse_scalar, parse_value
 
 SIGMA_PER_FWHM = 1 / math.sqrt(8 * math.log(2))
+BEAM_SEPARATOR = re.compile(r"\s*(?:[x×]|,\s|\bat\b|@)\s*(?i:pa\s*=?\s*)?(?![^{}]*\})")  # not within a {column}
+_SEXAGESIMAL = re.compile(
+    r"""(\d\d?)[ :h]+(\d\d?)[ :m]+([\d.]+)s?[ ,]+([-+]?) ?(\d\d?)[ :d°]+(\d\d?)[ :m′']+([\d.]+)[s″"]?"""
+)
 
 
 def axes(position_angle: float) -> Array:
@@ -50,7 +54,7 @@ def parse_beam(entry: Any) -> Beam:
     if hasattr(entry, "major"):
         parts = [entry.major, entry.minor, entry.pa]
     elif isinstance(entry, str):
-        parts = re.split(r"\s*(?:[x×]|,\s|\bat\b|@)\s*(?i:pa\s*=?\s*)?", entry.strip())
+        parts = BEAM_SEPARATOR.split(entry.strip())
     else:
         parts = list(entry) if isinstance(entry, list | tuple) else [entry]
     with located("beam"):
@@ -85,6 +89,9 @@ def parse_position(entry: Any) -> tuple[float, float]:
     try:
         if len(words) == 2 and not re.search("[:hdm′']", "".join(words)):
             ra, dec = map(parse_number, words)
+        elif fields := _SEXAGESIMAL.fullmatch(text):  # astropy would take a millisecond for each row of a catalog
+            hours, degrees = (_sexagesimal(*fields.group(*part)) for part in ((1, 2, 3), (5, 6, 7)))
+            ra, dec = 15 * hours, -degrees if fields[4] == "-" else degrees
         else:
             from astropy.coordinates import SkyCoord
 
@@ -97,3 +104,9 @@ def parse_position(entry: Any) -> tuple[float, float]:
             f'cannot read "{text}" as an ICRS position. Write it like "343.40782 -34.79520" or "22:53:37.9 -34:47:43".'
         )
     return ra, dec
+
+
+def _sexagesimal(whole: str, minutes: str, seconds: str) -> float:
+    return (
+        int(whole) + int(minutes) / 60 + float(seconds) / 3600 if max(int(minutes), float(seconds)) <= 60 else math.nan
+    )

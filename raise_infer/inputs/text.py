@@ -2,8 +2,9 @@
 
 import codecs
 import logging
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple
 
 from raise_infer.inputs import limits
 from raise_infer.inputs.errors import InputError
@@ -19,6 +20,18 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
 _CHUNK = 1 << 20
 
 
+class TextFile(NamedTuple):
+    """A file whose encoding is known."""
+
+    path: Path
+    encoding: str
+
+    def lines(self) -> Iterator[str]:
+        """From the top, one at a time."""
+        with self.path.open(encoding=self.encoding) as stream:
+            yield from stream
+
+
 def check_file(path: Path, max_bytes: int | None = None) -> None:
     """Refuse a path that is not a readable file of at most ``max_bytes``."""
     if not path.is_file():
@@ -31,22 +44,21 @@ def check_file(path: Path, max_bytes: int | None = None) -> None:
         limits.enforce(path.stat().st_size, max_bytes, "bytes", "Check that this is the file you meant, or split it.")
 
 
-def open_text(path: Path, max_bytes: int) -> TextIO:
-    """Open a text file saved as UTF-8, UTF-16, UTF-32 or Windows-1252, with any line endings."""
+def text_file(path: Path, max_bytes: int) -> TextFile:
+    """A text file saved as UTF-8, UTF-16, UTF-32 or Windows-1252, with any line endings."""
     check_file(path, max_bytes)
     candidates = _candidate_encodings(path)
     for encoding in candidates:
         if _decodes(path, encoding):
             if encoding == "cp1252":
                 log.warning(f"{path} is not UTF-8, so it was read as Windows-1252. Check the accents in any names.")
-            return path.open(encoding=encoding)
+            return TextFile(path, encoding)
     raise InputError(f"is not text in {' or '.join(candidates)}. Save it as UTF-8.")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
     """The whole of a text file."""
-    with open_text(path, max_bytes) as stream:
-        return stream.read()
+    return "".join(text_file(path, max_bytes).lines())
 
 
 def _candidate_encodings(path: Path) -> list[str]:

@@ -13,6 +13,15 @@ from raise_infer.likelihoods.term import Gaussian, Mismatch
 _SOFTEST_EDGE = 1e-3  # a limit needs some width even if the floor is 0
 
 
+def split_deviate(normal: Array | float, below: Array | float, above: Array | float) -> Array:
+    """A unit normal deviate as datum less truth, for a datum whose truth lies ``below`` or ``above`` it by one σ."""
+    if np.all(below == above):
+        return np.multiply(normal, above)
+    excess = special.ndtr(normal) * (below + above) - above  # the probability past the peak, times the two widths
+    width = np.where(excess > 0, below, above)
+    return width * special.ndtri(0.5 + excess / (2 * width))
+
+
 class Comparison:
     """Positive model values, passed as logarithms of shape (datum, model), against some data.
 
@@ -28,12 +37,22 @@ class Comparison:
         self._others = [i for i, found in enumerate(detected) if not found]
         detections = [value for value, found in zip(values, detected, strict=True) if found]
         self.ln_data = np.log([value.value for value in detections])[:, None]
-        variance = np.array([((value.error or 0) / value.value) ** 2 + floor**2 for value in detections])
+        fractions = np.reshape([np.divide(value.errors, value.value) for value in detections], (-1, 2)).T
+        variance, common = fractions[0] ** 2 + floor**2, np.diag(shared)[self.detected]
+        self._widths = None  # if errors are unequal: each datum's σ below and above it, over their mean
+        if any(value.lower_error is not None for value in detections):
+            sigmas = np.sqrt(fractions**2 + floor**2 + common)
+            variance, self._widths = sigmas.mean(axis=0) ** 2 - common, sigmas / sigmas.mean(axis=0)
         self.gaussian = Gaussian(np.diag(variance) + shared[np.ix_(self.detected, self.detected)])
+
+    def _offsets(self, ln_model: Array) -> Array:
+        """Detections less models. With unequal errors they are stretched to stand against the mean of the two."""
+        offsets = self.ln_data - ln_model[self.detected]
+        return offsets if self._widths is None else offsets / np.where(offsets > 0, *self._widths[..., None])
 
     def log_likelihood(self, ln_model: Array) -> Array:
         """For each model."""
-        total = self.gaussian.ln_density(self.ln_data - ln_model[self.detected])
+        total = self.gaussian.ln_density(self._offsets(ln_model))
         for i in self._others:
             if self.values[i].kind == "value":
                 residual, sigma = self._faint(i, ln_model[i])
@@ -44,7 +63,7 @@ class Comparison:
 
     def residuals(self, ln_model: Array, whiten: bool = True) -> Array:
         """In σ. That of a limit is the deviate that would cost as much likelihood, so it is 0 well within the limit."""
-        result, offsets = np.empty_like(ln_model), self.ln_data - ln_model[self.detected]
+        result, offsets = np.empty_like(ln_model), self._offsets(ln_model)
         result[self.detected] = self.gaussian.whiten(offsets) if whiten else offsets / self.gaussian.sigma[:, None]
         for i in self._others:
             if self.values[i].kind == "value":
@@ -63,11 +82,15 @@ class Comparison:
         mocks = list(self.values)
         for i in self._others:
             if mocks[i].kind == "value":
-                sigma = self._faint(i, ln_model[i])[1]
-                mocks[i] = replace(mocks[i], value=float(rng.normal(np.exp(ln_model[i]), sigma)))
+                model = np.exp(ln_model[i])
+                offset = split_deviate(rng.standard_normal(), *self._faint_widths(i, model))
+                mocks[i] = replace(mocks[i], value=float(model + offset))
             elif np.log(rng.random()) > self._ln_within_limits(i, ln_model[i]):
                 return None
-        drawn = ln_model[self.detected] + self.gaussian.draw(rng)
+        offsets, sigma = self.gaussian.draw(rng), self.gaussian.sigma
+        if self._widths is not None:
+            offsets = split_deviate(offsets / sigma, *self._widths * sigma)
+        drawn = ln_model[self.detected] + offsets
         if np.any(abs(drawn) > 600):
             return None  # nothing is left of the source in some band, so it would not have been detected
         for i, value in zip(np.flatnonzero(self.detected).tolist(), np.exp(drawn), strict=True):
@@ -76,8 +99,11 @@ class Comparison:
 
     def _faint(self, i: int, ln_model: Array) -> tuple[Array, Array]:
         model = np.exp(ln_model)
-        sigma = np.hypot(self.values[i].error or 0, self._floors[i] * model)
-        return (self.values[i].value - model) / sigma, sigma
+        offset, (below, above) = self.values[i].value - model, self._faint_widths(i, model)
+        return offset / np.where(offset > 0, below, above), (below + above) / 2
+
+    def _faint_widths(self, i: int, model: Array) -> list[Array]:
+        return [np.hypot(error, self._floors[i] * model) for error in self.values[i].errors]
 
     def _ln_within_limits(self, i: int, ln_model: Array) -> Array:
         value, floor = self.values[i], self._floors[i]

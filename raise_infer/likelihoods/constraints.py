@@ -7,6 +7,7 @@ import numpy as np
 
 from raise_infer.arrays import Array
 from raise_infer.inputs.notation import Value
+from raise_infer.likelihoods.comparison import split_deviate
 from raise_infer.likelihoods.term import Term
 from raise_infer.models.lobes import Lobes
 from raise_infer.priors.distributions import LN_SQRT_2PI
@@ -39,7 +40,7 @@ class DerivedPrior(Term):
     def log_likelihood(self, lobes: Lobes) -> Array:
         value = self._value
         if value.error:
-            return -0.5 * self.residuals(lobes)[0] ** 2 - math.log(value.error) - LN_SQRT_2PI
+            return -0.5 * self.residuals(lobes)[0] ** 2 - math.log(sum(value.errors) / 2) - LN_SQRT_2PI
         low, high = (-math.inf, value.value) if value.kind == "upper" else (value.value, value.high or math.inf)
         model = derived(lobes)[self._name]
         return np.where((model >= low) & (model <= high), 0.0, -np.inf)
@@ -47,10 +48,19 @@ class DerivedPrior(Term):
     def residuals(self, lobes: Lobes) -> Array:
         if not self._value.error:
             return np.empty((0, len(lobes)))
-        return ((self._value.value - derived(lobes)[self._name]) / self._value.error)[None]
+        value, model = self._value, derived(lobes)[self._name]
+        offset = value.value * np.log(value.value / np.maximum(model, 1e-300)) if value.in_dex else value.value - model
+        return (offset / np.where(offset > 0, *value.errors))[None]
 
     def simulate(self, lobes: Lobes, rng: np.random.Generator) -> Term | None:
         if not self._value.error:
             return self if self.log_likelihood(lobes)[0] == 0 else None
-        drawn = rng.normal(derived(lobes)[self._name][0], self._value.error)
-        return DerivedPrior(self._name, replace(self._value, value=float(drawn)))
+        value, truth = self._value, float(derived(lobes)[self._name][0])
+        offset = float(split_deviate(rng.standard_normal(), *value.errors))
+        if value.in_dex:
+            return (
+                DerivedPrior(self._name, value.scaled(truth / value.value * math.exp(offset / value.value)))
+                if truth
+                else None
+            )
+        return DerivedPrior(self._name, replace(value, value=truth + offset))

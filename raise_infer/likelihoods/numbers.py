@@ -129,7 +129,8 @@ class SpectralIndex(Measured):
     def _compared(self, value: Value) -> Value:
         centre = math.exp(value.value)
         high = None if value.high is None else math.exp(value.high)
-        return Value(value.kind, centre, (value.error or 0) * centre, high)
+        lower = None if value.lower_error is None else value.lower_error * centre
+        return Value(value.kind, centre, (value.error or 0) * centre, high, lower_error=lower)
 
     def ln_model(self, lobes: Lobes) -> Array:
         ln_flux, ln_frequency = lobes.ln_luminosity(self.bands), np.log([[band.frequency] for band in self.bands])

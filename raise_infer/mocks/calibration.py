@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,8 @@ from raise_infer.fitting.solve import solve
 from raise_infer.inference.hypotheses import Sampling
 from raise_infer.inference.posterior import Posterior, build
 from raise_infer.inference.problem import assumptions_of, data_of
-from raise_infer.inputs.errors import InputError, whole_number
-from raise_infer.inputs.kinds import Entries, TableLike, TemplateLike
+from raise_infer.inputs.errors import InputError, located, whole_number
+from raise_infer.inputs.kinds import TableLike, TemplateLike
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.mocks import verdict
@@ -25,15 +26,16 @@ from raise_infer.models.model import Model
 from raise_infer.observations.data import SourceData
 from raise_infer.observations.source import Source
 from raise_infer.priors.parameters import derived
-from raise_infer.records import format_1
+from raise_infer.records import folder, format_1, identity
 from raise_infer.records.calibration import CalibrationReport
 from raise_infer.surveys import scheduling, store
-from raise_infer.surveys.catalog import Setup, describe_failure, output_folder, warm_up
-from raise_infer.surveys.rows import Rows
+from raise_infer.surveys.rows import Row, Rows
+from raise_infer.surveys.setup import Setup, describe_failure, output_folder, warm_up
 from raise_infer.surveys.store import Outcome
 
 REALISTIC = Features(hotspots=0.2, core=0.02, asymmetry=0.2)
 _BATCH, _MOST_BATCHES = 64, 2000
+_REDRAWN = 20
 
 
 def draw_mock(
@@ -66,19 +68,17 @@ def rank(samples: Array, truth: float, rng: np.random.Generator) -> float:
 @dataclass(frozen=True)
 class _Study:
     setup: Setup
-    source: SourceData | None
+    source: SourceData | None  # or else each mock follows a row
     hotspots: bool
 
-    def posterior(self, entries: Entries | None) -> Posterior:
-        if entries is not None:
-            return self.setup.posterior(entries)
-        assert self.source is not None
-        return build(self.source, self.setup.assumptions)
-
-    def fit_mock(self, item: tuple[int, Entries | None]) -> Outcome:
-        number, entries = item
+    def draw(self, number: int, row: Row | None) -> tuple[Posterior, dict[str, float], np.random.Generator]:
+        source = row.source() if row else self.source
+        assert source is not None
         rng = np.random.default_rng(self.setup.seeded("mock", number).seed)
-        mock, truth = draw_mock(self.posterior(entries), rng, self.hotspots)
+        return *draw_mock(self.setup.posterior(source), rng, self.hotspots), rng
+
+    def fit_mock(self, item: tuple[int, Row | None]) -> Outcome:
+        number, (mock, truth, rng) = item[0], self.draw(*item)
         try:
             record = solve(mock, self.setup.seeded("fit", number))
         except Exception as error:
@@ -123,27 +123,43 @@ def calibrate(
     study = _Study(setup, None if rows else example.source, hotspots)
     warm_up(example)
     draw_mock(example, np.random.default_rng(0))  # stops here if mocks cannot be made
-    inputs = (
-        (rows.digests() if rows else format_1.fit_digests(example))
-        | setup.digests()
-        | {"mocks": mocks, "hotspots": hotspots}
-    )
+    old = folder.format_1_inputs(out, overwrite)
+    if not rows:
+        inputs = (format_1 if old else identity).fit_digests(example)
+    elif old:
+        inputs = {part: old.get(part) for part in format_1.ROW_BY_ROW}
+    else:
+        inputs = {part: identity.digest(keys) for part, keys in rows.keys._asdict().items()}
+    inputs |= setup.digests(in_format_1=bool(old)) | {"mocks": mocks, "hotspots": hotspots}
 
     with output_folder(out, "calibrate", inputs, overwrite) as place, store.open_store(place) as saved:
+        if old and rows:
+            with located(out):
+                _check_truths(saved, study, rows)
         done = saved.done()
         items = ((number, rows and _usable_row(rows, setup, number)) for number in range(mocks) if number not in done)
         scheduling.run_all(study.fit_mock, items, mocks, saved, workers=workers, scheduler=scheduler, progress=progress)
         report = verdict.report(Path(rows.origin).stem if rows else example.source.name, list(saved.outcomes()))
-        atomic.write_text(place / "calibration.json", json.dumps(report, indent=1) + "\n")
+        if len(done) < mocks or not (place / "calibration.json").exists():
+            atomic.write_text(place / "calibration.json", json.dumps(report, indent=1) + "\n")
     return report
 
 
-def _usable_row(rows: Rows, setup: Setup, number: int) -> Entries:
+def _usable_row(rows: Rows, setup: Setup, number: int) -> Row:
     rng = np.random.default_rng(setup.seeded("row", number).seed)
     while True:  # `Rows.check` has found that there is one
         try:
-            entries = rows.entries(int(rng.integers(len(rows))))
-            setup.posterior(entries)
+            row = rows.row(int(rng.integers(len(rows))))
+            setup.posterior(row.source())
         except InputError:
             continue
-        return entries
+        return row
+
+
+def _check_truths(saved: store.Store, study: _Study, rows: Rows) -> None:
+    """A study in format 1 is of this table if drawing its mocks again gives the truths that it holds."""
+    for outcome in islice((outcome for outcome in saved.outcomes() if outcome.summary), _REDRAWN):
+        truth = study.draw(outcome.row, _usable_row(rows, study.setup, outcome.row))[1]
+        stored = outcome.summary["truth"]
+        if not np.allclose([truth[name] for name in RANKED], [stored[name] for name in RANKED], 1e-2, 0):
+            raise folder.differs(["data or priors"])

@@ -6,7 +6,7 @@ import numpy as np
 
 from raise_infer.inputs.errors import InputError
 from raise_infer.records.calibration import CalibrationReport, RankTest, RemnantRate
-from raise_infer.records.cautions import POOR_FIT
+from raise_infer.records.checks import POOR_FIT
 from raise_infer.records.record import FORMAT_VERSION
 from raise_infer.surveys.store import Outcome
 

@@ -7,7 +7,10 @@ from typing import Any
 
 from raise_infer.inputs.entries import FitSettings, known_entries, read_toml
 from raise_infer.inputs.errors import InputError, choice, located
-from raise_infer.inputs.tables import read_small_table
+from raise_infer.inputs.notation import Value
+from raise_infer.inputs.tables.evaluation import Evaluator
+from raise_infer.inputs.tables.reading import read_small_table
+from raise_infer.inputs.tables.scales import Expected
 from raise_infer.models.environment import Environment, Halo, King, PowerLaw, Tabulated
 from raise_infer.models.jet import Jet
 
@@ -61,11 +64,14 @@ def _environment(section: Any, folder: Path) -> Environment:
     return _build(_GAS[kind], entries)
 
 
-def _read_profile(path: Path) -> dict[str, list[str]]:
+def _read_profile(path: Path) -> dict[str, list[Value | None]]:
     table = read_small_table(path, expected=r"radius|density|^r\b")
     radius = table.find("radius", r"radius|^r(\b|_)", example="radius (kpc)")
     density = table.find("density", r"density|^(n_?e|n|rho)(\b|_)", example="electron density (cm-3)")
-    columns = {"radius": table.with_unit(radius, "kpc"), "density": table.with_unit(density, "cm-3")}
+    columns = {}
+    for key, name, units in (("radius", radius, ("kpc",)), ("density", density, ("cm-3", "kg/m3"))):
+        values = Evaluator(table).column(name, Expected(units))
+        columns[key] = [values.at(row) for row in range(table.length)]
     if not all(all(cells) for cells in columns.values()):
         raise InputError("a row lacks its radius or its density. Fill it in, or remove the row.")
     return columns

@@ -1,15 +1,19 @@
 """Everything that is known about one radio galaxy, and how it is read from a source's entries."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from raise_infer.cautions import Caution
 from raise_infer.inputs import limits
 from raise_infer.inputs.entries import FitSettings, known_entries
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.notation import Value, as_text, parse_value
+from raise_infer.inputs.sky import parse_beam
+from raise_infer.observations import disguised
 from raise_infer.observations import measurements as reading
 from raise_infer.observations.measurements import SECTIONS, Calibration, Measurement
 from raise_infer.observations.redundancy import independent
@@ -38,7 +42,8 @@ class SourceData:
     calibrations: tuple[Calibration, ...]
     resolved: "Resolved | None"
     fit_settings: FitSettings
-    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[Caution, ...]
     entries: Entries  # for the single numbers. With the images' pixels, they remake the source.
 
 
@@ -48,13 +53,7 @@ def from_entries(
     """A source whose file names are relative to ``folder``, or whose images have been read already."""
     entries = {key: value for key, value in known_entries(given, KEYS).items() if value is not None}
     name, redshift = str(entries.get("name", default_name)), _redshift(entries)
-    if "spectrum" in entries:
-        with located(f"spectrum ({entries['spectrum']})"):
-            spectrum = read_spectrum(folder / str(entries["spectrum"]))
-            reading.read_section("flux", spectrum)  # so that a mistake is blamed on the right file
-        with located("[flux]"):
-            entries["flux"] = [*reading.pairs(entries.get("flux", {})), *spectrum]
-
+    notes = _gather_fluxes(entries, folder, redshift)
     listed, warnings = _usable(_read_measurements(entries))
     calibrations = reading.read_calibrations(entries.get("calibration"))
     resolved = resolved or _read_images(entries, folder, listed)
@@ -62,7 +61,7 @@ def from_entries(
     measurements, left_out = independent(listed, redshift.value, imaged)
     warnings += left_out
     if not imaged and (idle := [key for key in IMAGE_KEYS[2:] if key in entries]):
-        warnings.append(f"There are no images, so these have no effect: {', '.join(idle)}.")
+        warnings.append(Caution("no_effect", f"There are no images, so these have no effect: {', '.join(idle)}."))
     if not measurements and not imaged:
         raise MissingData('there are no data to fit. Add, for example: size = "90 ± 8 arcsec" and a [flux] section.')
     return SourceData(
@@ -73,30 +72,53 @@ def from_entries(
         calibrations=tuple(calibrations),
         resolved=resolved,
         fit_settings=FitSettings(*(entries.get(key) for key in FitSettings._fields)),
+        notes=tuple(notes),
         warnings=tuple(warnings),
         entries=_as_plain(entries) | {"name": name},
     )
 
 
-def _usable(measurements: list[Measurement]) -> tuple[list[Measurement], list[str]]:
+def _gather_fluxes(entries: dict[str, Any], folder: Path, redshift: Value) -> list[str]:
+    """Move a spectrum's rows, and luminosities that are fluxes in disguise, into [flux]. Returns notes on them."""
+    with located("[flux]"):
+        fluxes, notes = reading.pairs(entries.get("flux", {})), []
+    if "spectrum" in entries:
+        with located(f"spectrum ({entries['spectrum']})"):
+            spectrum = read_spectrum(folder / str(entries["spectrum"]))
+            reading.read_section("flux", spectrum.entries)  # so that a mistake is blamed on the right file
+        fluxes, notes = fluxes + spectrum.entries, spectrum.notes
+    if "luminosity" in entries:
+        with located("[flux]"):
+            listed = [reading.parse_frequency(key) for key, _ in fluxes]
+        with located("[luminosity]"):
+            entries["luminosity"], moved, note = disguised.undo(reading.pairs(entries["luminosity"]), redshift, listed)
+        fluxes, notes = fluxes + moved, notes + note
+    if fluxes:
+        entries["flux"] = fluxes
+    return notes
+
+
+def _usable(measurements: list[Measurement]) -> tuple[list[Measurement], list[Caution]]:
     """An error of 0 counts as none. A flux of 0 or less with no error says nothing, nor does one like −99."""
     usable, warnings = [], []
     for measurement in measurements:
-        value = measurement.value
+        value, label = measurement.value, measurement.label
         if value.kind == "value" and not value.error and not measurement.detected:
-            warnings.append(
-                f"The {measurement.label} was left out, because it is {value.value:g} and has no error. "
-                "Give its error, or a 3σ upper limit."
-            )
+            reason = f"it is {value.value:g} and has no error. Give its error, or a 3σ upper limit."
+            warnings.append(Caution("left_out", f"The {label} was left out, because {reason}"))
             continue
         if measurement.observable != "spectral_index" and value.value < -10 * (value.error or 0):
-            warnings.append(
-                f"The {measurement.label} was left out, because it is over 10σ below zero ({value.value:g})."
-            )
+            reason = f"it is over 10σ below zero ({value.value:g})."
+            warnings.append(Caution("left_out", f"The {label} was left out, because {reason}"))
             continue
         if value.error == 0:
-            warnings.append(f"The {measurement.label} has an error of 0, which was taken as no error given.")
+            warnings.append(
+                Caution("assumed_error", f"The {label} has an error of 0, which was taken as no error given.")
+            )
             measurement = replace(measurement, value=replace(value, error=None))
+        if min(measurement.frequencies, default=math.inf) < reading.LOWEST_USUAL_FREQUENCY:
+            doubt = "is below 10 MHz, where almost nothing has been measured. Check that GHz was not meant."
+            warnings.append(Caution("low_frequency", f"The {label} {doubt}"))
         usable.append(measurement)
     return usable, warnings
 
@@ -143,10 +165,13 @@ def _as_plain(entries: Entries) -> dict[str, Any]:
 
     def plain(value: Any) -> Any:
         if isinstance(value, Mapping):
-            return {str(key): plain(item) for key, item in value.items()}
+            return {
+                str(key): str(parse_beam(item)) if str(key).lower() == "beam" else plain(item)
+                for key, item in value.items()
+            }
         if isinstance(value, list):
             return [plain(item) for item in value]
-        return str(reading.parse_beam(value)) if hasattr(value, "major") else as_text(value)
+        return str(parse_beam(value)) if hasattr(value, "major") else as_text(value)
 
     def key_text(key: Any) -> str:
         return " to ".join(map(as_text, key)) if isinstance(key, tuple) else as_text(key)
@@ -154,7 +179,10 @@ def _as_plain(entries: Entries) -> dict[str, Any]:
     result = {key: plain(entries[key]) for key in ("redshift", "size", "width") if key in entries}
     for section in SECTIONS:
         if section in entries:
-            result[section] = [[key_text(key), plain(value)] for key, value in reading.pairs(entries[section])]
+            result[section] = [
+                [key_text(key), plain(parse_beam(value) if str(key).lower() == "beam" else value)]
+                for key, value in reading.pairs(entries[section])
+            ]
     calibrations = reading.read_calibrations(entries.get("calibration"))
     result["calibration"] = [{"bands": f"{c.low!r} Hz to {c.high!r} Hz", "error": c.error} for c in calibrations]
     return result

@@ -22,8 +22,10 @@ UNITS = {
     "xray": "Jy",
 }
 SECTIONS = ("flux", "luminosity", "spectral_index", "surface_brightness", "xray")
+PER_STERADIAN = "W/Hz/sr"  # older papers give luminosities in it
+LOWEST_USUAL_FREQUENCY = 10e6  # Hz. The ionosphere is opaque below it.
 _HZ_PER_KEV = float((1 * u.keV).to_value(u.Hz, u.spectral()))
-_RADIO = (1e6, 1e13)  # Hz
+RADIO = (1e6, 1e13)  # Hz
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,10 @@ class Measurement:
 
     @property
     def detected(self) -> bool:
-        """Whether it is a value, at 3σ or more. A spectral index needs no significance."""
-        kind, value, error = self.value.kind, self.value.value, self.value.error
-        return kind == "value" and (self.observable == "spectral_index" or (value > 0 and value >= 3 * (error or 0)))
+        """Whether it is a value, at 3σ or more. A spectral index needs no significance, nor does a logarithm."""
+        value = self.value
+        significant = value.value > 0 and (value.in_dex or value.value >= 3 * value.errors[0])
+        return value.kind == "value" and (self.observable == "spectral_index" or significant)
 
 
 @dataclass(frozen=True)
@@ -72,11 +75,13 @@ def megahertz(frequency: float) -> str:
 
 def parse_frequency(entry: Any) -> float:
     """A radio frequency, in Hz."""
-    return parse_scalar("frequency", entry, "Hz", *_RADIO)
+    return parse_scalar("frequency", entry, "Hz", *RADIO)
 
 
 def parse_band(entry: Any) -> tuple[float, float]:
     """Two frequencies in Hz, the lower first, from ``"178 MHz to 750 MHz"``."""
+    if isinstance(entry, Value) and entry.high is not None:
+        entry = Value("value", entry.value, unit=entry.unit), Value("value", entry.high, unit=entry.unit)
     ends = (
         [as_text(end) for end in entry]
         if isinstance(entry, tuple)
@@ -139,6 +144,8 @@ def _read_entry(observable: str, key: Any, entry: Any, beam: Any) -> Measurement
         frequency = parse_frequency(key)
     if observable == "surface_brightness":
         value = _surface_brightness(entry, frequency, beam)
+    elif observable == "luminosity" and (value := parse_value(entry)).has_unit_like(PER_STERADIAN):
+        value = value.to(PER_STERADIAN).scaled(4 * math.pi)
     else:
         value = parse_value(entry).to(UNITS[observable])
     if value.kind != "value" and value.value <= 0:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from raise_infer.cautions import Caution
 from raise_infer.observations.measurements import Measurement
 
 SAME_BAND = 1.06  # frequencies within this factor are one band
@@ -18,8 +19,8 @@ def _spanned(frequency: float, others: Sequence[float]) -> bool:
 
 def independent(
     measurements: Sequence[Measurement], redshift: float, imaged: Sequence[float]
-) -> tuple[list[Measurement], list[str]]:
-    """The measurements to use, and a sentence on each that is left out. ``imaged`` lists the images' frequencies."""
+) -> tuple[list[Measurement], list[Caution]]:
+    """The measurements to use, and a warning on each that is left out. ``imaged`` lists the images' frequencies."""
     distinct: dict[str, Measurement] = {}
     reasons = []
     for m in measurements:  # to six figures, so that a change of unit hides no repeat
@@ -58,4 +59,4 @@ def independent(
             if all(_spanned(f, known) for f in index.frequencies) and max(known) > SAME_BAND * min(known):
                 leave_out(index, name)
                 break
-    return kept, reasons
+    return kept, [Caution("left_out", reason) for reason in reasons]

@@ -1,62 +1,142 @@
-"""A spectrum as a table of frequency, flux and error."""
+"""A spectrum as a table: of frequency, flux and error, or as NED or VizieR's photometry viewer exports it."""
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
-from raise_infer.inputs.cells import NUMERIC, Cells
-from raise_infer.inputs.errors import InputError
-from raise_infer.inputs.notation import parse_value
-from raise_infer.inputs.tables import read_small_table
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.inputs import limits
+from raise_infer.inputs.errors import InputError, located
+from raise_infer.inputs.notation import Value
+from raise_infer.inputs.tables.columns import Columns
+from raise_infer.inputs.tables.evaluation import Evaluator
+from raise_infer.inputs.tables.reading import read_small_table
+from raise_infer.inputs.tables.scales import Expected
+from raise_infer.inputs.tables.values import Kind, Values
+from raise_infer.observations.measurements import LOWEST_USUAL_FREQUENCY, RADIO
 
 _FREQUENCY = r"freq|^(nu|ν)"
-_FLUX = r"flux|photom|^s(\b|_|nu|ν)"
-_ERROR = r"err|unc|^sig|rms|^e_|^(e|d_?)(s|flux)(\b|_)|σ|±"
+_FLUX = r"flux|photom|^(log\w*\W*)?s(\b|_|nu|ν)"
+_ERROR = r"err|unc|^sig|rms|^e_|(^|_)(e|d_?)(s|flux)(\b|_)|σ|±"
 _LIMIT = r"lim|^upper|^ul$|^l_"
+_HERTZ, _JANSKY = Expected(("Hz",)), Expected(("Jy",))
+_TOP_OF_THE_RADIO = 300e9  # Hz. Above it, a galaxy's dust and stars outshine its lobes.
+_NOT_THE_WHOLE_SOURCE = (
+    r"\b(core|nucle\w+|peak|hot ?spots?|jet|(north|south|east|west)\w*|[NSEW]{1,2} (lobe|comp\w*))\b"
+)
+_CHECK = " These come from many telescopes: remove any that missed a part of the source, or took in a neighbour."
 
 
-def read_spectrum(path: Path) -> list[tuple[str, str]]:
-    """The table's rows, as the entries of a ``[flux]`` section."""
+class Spectrum(NamedTuple):
+    """Entries for a [flux] section, and notes on the rows that were left out."""
+
+    entries: list[tuple[Value, Value]]
+    notes: list[str]
+
+
+def read_spectrum(path: Path) -> Spectrum:
+    """The table's rows. Of one that runs on into the infrared, only those in the radio."""
     table = read_small_table(path, expected="|".join((_FREQUENCY, _FLUX, _ERROR)))
-    flags = tuple(table.matching(_LIMIT))
-    errors = tuple(table.matching(_ERROR, exclude=flags))
+    evaluator, from_ned = Evaluator(table), "NED Units" in table.names
+    frequency, flux, left_out = _from_ned(evaluator) if from_ned else (*_from_plain(evaluator), {})
+    if len(missing := np.flatnonzero(flux.present & ~frequency.present)):
+        raise InputError(f"row {missing[0] + 1} has a flux but no frequency. Add it, or remove the row.")
+    is_export = from_ned or "sed_freq" in table.names
+    if is_export or (frequency.value > RADIO[1]).any():
+        outside = (frequency.value > _TOP_OF_THE_RADIO) | (frequency.value < LOWEST_USUAL_FREQUENCY)
+        left_out = {"outside the radio band, 10 MHz to 300 GHz": outside, **left_out, "with no flux": ~flux.present}
+
+    used, counts = np.ones(table.length, bool), []
+    for reason, rows in left_out.items():
+        counts += [f"{count:,} {reason}"] if (count := np.sum(rows & used)) else []
+        used &= ~rows
+    chosen = np.flatnonzero(used & flux.present).tolist()
+    limits.enforce(len(chosen), limits.BANDS, "bands", "Average neighbouring bands.")
+    if not chosen:
+        raise InputError("holds no radio fluxes. Add a row for each frequency below the heading.")
+    entries = []
+    for row in chosen:
+        with located(f"row {row + 1}"):
+            entries += [(band, value) for band in [frequency.at(row)] for value in [flux.at(row)] if band and value]
+    note = f"Of the spectrum's {table.length:,} rows, {len(chosen):,} were used."
+    note += f" Left out: {'; '.join(counts)}." * bool(counts) + _CHECK * is_export
+    return Spectrum(entries, [*table.notes, *evaluator.notes, *([note] if counts or is_export else [])])
+
+
+def _from_plain(evaluator: Evaluator) -> tuple[Values, Values]:
+    table = evaluator.table
+    flags = table.matching(_LIMIT)
+    errors = table.matching(_ERROR, exclude=flags)
     frequency = table.find("frequency", _FREQUENCY, "frequency (MHz)", exclude=errors + flags)
     flux = table.find("flux", _FLUX, "flux (Jy)", exclude=(*errors, *flags, frequency))
     for name in (frequency, flux, *errors):
-        if re.search(r"log|^lg|frac|(\b|_)rel", name, re.IGNORECASE):
+        unit = evaluator.stated_unit(table[name], _HERTZ if name == frequency else _JANSKY)
+        is_explained = unit and (unit.logarithm or unit.base == "%")
+        if not is_explained and (
+            re.search(r"log|^lg|frac|(\b|_)rel", name, re.IGNORECASE) or (unit and unit.logarithm is None)
+        ):
             raise InputError(f'column "{name}" may hold logarithms or fractions. Give plain values, or errors in %.')
-
-    fluxes = table.with_unit(flux, "Jy")
     if errors:
-        unit = next((parse_value(cell).unit for cell in fluxes if cell), "Jy")
-        margins = table.with_unit(table.find("error", _ERROR, "error (Jy)", exclude=flags), "Jy", default=unit)
+        errors = [table.find("error", _ERROR, "error (Jy)", exclude=flags)]
     else:
         _refuse_unknown_numbers(table, known=(frequency, flux, *flags))
-        margins = [""] * table.length
-    entries = []
-    for row, (key, value, error) in enumerate(zip(table.with_unit(frequency, "MHz"), fluxes, margins, strict=True)):
-        if value and not key:
-            raise InputError(f"row {row + 1} has a flux but no frequency. Add it, or remove the row.")
-        if value:
-            value = value if value[0] in "<>" else "".join(_limit_sign(table, name, row) for name in flags) + value
-            entries.append((key, f"{value} ± {error}" if error and value[0] not in "<>" else value))
-    if not entries:
-        raise InputError("holds no fluxes. Add a row for each frequency below the heading.")
-    return entries
+
+    values = evaluator.column(flux, _JANSKY, errors)
+    for name in flags:
+        signs = _limit_signs(table, name)
+        for sign, kind in (("<", Kind.UPPER), (">", Kind.LOWER)):
+            values = values.changed((signs == sign) & (values.kind == Kind.VALUE), kind=kind, error=np.nan)
+    return evaluator.column(frequency, _HERTZ), values
 
 
-def _refuse_unknown_numbers(table: Cells, known: tuple[str, ...]) -> None:
+def _from_ned(evaluator: Evaluator) -> tuple[Values, Values, dict[str, Array]]:
+    """Its frequencies are in Hz. Older exports have no columns for errors and limits, but only text such as +/-0.2."""
+    table = evaluator.table
+
+    def numbers(*names: str) -> Array:
+        found = [name for name in names if name in table.names]
+        return table[found[0]].values().value if found else np.full(table.length, np.nan)
+
+    def saying(pattern: str, *names: str) -> Array:
+        texts = zip(
+            *(table[name].texts().tolist() for name in names if name in table.names), [""] * table.length, strict=True
+        )
+        return np.array([bool(re.search(pattern, " ".join(row), re.IGNORECASE)) for row in texts])
+
+    remarks = table["NED Uncertainty"].words().tolist() if "NED Uncertainty" in table.names else [""] * table.length
+    signs = [re.fullmatch(r"(\+/-|<|>)\s*(\d+\.?\d*(?:[eE][-+]?\d+)?)", remark) for remark in remarks]
+    error, upper, lower = (
+        np.array([float(m[2]) if m and m[1] == sign else np.nan for m in signs]) for sign in ("+/-", "<", ">")
+    )
+    flux = Values.of(numbers("Flux Density", "NED Photometry Measurement"))
+    above, below = (np.fmax(abs(numbers(f"{side} limit of uncertainty")), 0) for side in ("Upper", "Lower"))
+    flux = flux.changed(error > 0, error=error).changed(above > 0, error=above)
+    flux = flux.changed((above > 0) & (below > 0) & (above != below), lower_error=below)
+    for kind, side, written in ((Kind.UPPER, "Upper", upper), (Kind.LOWER, "Lower", lower)):
+        limit = np.fmax(numbers(f"{side} limit of Flux Density"), written)
+        flux = flux.changed(~flux.present & (limit > 0), kind=kind, value=limit, error=np.nan, lower_error=np.nan)
+    left_out = {
+        "of spectral lines": ~saying(r"^Jy\s*$", "NED Units") & flux.present | saying(r"\bline\b", "Frequency Mode"),
+        "of only a part of the source": saying(_NOT_THE_WHOLE_SOURCE, "Qualifiers", "Spatial Mode"),
+    }
+    frequency = evaluator.evaluate("{Frequency} Hz", _HERTZ)
+    return frequency, flux.changed(flux.present, unit="Jy"), left_out
+
+
+def _refuse_unknown_numbers(table: Columns, known: tuple[str, ...]) -> None:
     """Such a column may well be the errors, which must not be lost."""
     for name in table.names:
-        if name not in known and any(NUMERIC.fullmatch(table.value(name, row)) for row in range(table.length)):
+        if name not in known and table.whole(name).is_numeric:
             raise InputError(f'has no error column, but has numbers under "{name}". Rename that "error", or remove it.')
 
 
-def _limit_sign(table: Cells, name: str, row: int) -> str:
-    cell = table.value(name, row).lower()
-    if cell in ("<", ">"):
-        return cell
-    if cell in ("", "=", "0", "false", "no"):
-        return ""
-    if cell in ("1", "true", "yes") and re.search("^ul$|up", name, re.IGNORECASE):
-        return "<"
-    raise InputError(f'"{cell}" in column "{name}" is no limit flag. Use <, > or a blank.')
+def _limit_signs(table: Columns, name: str) -> Array:
+    cells = np.strings.lower(table[name].words())
+    meanings = dict.fromkeys(("", "=", "0", "false", "no"), "") | {"<": "<", ">": ">"}
+    if re.search("^ul$|up", name, re.IGNORECASE):
+        meanings |= dict.fromkeys(("1", "true", "yes"), "<")
+    if unknown := set(cells.tolist()) - set(meanings):
+        raise InputError(f'"{min(unknown)}" in column "{name}" is no limit flag. Use <, > or a blank.')
+    return np.array([meanings[cell] for cell in cells.tolist()])

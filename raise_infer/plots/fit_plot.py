@@ -103,7 +103,10 @@ def _draw_spectrum(ax: Axes, below: Axes, term: Spectrum, lobes: Lobes) -> None:
 def _draw_datum(ax: Axes, x: float, value: Value, detected: bool) -> float:
     """Draw a detection, a limit, or a faint value as a hollow arrow at 3σ. Returns its height."""
     if detected:
-        ax.errorbar(x, value.value, value.error, fmt="o", color="black", markersize=4, linewidth=1)
+        errors = np.array(value.errors)
+        if value.in_dex:
+            errors = value.value * abs(np.expm1(errors / value.value * [-1, 1]))
+        ax.errorbar(x, value.value, errors[:, None], fmt="o", color="black", markersize=4, linewidth=1)
     elif value.kind == "value":
         height = max(value.value, 0) + 3 * (value.error or 0)
         ax.plot(x, height, "v", color="black", markerfacecolor="white")
@@ -124,7 +127,10 @@ def _rows(term: Measured, lobes: Lobes) -> list[tuple[str, Array]]:
         unit = "kpc" if measurement.physical else UNITS[measurement.observable]
         value = measurement.value
         seen = {"upper": "< ", "lower": "> "}.get(value.kind, "") + f"{value.value:.3g}"
-        seen += f" ± {value.error:.2g}" if value.error else f" to {value.high:.3g}" if value.high else ""
+        if value.lower_error is not None:
+            seen += f" +{value.error:.2g} −{value.lower_error:.2g}"
+        else:
+            seen += f" ± {value.error:.2g}" if value.error else f" to {value.high:.3g}" if value.high else ""
         model = model if measurement.observable == "spectral_index" else np.exp(model)
         rows.append((f"{measurement.label}\n{f'{seen} {unit}'.strip()}; model {model:.3g}", residual))
     return rows

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from raise_infer.plots import style
 from raise_infer.records.calibration import CalibrationReport
-from raise_infer.records.cautions import WIDE
+from raise_infer.records.checks import WIDE
 
 _PALE = "#C8C8C8"
 

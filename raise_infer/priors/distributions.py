@@ -95,6 +95,32 @@ class Normal(Distribution):
 
 
 @dataclass(frozen=True)
+class SplitNormal(Distribution):
+    """Two halves of Gaussians, of unequal widths, that meet at their peak."""
+
+    mode: float
+    below: float
+    above: float
+
+    def _width(self, is_above: Array | bool) -> Array:
+        return np.where(is_above, self.above, self.below)
+
+    def _integral(self, x: Array | float) -> Array:
+        width = self._width(x > self.mode)
+        return width * (special.ndtr((x - self.mode) / width) - 0.5)
+
+    def _inverse(self, integral: Array) -> Array:
+        width = self._width(integral > 0)
+        return self.mode + width * special.ndtri(np.clip(integral / width + 0.5, 0, 1))
+
+    def _ln_density(self, x: Array) -> Array:
+        return -0.5 * ((x - self.mode) / self._width(x > self.mode)) ** 2 - LN_SQRT_2PI
+
+    def __str__(self) -> str:
+        return f"split normal, {self.mode:g} +{self.above:g} -{self.below:g}, from {self.low:g} to {self.high:g}"
+
+
+@dataclass(frozen=True)
 class LogNormal(Distribution):
     """Gaussian in the natural logarithm."""
 

@@ -10,6 +10,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from raise_infer.arrays import Array
+from raise_infer.cautions import Caution
 from raise_infer.constants import MYR
 from raise_infer.cosmology import Universe
 from raise_infer.inputs.entries import FitSettings, known_entries
@@ -17,7 +18,7 @@ from raise_infer.inputs.errors import InputError, choice, located
 from raise_infer.inputs.notation import Value, as_text, parse_scalar, parse_value
 from raise_infer.models.lobes import Physics
 from raise_infer.observations.data import REDSHIFTS
-from raise_infer.priors.distributions import Distribution, Normal, Uniform, UniformInPower
+from raise_infer.priors.distributions import Distribution, LogNormal, Normal, SplitNormal, Uniform, UniformInPower
 from raise_infer.priors.parameters import DEFAULT_PRIORS, MEASURABLE, QUANTITIES, Values
 
 STATES = ("active", "remnant", "either")
@@ -71,7 +72,7 @@ class Priors:
     remnant_prior: float
     universe: Universe
     settings: PriorSettings
-    warnings: tuple[str, ...]
+    warnings: tuple[Caution, ...]
 
     @property
     def weights(self) -> dict[str, float]:
@@ -151,11 +152,13 @@ def assemble(physics: Physics, redshift: Value, layers: Sequence[Layer]) -> Prio
     if not physics.gas.uses_halo_mass:
         del parameters["log_halo_mass"]
         if "log_halo_mass" in written:
-            warnings.append("The prior on log_halo_mass has no effect, because the model's gas is not a halo.")
+            warnings.append(
+                Caution("no_effect", "The prior on log_halo_mass has no effect, because the model's gas is not a halo.")
+            )
     with located(layers[-1][0]):
         settled = _settle_state(state, remnant_prior, parameters["off_fraction"])
         if state == "active" and "off_fraction" in written and parameters["off_fraction"] != 0:
-            warnings.append('The prior on off_fraction has no effect, because state = "active".')
+            warnings.append(Caution("no_effect", 'The prior on off_fraction has no effect, because state = "active".'))
         parameters["redshift"] = _redshift_prior(redshift, parameters["log_age"], physics.universe)
     settings = PriorSettings(priors=dict(sorted(written.items())), state=state, remnant_prior=remnant_prior)
     measured = dict(sorted(measured.items()))
@@ -177,18 +180,30 @@ def _prior(name: str, text: str) -> Distribution | float:
             raise InputError('write "uniform in age", or with a range of log_age: "uniform in age, 0 to 3".')
         return UniformInPower(ends.low, ends.high)
 
-    value = parse_value(text).to("deg" if name == "viewing_angle" else "", assume=True)
+    plain = text.replace("dex", "") if name.startswith("log_") else text  # the error of a logarithm is in dex anyway
+    value = parse_value(plain).to("deg" if name == "viewing_angle" else "", assume=True)
     if not default.low <= value.value <= (value.value if value.high is None else value.high) <= default.high:
         hint = _HINTS.get(name, " It is a base-10 logarithm." if name.startswith("log_") else "")
         raise InputError(f'"{text}" is outside the range, {default.low:g} to {default.high:g}. Stay within it.{hint}')
     if value.kind == "value":
-        return Normal(default.low, default.high, value.value, value.error) if value.error else value.value
+        return _normal(default.low, default.high, value)
     if value.high is not None:
         return Uniform(value.value, value.high)
     cut = replace(default, high=value.value) if value.kind == "upper" else replace(default, low=value.value)
     if not cut.mass() > 1e-12:
         raise InputError(f'"{text}" leaves nothing of the default prior ({default}). Give a range or a value.')
     return cut
+
+
+def _normal(low: float, high: float, value: Value) -> Distribution | float:
+    """What a value with its errors stands for, within a range."""
+    if not value.error:
+        return value.value
+    if value.lower_error is not None:
+        return SplitNormal(low, high, value.value, *value.errors)
+    if value.in_dex and low > 0:
+        return LogNormal(low, high, value.value, value.error / value.value)
+    return Normal(low, high, value.value, value.error)
 
 
 def _measurement(name: str, entry: Any) -> Value:
@@ -219,4 +234,4 @@ def _redshift_prior(redshift: Value, log_age: Distribution | float, universe: Un
         raise InputError(f"log_age makes the source older than the universe at z = {redshift.value:g}. Lower it.")
     if redshift.high is not None:
         return Uniform(redshift.value, min(redshift.high, highest))
-    return Normal(REDSHIFTS[0], highest, redshift.value, redshift.error) if redshift.error else redshift.value
+    return _normal(REDSHIFTS[0], highest, redshift)

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -17,6 +17,8 @@ MANIFEST = "run.json"
 CHECKPOINTS = "checkpoints"
 PLOTS = "source_plots"
 _REPLACED = ".replaced"  # where overwritten results wait until the new run has succeeded
+_ARCHIVE = "format_1"
+_CURE = "Choose another folder, or pass --overwrite to replace them."
 _FIGURES = ("corner", "fit", "overview", "pp", f"{PLOTS}/*_corner", f"{PLOTS}/*_fit")
 _OUTPUTS = (
     "posterior.h5", "summary.json", "table.tex", "citations.txt", "results.fits", "results.csv", "calibration.json",
@@ -54,6 +56,30 @@ def claim(folder: Path, command: str, inputs: Mapping[str, object], overwrite: b
         lock.release()
 
 
+def format_1_inputs(folder: str | Path | None, overwrite: bool) -> dict[str, object] | None:
+    """What run.json says of a run in format 1 that the folder holds, and that is not about to be replaced."""
+    if folder is None or overwrite or not _outputs(Path(folder)):
+        return None
+    version, inputs = _manifest(Path(folder) / MANIFEST)
+    return inputs if version == 1 else None
+
+
+def archive(folder: Path, with_rows: bool) -> Path:
+    """Copy results in format 1 to a folder within, before they are changed. What is there already stays."""
+    for path in (folder / MANIFEST, *_outputs(folder)):
+        target = folder / _ARCHIVE / path.relative_to(folder)
+        if not target.exists() and (with_rows or not path.name.startswith("rows.")):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with atomic.replacing(target) as temporary:
+                shutil.copyfile(path, temporary)
+    return folder / _ARCHIVE
+
+
+def differs(parts: Iterable[str], detail: str = "") -> InputError:
+    """The refusal to mix two runs."""
+    return InputError(f"holds the results of another run, which differs in its {' and '.join(parts)}. {detail}{_CURE}")
+
+
 def drop_checkpoints(folder: Path) -> None:
     """Remove a finished fit's checkpoints."""
     for path in _outputs(folder):
@@ -86,30 +112,28 @@ def _restore(folder: Path) -> None:
 
 def _prepare(folder: Path, inputs: dict[str, object], overwrite: bool) -> None:
     present, manifest = _outputs(folder), [path for path in (folder / MANIFEST,) if path.exists()]
-    cure = "Choose another folder, or pass --overwrite to replace them."
-    stored = _stored_inputs(folder / MANIFEST, overwrite)
+    version, stored = _manifest(folder / MANIFEST)
+    if stored is not None and not overwrite:
+        check_version(version)
     if overwrite and present:
         shutil.rmtree(folder / _REPLACED, ignore_errors=True)
         _move(present + manifest, folder, folder / _REPLACED)
     elif stored is None and present + manifest and not overwrite:
-        raise InputError(f"already holds results ({(present + manifest)[0].name}) of an unknown run. {cure}")
+        raise InputError(f"already holds results ({(present + manifest)[0].name}) of an unknown run. {_CURE}")
     elif stored is not None and stored != inputs and present:
         changed = [name for name in inputs if stored.get(name) != inputs[name]]
-        changed = ["command"] if "command" in changed else changed
-        raise InputError(f"holds the results of another run, which differs in its {' and '.join(changed)}. {cure}")
+        raise differs(["command"] if "command" in changed else changed)
     for leftover in folder.glob(f"{atomic.PARTIAL}*"):
         leftover.unlink()
-    if stored != inputs or overwrite:
+    if stored != inputs or overwrite or not present:
         content = {"format_version": FORMAT_VERSION, "version": __version__, "inputs": inputs}
         atomic.write_text(folder / MANIFEST, json.dumps(content, indent=2) + "\n")
 
 
-def _stored_inputs(path: Path, overwrite: bool) -> dict[str, object] | None:
+def _manifest(path: Path) -> tuple[object, dict[str, object] | None]:
+    """Its format version, and its inputs."""
     try:
         manifest = json.loads(path.read_text(encoding="utf-8"))
-        version, inputs = manifest["format_version"], dict(manifest["inputs"])
+        return manifest["format_version"], dict(manifest["inputs"])
     except (FileNotFoundError, ValueError, KeyError, TypeError):
-        return None
-    if not overwrite:
-        check_version(version)
-    return inputs
+        return None, None

@@ -1,22 +1,27 @@
-"""How a folder in format 1 is recognised.
+"""How a folder in format 1 is recognised and read.
 
 Its run.json holds hashes of texts that the first release made from its own classes and settings. Those texts are
-written out here, so that nothing else in the package has to stay as it was. Never change what this module computes.
+written out here, so that nothing else in the package has to stay as it was. Never change the hashes made here.
 """
 
 import hashlib
 import inspect
 import json
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from raise_infer.arrays import Array
 from raise_infer.inference.posterior import Assumptions, Posterior
-from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.notation import Value
+from raise_infer.observations.data import SourceData
 from raise_infer.priors import distributions
 from raise_infer.priors.distributions import Distribution
+from raise_infer.records.identity import Digests, digest
+
+ROW_BY_ROW = ("data", "priors")  # the hashes of a table, which cannot be made again: see `is_same_row`
 
 _MODEL_KEYS = ("equations", "kernel", "environment", "jet", "cosmology", "min_lorentz_factor")
 _ERROR_KEYS = ("min_lobe_fraction", "default_error", "default_index_error")
@@ -26,7 +31,13 @@ _IMAGE_KEYS = (
     "hotspot_zone", "ignore_core",
 )  # fmt: skip
 _GEOMETRY_KEYS = ("position_angle", "lengths", "size_error", "half_aperture", "reference")
-_SECTIONS = ("flux", "luminosity", "spectral_index", "surface_brightness", "xray")
+_WARNINGS = {
+    "cannot describe the data": "poor_fit", "did not converge": "unconverged", "model was found that": "no_model",
+    "constrain the jet power": "loose_power", "constrain the age": "loose_age", "constrain the magnetic": "loose_field",
+    "edge of the prior": "prior_edge", "has two modes": "two_modes", "inside its host": "inside_host",
+    "its jet phase": "jet_phase", "The spectrum is": "flat_spectrum", "was taken": "assumed_error",
+    "no effect": "no_effect", "covers none": "no_effect", "beams long": "few_beams", "slices of the": "blank_slices",
+}  # fmt: skip
 _DISTRIBUTIONS: dict[type, tuple[str, ...]] = {
     distributions.Uniform: ("Uniform", "low", "high"),
     distributions.Normal: ("Normal", "low", "high", "mean", "sigma"),
@@ -36,17 +47,7 @@ _DISTRIBUTIONS: dict[type, tuple[str, ...]] = {
 }
 
 
-def digest(*parts: object) -> str:
-    """A short hash of JSON-like things and arrays."""
-    hasher = hashlib.sha256()
-    for part in parts:
-        hasher.update(
-            part.tobytes() if isinstance(part, np.ndarray) else json.dumps(part, sort_keys=True, default=str).encode()
-        )
-    return hasher.hexdigest()[:24]
-
-
-def fit_digests(posterior: Posterior) -> dict[str, str]:
+def fit_digests(posterior: Posterior) -> Digests:
     """The hashes of a single fit."""
     priors = posterior.priors
     parameters = _mapping({name: _prior(prior) for name, prior in priors.parameters.items()})
@@ -58,18 +59,63 @@ def fit_digests(posterior: Posterior) -> dict[str, str]:
     }
 
 
-def survey_digests(assumptions: Assumptions) -> dict[str, str]:
+def survey_digests(assumptions: Assumptions) -> Digests:
     """The hashes of what the rows of a catalog or the mocks of a calibration share."""
     defaults = _fields(assumptions.model.fit_defaults, ("priors", "state", "remnant_prior"))
     return _settings_digests(assumptions) | {"model's priors": digest(defaults)}
 
 
-def row_digest(entries: Entries) -> str:
-    """The hash of one row of a catalog, from the text that its cells made."""
-    return digest({key: sorted(map(str, value)) if key in _SECTIONS else value for key, value in entries.items()})
+def as_it_was_read(entries: Any) -> Any:
+    """Stored entries in today's notation. Format 1 took the error in 10^2.7 ± 0.1 to be linear, and not in dex."""
+    if isinstance(entries, Mapping):
+        return {key: item if key == "name" else as_it_was_read(item) for key, item in entries.items()}
+    if isinstance(entries, list):
+        return list(map(as_it_was_read, entries))
+    if isinstance(entries, str) and (power := re.match(r"\s*10\^([-+]?\d{1,2}(?:\.\d*)?)(?=\s*(±|\+))", entries)):
+        return np.format_float_positional(float(f"{10 ** float(power[1]):.9e}")) + entries[power.end() :]
+    return entries
 
 
-def _settings_digests(assumptions: Assumptions) -> dict[str, str]:
+def warning_codes(warnings: Iterable[str]) -> list[str]:
+    """Format 1 kept only the words of each warning."""
+    return [next((code for words, code in _WARNINGS.items() if words in text), "left_out") for text in warnings]
+
+
+def is_same_row(stored: SourceData, current: SourceData) -> bool:
+    """Whether a catalog's row reads now as it did when it was fitted.
+
+    The hashes of a catalog's data and priors were made from its cells as text, which is no longer kept. So such a
+    folder is recognised row by row, from the inputs that each row's result holds.
+    """
+    old, new = _figures(stored), _figures(current)
+    if [label for label, _ in old] != [label for label, _ in new]:
+        return False
+    return all(
+        a.shape == b.shape and np.allclose(a, b, 1e-6, 0, equal_nan=True)
+        for (_, a), (_, b) in zip(old, new, strict=True)
+    )
+
+
+def numbers_in(entries: object) -> set[float]:
+    """The size of every number in some entries' text. Those of a stored row were its cells, as they were written."""
+    text = json.dumps(entries, default=str, ensure_ascii=False).replace("10^", " ")
+    return {
+        float(f"{float(number):.6g}") for number in re.findall(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", text)
+    }
+
+
+def _figures(source: SourceData) -> list[tuple[str, Array]]:
+    values = [("redshift", source.redshift), *((f"{m.label} {m.physical}", m.value) for m in source.measurements)]
+    figures = [(f"{label} {v.kind}", np.array([v.value, *v.errors, v.high or 0])) for label, v in values]
+    figures += [("calibration", np.array([c.low, c.high, c.error])) for c in source.calibrations]
+    if resolved := source.resolved:
+        figures += [(f"pixels of the {image.label}", image.data) for image in resolved.images]
+        figures += [(f"{i.label}", np.array([i.beam.major, i.beam.minor, i.noise])) for i in resolved.images]
+        figures.append(("geometry", np.array([resolved.geometry.position_angle, *resolved.geometry.lengths])))
+    return sorted(figures, key=lambda figure: (figure[0], float(np.nan_to_num(figure[1].flat[0]))))
+
+
+def _settings_digests(assumptions: Assumptions) -> Digests:
     model: Mapping[str, object] = assumptions.model.settings
     errors = assumptions.errors
     sections = {"floors": _fields(errors.floors, _FLOOR_KEYS), "images": _fields(errors.images, _IMAGE_KEYS)}
@@ -118,7 +164,8 @@ def _prior(prior: Distribution | float) -> str:
 
 
 def _value(value: Value) -> str:
-    return _call("Value", value, ("kind", "value", "error", "high", "unit"))
+    is_new = value.lower_error is not None or value.in_dex
+    return str(value) if is_new else _call("Value", value, ("kind", "value", "error", "high", "unit"))
 
 
 def _fields(thing: object, keys: Iterable[str]) -> dict[str, Any]:

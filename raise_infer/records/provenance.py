@@ -15,6 +15,7 @@ from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models import model_file
 from raise_infer.models.model import Model
 from raise_infer.observations.data import SourceData, from_entries
+from raise_infer.records import format_1
 from raise_infer.records.record import Record, StoredImage, StoredInputs
 from raise_infer.version import __version__
 
@@ -59,7 +60,9 @@ def stored_source(record: Record) -> SourceData:
         )
         geometry = Geometry(**{**inputs["geometry"], "lengths": tuple(inputs["geometry"]["lengths"])})
         resolved = Resolved(images, geometry)
-    return from_entries({**inputs["data"], **inputs["priors"]}, Path(), resolved=resolved)
+    entries = {**inputs["data"], **inputs["priors"]}
+    is_old = record.summary["format_version"] == 1
+    return from_entries(format_1.as_it_was_read(entries) if is_old else entries, Path(), resolved=resolved)
 
 
 def stored_model(record: Record) -> Model:

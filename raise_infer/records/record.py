@@ -12,7 +12,7 @@ from raise_infer.models.settings import ModelSettings
 from raise_infer.priors.prior import PriorSettings
 from raise_infer.records.summary import Summary
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class StoredImage(TypedDict):
@@ -54,5 +54,7 @@ class Record:
 
 def check_version(version: object) -> None:
     """Refuse a stored result that a later release wrote."""
-    if version != FORMAT_VERSION:
-        raise InputError(f"has format version {version}, and this release reads {FORMAT_VERSION}. Upgrade raise-infer.")
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade raise-infer."
+        )

@@ -4,6 +4,7 @@ import math
 import re
 
 from raise_infer.priors.parameters import QUANTITIES
+from raise_infer.records import format_1
 from raise_infer.records.record import Record
 from raise_infer.records.summary import Interval, Summary, percentiles
 
@@ -27,6 +28,11 @@ def printable(text: str) -> str:
 def rows(summary: Summary) -> dict[str, Interval]:
     """The quantities that have values."""
     return {name: row for name, row in summary["parameters"].items() if row["median"] is not None}
+
+
+def warning_codes(summary: Summary) -> list[str]:
+    """One for each warning."""
+    return list(summary.get("warning_codes") or format_1.warning_codes(summary["warnings"]))
 
 
 def terminal(summary: Summary) -> str:

@@ -11,7 +11,7 @@ from raise_infer.arrays import Array
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.text import check_file
 from raise_infer.priors.parameters import QUANTITIES
-from raise_infer.records.record import FORMAT_VERSION, Record, check_version
+from raise_infer.records.record import Record, check_version
 from raise_infer.records.summary import Summary
 
 _LIKELIHOOD = "log_likelihood"
@@ -24,7 +24,7 @@ def write(record: Record, path: Path) -> None:
 
     with atomic.replacing(path) as temporary, h5py.File(temporary, "w", track_order=True) as file:
         file.attrs.update(
-            format_version=FORMAT_VERSION,
+            format_version=record.summary["format_version"],
             inference_library="raise-infer",
             inference_library_version=record.inputs["version"],
             seed=str(record.inputs["seed"]),

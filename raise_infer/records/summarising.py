@@ -9,7 +9,7 @@ from raise_infer.inference.posterior import Posterior
 from raise_infer.priors.distributions import Distribution
 from raise_infer.priors.parameters import QUANTITIES
 from raise_infer.records import diagnostics
-from raise_infer.records.cautions import cautions
+from raise_infer.records.checks import cautions
 from raise_infer.records.record import FORMAT_VERSION
 from raise_infer.records.summary import ImageSummary, Interval, RunSummary, Summary
 from raise_infer.samplers.base import Run
@@ -63,7 +63,7 @@ def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
         "runs": {state: _describe_run(run) for state, run in runs.items()},
         "priors": posterior.priors.describe(),
         "notes": list(posterior.notes),
-        "warnings": list(posterior.warnings),
+        "warnings": [],
     }
     measurements = list(posterior.source.measurements)
     if posterior.images:
@@ -72,7 +72,8 @@ def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
         bands = {frequency for m in measurements for frequency in m.frequencies}
         if both and len(bands) < 3 and probabilities["remnant"] < 0.5:
             summary["notes"].append(_TWO_BANDS)
-    summary["warnings"] += cautions(summary, draws, measurements)
+    warnings = [*posterior.warnings, *cautions(summary, draws, measurements)]
+    summary["warnings"], summary["warning_codes"] = [each.text for each in warnings], [each.code for each in warnings]
     return summary
 
 

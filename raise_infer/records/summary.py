@@ -69,6 +69,7 @@ class Summary(TypedDict):
     notes: list[str]
     images: NotRequired[ImageSummary]
     warnings: list[str]
+    warning_codes: NotRequired[list[str]]  # one for each warning. Format 1 has none.
 
 
 def percentiles(interval: Interval) -> tuple[float, float, float]:

@@ -2,16 +2,23 @@
 
 import csv
 import math
+import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.table import Column, Table
+from astropy.table import Column, MaskedColumn, Table
 
 from raise_infer import atomic
+from raise_infer.inputs.tables import columns
+from raise_infer.inputs.units import parse_unit
 from raise_infer.priors.parameters import QUANTITIES
+from raise_infer.records import folder, report
+from raise_infer.records.identity import digest
 from raise_infer.records.record import FORMAT_VERSION
 from raise_infer.records.report import printable
+from raise_infer.surveys.rows import Rows
 from raise_infer.surveys.store import Store
 
 _ENDINGS = {"median": "", "p16": "_p16", "p84": "_p84"}
@@ -23,23 +30,26 @@ _FIGURES = (
     "predictive_p_value",
 )
 _NARROWED = ("log_jet_power", "log_age", "log_equipartition")
-_ASCII = str.maketrans({"σ": " sigma", "α": "alpha", "ν": "nu", "±": "+/-", "−": "-", "∝": "~", "″": " arcsec"})
+_TEXTS = ("name", "status", "message", "sampler", "warnings", "warning_codes")
+_ASCII = str.maketrans(
+    {"σ": " sigma", "α": "alpha", "ν": "nu", "±": "+/-", "−": "-", "∝": "~", "″": " arcsec", "Λ": "Lambda"}
+)
+_LONGEST_FITS_NAME = 60
 
 
-def results_table(store: Store, length: int) -> Table:
-    """A row for each input row. Numbers that a row lacks are NaN."""
+def results_table(store: Store, rows: Rows, length: int) -> Table:
+    """A row for each of the table's first ``length``. Numbers that a row lacks are NaN."""
     names = [f"{name}{ending}" for name in QUANTITIES for ending in _ENDINGS.values()]
     names += [*_FIGURES, *(f"{name}_narrowing" for name in _NARROWED)]
     numbers = np.full((len(names), length), np.nan)
-    texts: dict[str, list[bytes]] = {key: [] for key in ("name", "status", "message", "sampler", "warnings")}
+    texts: dict[str, list[str]] = {key: [] for key in _TEXTS}
     for outcome in store.outcomes():
-        summary = outcome.summary or {}
-        samplers = sorted({run["sampler"] for run in summary.get("runs", {}).values()})
-        words = (outcome.status, outcome.message, " and ".join(samplers), " | ".join(summary.get("warnings", ())))
-        for column, text in zip(
-            texts.values(), (outcome.name, *(word.translate(_ASCII) for word in words)), strict=True
-        ):
-            column.append(printable(text).encode())
+        summary: Any = outcome.summary or {"runs": {}, "warnings": []}
+        samplers = " and ".join(sorted({run["sampler"] for run in summary["runs"].values()}))
+        codes = " ".join(dict.fromkeys(report.warning_codes(summary)))
+        words = (outcome.status, outcome.message, samplers, " | ".join(summary["warnings"]), codes)
+        for column, text in zip(texts.values(), (outcome.name, *(w.translate(_ASCII) for w in words)), strict=True):
+            column.append(printable(text))
         if outcome.status == "ok":
             numbers[:, outcome.row] = [
                 *(summary["parameters"].get(name, {}).get(key) for name in QUANTITIES for key in _ENDINGS),
@@ -50,31 +60,105 @@ def results_table(store: Store, length: int) -> Table:
     units = {
         f"{name}{end}": q.unit for name, q in QUANTITIES.items() for end in _ENDINGS.values() if "dex" not in q.unit
     }
-    columns = [
-        Column(values, name, unit=units.get(name) or None, copy=False)
-        for name, values in zip(names, numbers, strict=True)
+    figures = [
+        Column(x, name, unit=units.get(name) or None, copy=False) for name, x in zip(names, numbers, strict=True)
     ]
-    labels = [Column(np.array(values, "S"), name, copy=False) for name, values in texts.items()]
-    return Table([*labels[:3], *columns, *labels[3:]], meta={"FORMAT": FORMAT_VERSION}, copy=False)
+    labels = [Column(np.array(texts.pop(name), str), name, copy=False) for name in _TEXTS]
+    table = Table([*labels[:3], *figures, *labels[3:]], meta={"FORMAT": FORMAT_VERSION}, copy=False)
+    for name, angles in zip(("ra", "dec"), rows.bound.host or (), strict=False):
+        table[name] = Column(angles.value[:length], unit="deg")
+    for kept in rows.bound.kept:
+        table[_unused(kept.name, table.colnames)] = _carried(kept)[:length]
+    return table
 
 
-def write(table: Table, folder: Path) -> None:
-    """results.fits and results.csv."""
-    with atomic.replacing(folder / "results.fits") as temporary:
-        table.write(temporary, format="fits")
-    with (
-        atomic.replacing(folder / "results.csv") as temporary,
-        temporary.open("w", encoding="utf-8", newline="") as stream,
-    ):
+def write_if_changed(table: Table, place: Path, store: Store, in_format_1: bool) -> None:
+    """Write results.fits and results.csv, unless they are there and still hold this table."""
+    carried = table.colnames[table.colnames.index(_TEXTS[-1]) + 1 :]
+    content = digest(len(table), [(name, table[name].tolist()) for name in carried])
+    is_current = store.written == content or (store.written is None and not carried)
+    missing = [path for path in (place / "results.fits", place / "results.csv") if not path.exists()]
+    if not is_current:
+        if in_format_1 and len(missing) < 2:
+            folder.archive(place, with_rows=False)
+        for overview in place.glob("overview.p[nd][gf]"):
+            overview.unlink()
+    for path, write in ((place / "results.fits", _write_fits), (place / "results.csv", _write_csv)):
+        if path in missing or not is_current:
+            with atomic.replacing(path) as temporary:
+                write(table, temporary)
+    if not is_current:
+        store.written = content
+
+
+def _unused(name: str, taken: list[str]) -> str:
+    """FITS, and many readers of it, ignore letter case."""
+    while name.lower() in (other.lower() for other in taken):
+        name = f"input_{name}"
+    return name
+
+
+def _carried(column: columns.Column) -> Column:
+    """An input column. Text becomes numbers only if every cell is one that loses nothing by it, as 007 would."""
+    cells, masked = column.cells, column.masked
+    if column.is_text:
+        words, values = column.words(), column.values()
+        filled = words[words != ""].tolist()
+        if filled and all(re.fullmatch(r"[-+]?(0|[1-9]\d{0,17})", word) for word in filled):
+            cells, masked = np.where(words == "", "0", words).astype(np.int64), words == ""
+        elif (
+            filled
+            and all(re.fullmatch(r"[-+]?(?!0\d|\d{16})(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", w) for w in filled)
+            and values.readable.sum() == len(filled)
+        ):
+            cells = values.value
+        elif filled and {word.lower() for word in filled} <= {"true", "false"} and len(filled) == len(words):
+            cells = np.strings.lower(words) == "true"
+        else:
+            cells, masked = np.array([printable(text) for text in column.texts().tolist()], str), None
+    unit = parse_unit(column.unit.base) if column.unit and column.unit.base and column.unit.logarithm is False else None
+    description = (
+        f"In {column.unit.written}. {column.description}".strip() if column.unit and not unit else column.description
+    )
+    if masked is not None and cells.dtype.kind in "fb" and masked.any():
+        cells, masked = np.where(masked, np.nan, cells), None
+    if masked is None or not masked.any():
+        return Column(cells, unit=unit, description=description or None)
+    cells = cells.astype(np.int64)
+    return MaskedColumn(
+        cells, mask=masked, fill_value=np.iinfo(np.int64).min, unit=unit, description=description or None
+    )
+
+
+def _write_fits(table: Table, path: Path) -> None:
+    """FITS holds only ASCII, so any other character is written as in Python: é is \\xe9."""
+    plain = Table(meta=table.meta)
+    for name, column in table.columns.items():
+        if column.dtype.kind == "U":
+            column = Column(np.strings.encode(column.value, "ascii", "backslashreplace"))
+        label = _unused(re.sub(r"\W", "_", name, flags=re.ASCII)[:_LONGEST_FITS_NAME], plain.colnames)
+        plain.add_column(column, name=label, copy=False)
+        plain[label].description = None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of a unit that FITS has no way to write
+        plain.write(path, format="fits")
+
+
+def _write_csv(table: Table, path: Path) -> None:
+    own = table.colnames.index(_TEXTS[-1])  # the columns after it are the user's, and keep every digit
+    with path.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream)
-        writer.writerow(table.colnames)
+        writer.writerow(map(_cell, table.colnames))
         for start in range(0, len(table), 1000):
-            columns = (column.value[start : start + 1000].tolist() for column in table.itercols())
-            writer.writerows(map(_cell, row) for row in zip(*columns, strict=True))
+            for row in zip(*(column[start : start + 1000].tolist() for column in table.itercols()), strict=True):
+                writer.writerow([*map(_cell, row[:own]), *(_cell(value, "") for value in row[own:])])
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object, digits: str = ".7g") -> str:
     if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.7g}"
-    text = value.decode()
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text  # or a spreadsheet would run it
+        return "" if math.isnan(value) else format(value, digits)
+    if isinstance(value, str):
+        return (
+            f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+        )  # or a spreadsheet would run it
+    return "" if value is None else str(value)

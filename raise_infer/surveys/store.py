@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ class Outcome(NamedTuple):
     message: str = ""
     summary: Any = None  # JSON: a source's `Summary`, or what is kept of a mock
     samples: bytes | None = None
+    key: str = ""  # what recognises the row's data and priors
 
 
 class Store:
@@ -31,9 +32,53 @@ class Store:
 
     def add(self, outcomes: Iterable[Outcome]) -> None:
         """Save some rows."""
+        self._upgrade()
         with self._connection:
-            rows = [outcome._replace(summary=json.dumps(outcome.summary)) for outcome in outcomes]  # type: ignore[arg-type]
-            self._connection.executemany("INSERT OR REPLACE INTO rows VALUES (?, ?, ?, ?, ?, ?)", rows)
+            rows = [outcome._replace(summary=json.dumps(outcome.summary)) for outcome in outcomes]
+            self._connection.executemany("INSERT OR REPLACE INTO rows VALUES (?, ?, ?, ?, ?, ?)", [r[:6] for r in rows])
+            self._connection.executemany("INSERT OR REPLACE INTO keys VALUES (?, ?)", [(r.row, r.key) for r in rows])
+
+    def rearrange(self, moves: Mapping[int, tuple[int, str]], dropped: Collection[int]) -> None:
+        """Give some rows a new number and name, and remove others, all at once."""
+        self._upgrade()
+        with self._connection as connection:
+            for table in ("rows", "keys"):
+                connection.executemany(f"DELETE FROM {table} WHERE row = ?", [(row,) for row in dropped])
+                connection.executemany(
+                    f"UPDATE {table} SET row = ? WHERE row = ?", [(-1 - new, old) for old, (new, _) in moves.items()]
+                )
+                connection.execute(f"UPDATE {table} SET row = -1 - row WHERE row < 0")
+            connection.executemany(
+                "UPDATE rows SET name = ? WHERE row = ?", [(name, new) for new, name in moves.values()]
+            )
+
+    def keys(self) -> dict[int, str]:
+        """The key of each saved row. One that was saved in format 1 has none."""
+        return dict(self._connection.execute("SELECT row, key FROM keys")) if self._is_upgraded() else {}
+
+    def fitted(self) -> set[int]:
+        """The numbers of the rows that have samples."""
+        return {row for (row,) in self._connection.execute("SELECT row FROM rows WHERE samples IS NOT NULL")}
+
+    @property
+    def written(self) -> str | None:
+        """A hash of the table of results as it was last written, if that is known."""
+        found = self._connection.execute("SELECT digest FROM written").fetchone() if self._is_upgraded() else None
+        return found[0] if found else None
+
+    @written.setter
+    def written(self, digest: str) -> None:
+        self._upgrade()
+        with self._connection:
+            self._connection.execute("INSERT OR REPLACE INTO written VALUES (1, ?)", (digest,))
+
+    def _is_upgraded(self) -> bool:
+        return bool(self._connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'written'").fetchone())
+
+    def _upgrade(self) -> None:
+        """Add the tables that format 1 lacks. A store that is only read stays as it is."""
+        self._connection.execute("CREATE TABLE IF NOT EXISTS keys (row INTEGER PRIMARY KEY, key TEXT)")
+        self._connection.execute("CREATE TABLE IF NOT EXISTS written (only INTEGER PRIMARY KEY, digest TEXT)")
 
     def done(self) -> set[int]:
         """The numbers of the saved rows."""

@@ -71,7 +71,7 @@ def test_powers_of_ten_are_read_only_where_it_is_clear_what_they_multiply():
         assert parse_value(text) == Value("value", 5.4e24, 4e23, unit="W")
     assert parse_value("10^26.5 W").value == pytest.approx(3.1623e26, rel=1e-4)
     assert parse_value("0.2133 ± 5e-05").error == 5e-5
-    for text in ("5.4 ± 0.4e25", "5.4 ± 4e24", "2.1 ± 0.2e-3", "5.4e24 ± 0.4", "10^26.5 ± 0.1"):
+    for text in ("5.4 ± 0.4e25", "5.4 ± 4e24", "2.1 ± 0.2e-3", "5.4e24 ± 0.4"):
         with pytest.raises(InputError, match=r"exponent .* is ambiguous"):
             parse_value(text)
 
@@ -99,3 +99,31 @@ def test_beams_and_positions_in_their_usual_spellings():
         "22h53m37.877s −34d47m42.72s",
     ):
         assert parse_position(text) == pytest.approx((343.40782, -34.7952), abs=1e-5)
+
+
+def test_the_error_of_a_logarithm_is_in_dex():
+    for text in ("10^2.76 ± 0.05 kpc", "575.44 ± 0.05 dex kpc", "575.44 kpc ± 0.05 dex"):
+        value = parse_value(text).to("kpc")
+        assert (value.value, value.error, value.in_dex) == (
+            pytest.approx(575.44, 1e-5),
+            pytest.approx(66.25, 1e-4),
+            True,
+        )
+    assert [parse_value(f"10^2 ± {error} kpc").error for error in ("15", "1.5", "10%", "0.5%")] == [15, 1.5, 10, 0.5]
+    with pytest.raises(InputError, match="must be above 0"):
+        parse_value("-2 ± 0.1 dex")
+
+
+@pytest.mark.parametrize("text", ["9 +2 -1 kpc", "9+2-1kpc", "9 (+2, −1) kpc", "9 ± (+2, -1) kpc", "9 +2/-1 kpc"])
+def test_unequal_errors_in_their_usual_spellings(text):
+    assert parse_value(text) == Value("value", 9, 2, unit="kpc", lower_error=1)
+    with pytest.raises(InputError, match="both above 0"):
+        parse_value(text.replace("1", "0"))
+
+
+@pytest.mark.parametrize(
+    "text", ["< 5 mJy", "1e-05 to 2", "-0.8 +0.1 -0.2", "10^25.3 +0.2 -0.1 W/Hz", "5e+24 ± 1e+23 W"]
+)
+def test_a_value_survives_being_stored(text):
+    value, again = parse_value(text), parse_value(str(parse_value(text)))
+    assert again.errors == pytest.approx(value.errors) and str(again) == str(value)

@@ -1,8 +1,12 @@
 import contextlib
 import csv
+import gzip
 import io
+import sys
 
 import astropy.units as u
+import openpyxl
+import pandas
 import pytest
 from astropy.table import MaskedColumn, Table
 from hypothesis import HealthCheck, given, settings
@@ -10,15 +14,21 @@ from hypothesis import strategies as st
 
 from raise_infer import InputError
 from raise_infer.inputs import limits
-from raise_infer.inputs.tables import read_table
+from raise_infer.inputs.tables.columns import Request
+from raise_infer.inputs.tables.reading import read_table
+from raise_infer.inputs.units import unit_factor
 
 EXPECTED = {"name": ["007", "Été 2"], "z": ["0.25", ""], "flux": ["1.5", "12.125"]}
 REUSED_FOLDER = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
 def contents(path):
-    cells = read_table(path, lambda name: name in EXPECTED)
-    return {name: [cells.value(name, row) for row in range(cells.length)] for name in cells.columns}, cells.units
+    table = read_table(path, Request(lambda name: name in EXPECTED, keep_all=False))
+    cells = {name: column.words().tolist() for name, column in table.kept.items()}
+    for name in cells.keys() - {"name"}:
+        values = table[name].values()
+        cells[name] = [str(values.at(row) or "") for row in range(table.length)]
+    return cells, {name: column.unit.base for name, column in table.kept.items() if column.unit}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
@@ -61,8 +71,20 @@ def test_formats_with_metadata_give_their_units_and_masks(tmp_path, kind):
         (b"name,z,z\na,1,2", "two columns"),
         (b"name,z\na,0.2\nb,0.2\nc,0,25", "row 3: has 3 cells"),
         (b"name;z;flux\na;0,25;1.400", "ambiguous"),
-        (b"PK\x03\x04\0\0\0\x08" * 9, "binary"),
-        (b"SIMPLE  = T", "fits"),
+        (b"\x01\x02\0\0\0\x08" * 9, "binary"),
+        (b"PK\x03\x04\0\0\0\x08" * 9, "xlsx"),
+        (b"SIMPLE  = T", "FITS"),
+        (b"\x89HDF\r\n", "HDF5"),
+        (b"PAR1", "Parquet"),
+        (b"\xd0\xcf\x11\xe0", "old format"),
+        (b"\x1f\x8b\x08", "cannot be unzipped"),
+        (b"<VOTABLE><RESOURCE>", "VOTable"),
+        (b"<VOTABLE><RESOURCE/></VOTABLE>", "holds no table"),
+        (b"# %ECSV 1.0\n# ---\n# nonsense", "ECSV"),
+        (b"a,0.1,2\nb,0.2,3\n", "no line of column names"),
+        (b"name z flux\na 0.1\nb 0.2 3\nc 0.2 3", "too few cells"),
+        (b"# name z flux\n# Jy\na 0.1 2\n", "row of units"),
+        (b"name,z,flux\n,,Jy\na,0.1,2\nname,z,flux\n,,mJy\nb,0.2,3", "second table"),
     ],
 )
 def test_a_table_that_cannot_be_trusted_is_refused(tmp_path, content, message):
@@ -105,3 +127,87 @@ def test_any_bytes_are_either_read_or_refused_politely(tmp_path, content):
 def test_no_row_is_lost_as_units_and_no_comment_is_taken_for_a_row(tmp_path):
     (tmp_path / "table").write_text("name,z,flux\n3C48,,\n# from Smith, Jones, Lee\n3C49,0.1,2\n")
     assert contents(tmp_path / "table")[0]["name"] == ["3C48", "3C49"]
+
+
+def test_a_zipped_file_is_held_to_the_limit_on_its_size(tmp_path):
+    (tmp_path / "table").write_bytes(gzip.compress(b"name,z\n" + b"a,1\n" * 10_000))
+    with pytest.raises(InputError, match="once unzipped"):
+        read_table(tmp_path / "table", Request(most_bytes=1000))
+
+
+@pytest.mark.parametrize(("library", "content"), [("pyarrow", b"PAR1"), ("openpyxl", b"PK\x03\x04")])
+def test_a_missing_library_names_the_extra(tmp_path, monkeypatch, library, content):
+    (tmp_path / "table").write_bytes(content)
+    monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(InputError, match=r"\[tables\]"):
+        contents(tmp_path / "table")
+
+
+def test_parquet_from_pandas_keeps_its_blanks(tmp_path):
+    columns = {"name": ["A", None], "z": [0.25, None], "flux": pandas.array([None, 2], "Int64")}
+    pandas.DataFrame(columns).to_parquet(tmp_path / "table")
+    assert contents(tmp_path / "table")[0] == {"name": ["A", ""], "z": ["0.25", ""], "flux": ["", "2.0"]}
+
+
+def test_a_workbook_may_have_a_title_a_row_of_units_and_several_sheets(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (
+        ["My sources"],
+        [],
+        ["name", "z", "flux"],
+        [None, None, "Jy"],
+        ["007", 0.25, 1.5],
+        ["Été 2", None, 12.125],
+    ):
+        book.active.append(row)
+    book.create_sheet("empty")
+    book.save(tmp_path / "table")
+    assert contents(tmp_path / "table") == (EXPECTED, {"flux": "Jy"})
+    book.create_sheet("notes").append(["a note"])
+    book.save(tmp_path / "table")
+    assert contents(tmp_path / "table#Sheet")[0] == EXPECTED
+    with pytest.raises(InputError, match="#2 notes"):
+        contents(tmp_path / "table")
+
+
+def test_a_table_in_a_paper_is_read_through_its_markup(tmp_path):
+    (tmp_path / "paper.tex").write_text(r"""
+        Some text, 5\% of it.
+        \begin{table*}\caption{The {\it sample}}\begin{tabular}{l@{}cc}\hline\hline
+        name & $z$ & \multicolumn{1}{c}{flux} \\ % a comment & more
+         & & ($10^{-3}$\,Jy) \\
+        (1) & (2) & (3) \\ \hline
+        3C~20\tablenotemark{a} & $0.25^{+0.02}_{-0.01}$ &
+           $1.5 \pm 0.1$ \\[2pt]
+        %B & 1 & 1 \\
+        J01$-$02 \& co & \nodata & $<$\,12$^{b}$ \\
+        \hline\end{tabular}\end{table*}""")
+    cells, units = contents(tmp_path / "paper.tex")
+    assert cells == {
+        "name": ["3C 20", "J01-02 & co"],
+        "z": ["0.25 ± (+0.02, -0.01)", ""],
+        "flux": ["1.5 ± 0.1", "< 12.0"],
+    }
+    assert unit_factor(units["flux"], "mJy") == pytest.approx(1)
+
+
+def test_a_stated_blank_in_a_byte_by_byte_table_is_a_number_and_not_a_spelling(tmp_path):
+    rule = "-" * 80
+    columns = "  1- 1 A1 --- name A name\n  3- 6 F4.2 --- z ?=0 Redshift"
+    head = f"Byte-by-byte Description of file: t\n{rule}\n Bytes Format Units Label Explanations\n{rule}"
+    (tmp_path / "t").write_text(f"{head}\n{columns}\n{rule}\nA 0.00\nB 0.25\n")
+    assert contents(tmp_path / "t")[0]["z"] == ["", "0.25"]
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "# flux: at 1.4 GHz (mJy)\nname,z,flux",
+        "# Column 3: flux in mJy\nname,z,flux",
+        "name,z,flux\n#,,mJy",
+        "name,z,flux\n,,[mJy]",
+    ],
+)
+def test_a_unit_may_stand_in_a_comment(tmp_path, top):
+    (tmp_path / "table").write_text(f"{top}\nA,0.1,2\n")
+    assert contents(tmp_path / "table") == ({"name": ["A"], "z": ["0.1"], "flux": ["2.0"]}, {"flux": "mJy"})

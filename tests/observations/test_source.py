@@ -121,7 +121,11 @@ def test_every_unit_of_surface_brightness_converts(section):
 )
 def test_an_entry_that_follows_from_others_is_left_out_and_named(extra, left_out):
     source = double(**extra)
-    assert left_out not in labels(source) and len(source._inner.warnings) == 1 and left_out in source._inner.warnings[0]
+    assert (
+        left_out not in labels(source)
+        and len(source._inner.warnings) == 1
+        and left_out in source._inner.warnings[0].text
+    )
 
 
 def test_entries_that_add_something_are_kept():
@@ -145,7 +149,7 @@ def test_a_spectrums_limits_percentages_and_sentinels_are_understood(tmp_path):
         ("value", 2, 0.1),
         ("upper", 0.005, None),
     ]
-    assert "600 MHz was left out" in source._inner.warnings[0]
+    assert "600 MHz was left out" in source._inner.warnings[0].text
 
 
 def test_a_repeat_in_other_units_is_used_once():

@@ -79,4 +79,4 @@ def test_contradictory_priors_are_refused():
 def test_gas_that_is_not_a_halo_has_an_uncertain_density_and_no_halo_mass():
     problem = ri.Problem(double(priors={"log_halo_mass": 14}), model=ri.Model(environment=ri.King()))
     assert "log_density_scale" in problem.names and "log_halo_mass" not in problem.names
-    assert "log_halo_mass has no effect" in problem._inner.warnings[0]
+    assert "log_halo_mass has no effect" in problem._inner.warnings[0].text

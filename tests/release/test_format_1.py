@@ -109,3 +109,43 @@ def test_a_calibration_is_recognised(copy_of):
     options = {"template": INPUTS / "survey.toml", "mocks": 10, "effective_samples": 200, "workers": 1}
     report = ri.calibrate(INPUTS / "survey.csv", out=copy_of("calibration"), **options)
     assert report["quantities"] == json.loads((STORED / "calibration/calibration.json").read_text())["quantities"]
+
+
+def test_a_calibration_of_another_table_is_refused(copy_of, tmp_path):
+    (tmp_path / "other.csv").write_text((INPUTS / "survey.csv").read_text().replace(",0.", ",0.1"))
+    options = {"template": INPUTS / "survey.toml", "mocks": 10, "effective_samples": 200, "workers": 1}
+    with pytest.raises(ri.InputError, match="differs in its data or priors"):
+        ri.calibrate(tmp_path / "other.csv", out=copy_of("calibration"), **options)
+
+
+def test_a_finished_catalog_is_left_as_it_is(copy_of):
+    folder = copy_of("catalog")
+    fit_survey(folder, STORED / "table.csv", STORED / "template.toml")
+    for name in ("rows.sqlite", "run.json"):
+        assert (folder / name).read_bytes() == (STORED / "catalog" / name).read_bytes()
+
+
+def test_a_row_that_was_misread_is_fitted_again_and_its_old_result_is_kept(copy_of, caplog):
+    folder = copy_of("misread_catalog")
+    old = ri.load_catalog_source(folder, "A")
+    assert old.inputs()["source"]._inner.measurements[0].value.error == 0.05
+    table = fit_survey(folder, INPUTS / "misread.csv", INPUTS / "misread.toml")
+    assert list(table["name"]) == ["A", "C"] and "2 rows were misread" in caplog.text
+    new = ri.load_catalog_source(folder, "A").inputs()["source"]
+    assert new._inner.measurements[0].value.error == pytest.approx(66.25, rel=1e-3)
+    assert table["age"][1] == interval(ri.load_catalog_source(STORED / "misread_catalog", "C"), "age")[1]
+    for name in ("rows.sqlite", "results.fits", "results.csv"):
+        assert (folder / "format_1" / name).read_bytes() == (STORED / "misread_catalog" / name).read_bytes()
+    assert ri.load_catalog_source(folder / "format_1", "#B").name == "#B"
+    assert np.array_equal(fit_survey(folder, INPUTS / "misread.csv", INPUTS / "misread.toml")["age"], table["age"])
+
+
+def test_a_changed_cell_is_not_taken_for_a_misreading(copy_of, tmp_path):
+    (tmp_path / "other.csv").write_text((INPUTS / "misread.csv").read_text().replace("2.76", "2.77"))
+    with pytest.raises(ri.InputError, match="differs in its data"):
+        fit_survey(copy_of("misread_catalog"), tmp_path / "other.csv", INPUTS / "misread.toml")
+
+
+def test_the_words_of_old_warnings_get_their_codes():
+    found = ri.load_catalog_source(STORED / "unfinished_catalog", "C")
+    assert "loose_age" in found.warning_codes and len(found.warning_codes) == len(found.warnings)

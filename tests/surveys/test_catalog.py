@@ -74,8 +74,9 @@ def test_a_row_is_the_same_posterior_as_a_single_fit(messy):
 
 
 def test_names_stay_text_in_every_file(messy, command):
-    _, out = messy
-    assert list(Table.read(out / "results.fits")["name"][:4]) == ["007", "007", "=cmd()", "a/b_$é$"]
+    table, out = messy
+    assert list(table["name"][:4]) == ["007", "007", "=cmd()", "a/b_$é$"]
+    assert list(Table.read(out / "results.fits")["name"][:4]) == ["007", "007", "=cmd()", r"a/b_$\xe9$"]
     with (out / "results.csv").open(encoding="utf-8") as stream:
         assert [row["name"] for row in csv.DictReader(stream)][:4] == ["007", "007", "'=cmd()", "a/b_$é$"]
     assert command("plot", out, "--source", "a/b_$é$")[0] == 0
@@ -85,7 +86,8 @@ def test_names_stay_text_in_every_file(messy, command):
 def test_any_sources_samples_are_stored(messy):
     table, out = messy
     stored = ri.load_catalog_source(out, "007", row=2)
-    assert np.median(stored.samples["jet_power"]) == pytest.approx(table["jet_power"][1], rel=0.1)
+    assert interval(stored, "jet_power")[1] == table["jet_power"][1]
+    assert np.mean(stored.samples["jet_power"] < table["jet_power"][1]) == pytest.approx(0.5, abs=0.05)
     for name, message in (("007", "rows 1, 2"), ("no z", "skipped"), ("singel", 'Did you mean "single"')):
         with pytest.raises(ri.InputError, match=message):
             ri.load_catalog_source(out, name)
@@ -126,6 +128,8 @@ def test_image_files_can_be_named_in_a_column(mock_source, tmp_path):
     [
         (MESSY.replace("<15", "<16"), {}, {}, "data"),
         (MESSY, {"state": "active"}, {}, "priors"),
+        (MESSY, {"table": {"where": {"size": "< 20"}}}, {}, "data"),
+        (MESSY.replace("007,0.3,60,2,0.3,,double\n", ""), {}, {}, "data"),
         (MESSY, {}, {"seed": 1}, "seed"),
         (MESSY, {}, {"model": ri.Model(kernel="delta")}, "model"),
         (MESSY, {}, {"likelihood": ri.Likelihood(default_error=0.2)}, "likelihood"),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from raise_infer.cautions import Caution
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.images import slicing
@@ -35,7 +36,7 @@ class Images(Sum):
             for image, twice in zip(resolved.images, counted, strict=True)
             if twice
         ]
-        self.warnings: list[str] = []
+        self.warnings: list[Caution] = []
         self.width: Value | None = None
 
         terms: list[Term] = [] if "size" in given else [Size([self._size()], settings.floors.size)]
@@ -60,8 +61,11 @@ class Images(Sum):
         count = resolved.geometry.size / slicing.slice_length(resolved, settings)
         if count < settings.min_slices * (1 - 1e-9):
             self.warnings.append(
-                f"The source is only {count:.1f} beams long, and slicing needs {settings.min_slices:g}. "
-                "The images give just its size and total fluxes."
+                Caution(
+                    "few_beams",
+                    f"The source is only {count:.1f} beams long, and slicing needs {settings.min_slices:g}. "
+                    "The images give just its size and total fluxes.",
+                )
             )
             return []
         layout = slicing.lay_out(resolved, settings)
@@ -71,7 +75,10 @@ class Images(Sum):
                 raise InputError(f"the {image.image.label} is blank over the lobes. Check its mask, or remove it.")
             if lost := len(image.centres) - len(layout.points) - len(image.kept):
                 self.warnings.append(
-                    f"{lost} slices of the {image.image.label} are blank or masked, and were left out."
+                    Caution(
+                        "blank_slices",
+                        f"{lost} slices of the {image.image.label} are blank or masked, and were left out.",
+                    )
                 )
         return sliced
 

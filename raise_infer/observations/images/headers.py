@@ -5,8 +5,9 @@ import re
 from typing import Any
 
 from raise_infer.inputs.errors import InputError, UnitError
-from raise_infer.inputs.notation import parse_value, unit_factor
+from raise_infer.inputs.notation import parse_value
 from raise_infer.inputs.sky import Beam, parse_beam
+from raise_infer.inputs.units import unit_factor
 from raise_infer.observations.measurements import jansky_per_kelvin, parse_frequency
 
 _FREQUENCY_CARDS = ("FREQ", "CFREQ", "OBSFREQ", "FREQUENC", "REFFREQ", "RESTFRQ", "RESTFREQ")

@@ -1,0 +1,17 @@
+"""A warning that a result should not be taken at face value, and the code by which a catalog's rows are filtered."""
+
+from typing import Literal, NamedTuple
+
+# docs/results.md explains each. No code is a part of another, so that a search for one finds no other.
+Code = Literal[
+    "poor_fit", "unconverged", "no_model", "loose_power", "loose_age", "loose_field", "prior_edge", "two_modes",
+    "inside_host", "jet_phase", "flat_spectrum", "left_out", "assumed_error", "no_effect", "low_frequency",
+    "bad_position", "few_beams", "blank_slices",
+]  # fmt: skip
+
+
+class Caution(NamedTuple):
+    """One warning."""
+
+    code: Code
+    text: str

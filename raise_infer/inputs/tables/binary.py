@@ -1,0 +1,123 @@
+"""FITS, HDF5, Parquet and xlsx."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from raise_infer.inputs.tables.columns import Column, Columns, Found, Request
+from raise_infer.inputs.tables.delimited import read_rows
+from raise_infer.inputs.tables.in_memory import from_astropy, from_pandas, reading
+from raise_infer.inputs.units import Brackets, stated_unit
+
+
+def fits_tables(path: Path, request: Request) -> list[Found]:
+    """Each table extension."""
+    from astropy.io import fits
+    from astropy.table import Table
+
+    def read(index: int) -> Columns:
+        with reading("a FITS table"), fits.open(path, character_as_bytes=True) as hdus:
+            hdu, cards = hdus[index], str(hdus[0].header) + str(hdus[index].header)
+            brackets: Brackets = "logarithm" if "CDS-" in cards or "VizieR" in cards else "unsure"
+            raw = np.array(hdu.data.view(np.ndarray)) if isinstance(hdu, fits.TableHDU) else hdu.data.view(np.ndarray)
+            table = from_astropy(Table.read(hdu, mask_invalid=False, unit_parse_strict="silent"), request, brackets)
+            numbers = {name: number for number, name in enumerate(hdu.columns.names, 1)}
+            stored = {
+                n: _as_stored(c, hdu.header, numbers[n], raw[n], brackets)
+                for n, c in table.kept.items()
+                if n in numbers
+            }
+            return replace(table, kept=table.kept | stored)
+
+    with reading("a FITS table"), fits.open(path) as hdus:
+        listed = [(index, hdu) for index, hdu in enumerate(hdus) if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
+        return [
+            Found(hdu.name, hdu.columns.names, partial(read, index)) for index, hdu in listed if hdu.name != "VOTMETA"
+        ]
+
+
+def _as_stored(column: Column, header: Any, number: int, raw: Any, brackets: Brackets) -> Column:
+    """Put back what astropy loses: a unit that it does not know, and the blanks that it reads as 0."""
+    null, blank = header.get(f"TNULL{number}"), None
+    if header["XTENSION"].strip() == "TABLE":
+        blank = np.isin(np.strings.strip(raw), [b"", str(null or "").strip().encode()])
+    elif column.cells.dtype.kind == "b" and "L" in header[f"TFORM{number}"]:
+        blank = raw == 0
+    elif null is not None and raw.dtype.kind in "iu":
+        blank = raw == null
+    if blank is not None and blank.any() and blank.size == column.cells.size:
+        column = replace(column, masked=blank.reshape(column.cells.shape))
+    return replace(
+        column,
+        unit=stated_unit(str(header.get(f"TUNIT{number}", "")), brackets) or column.unit,
+        description=column.description or str(header.get(f"TCOMM{number}", header.comments[f"TTYPE{number}"])),
+        ucd=column.ucd or str(header.get(f"TUCD{number}", header.get(f"UCD__{number}", ""))),
+    )
+
+
+def hdf5_tables(path: Path, request: Request) -> list[Found]:
+    """Each dataset that has named fields."""
+    import h5py
+    from astropy.table import Table
+
+    def read(name: str) -> Columns:
+        with reading("an HDF5 table"):
+            return from_astropy(Table.read(path, format="hdf5", path=name), request)
+
+    found = []
+
+    def visit(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset) and item.dtype.names:
+            found.append(Found(name, item.dtype.names, partial(read, name)))
+
+    with reading("an HDF5 table"), h5py.File(path) as file:
+        file.visititems(visit)
+    return found
+
+
+def parquet_tables(path: Path, request: Request) -> list[Found]:
+    """The file's one table. astropy reads the files that it wrote, but would turn the blanks of others into numbers."""
+
+    def read() -> Columns:
+        with reading("Parquet"):
+            import pandas
+            from astropy.table import Table
+            from pyarrow import parquet
+
+            schema = parquet.read_schema(path)
+            if b"table_meta_yaml" in (schema.metadata or {}):
+                return from_astropy(Table.read(path, format="parquet"), request)
+            data = parquet.read_table(path, columns=list(filter(request.keeps, schema.names)))
+            table = from_pandas(data.to_pandas(ignore_metadata=True, types_mapper=pandas.ArrowDtype), request)
+        for name, column in table.kept.items():
+            stated = {key.lower(): value for key, value in (schema.field(name).metadata or {}).items()}
+            unit = stated.get(b"unit", stated.get(b"units", b"")).decode(errors="replace")
+            table.kept[name] = replace(column, unit=stated_unit(unit, "unsure"))
+        return replace(table, names=tuple(schema.names))
+
+    return [Found("", (), read)]
+
+
+def xlsx_tables(path: Path, request: Request) -> list[Found]:
+    """Each sheet that holds anything."""
+
+    def rows(sheet: str) -> Iterator[list[str]]:
+        with path.open("rb") as stream:
+            cells = openpyxl.load_workbook(stream, read_only=True, data_only=True)[sheet]
+            for row in cells.iter_rows(values_only=True):
+                yield ["" if cell is None else str(cell) for cell in row]
+
+    def read(sheet: str) -> Columns:
+        with reading("an xlsx workbook"):
+            return read_rows(rows(sheet), request)
+
+    with reading("an xlsx workbook"), path.open("rb") as stream:
+        import openpyxl
+
+        sheets = [sheet.title for sheet in openpyxl.load_workbook(stream, read_only=True).worksheets]
+        tops = {sheet: next(filter(any, rows(sheet)), None) for sheet in sheets}
+    return [Found(sheet, list(filter(None, top)), partial(read, sheet)) for sheet, top in tops.items() if top]

@@ -1,0 +1,144 @@
+"""The grammar of a value that is made from columns, such as ``{flag} {size} ± {error} arcsec``.
+
+estimate = [flag] sum ["±" errors | "to" sum]
+errors   = term | "(" "+" term "," "-" term ")" [unit]
+sum      = term {("+" | "-") term}
+term     = ["-"] ["10^"] (column | number | "(" estimate ")") [exponent] ["%" | "dex"] [unit]
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NoReturn
+
+from raise_infer.inputs import limits
+from raise_infer.inputs.errors import Ambiguous, InputError
+from raise_infer.inputs.notation import parse_number, plain_signs
+
+FIELD = re.compile(r"\{([^{}]+)\}")
+_NUMBER = r"(?:\d+(?:[.,]\d+)*\.?|\.\d+)(?:[eE][-+]?\d+)?"
+_UNIT_PART = r"(?!to\b)[^\s{}()±,+<>-](?:[^\s{}()±,+-]|[-+](?=\d)|\([^(){}]*\))*"
+_MOST_BRACKETS = 50
+
+
+@dataclass(frozen=True)
+class Field:
+    """A reference to a column."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Term:
+    """One operand, and all that is written around it."""
+
+    operand: "Field | float | Estimate"
+    negated: bool = False
+    is_logarithm: bool = False  # it stands after 10^
+    exponent: Field | int = 0
+    relative: str = ""  # for an error: "%" or "dex"
+    unit: Field | str = ""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A sum of terms, with its flag, and with errors or an upper end."""
+
+    terms: tuple[Term, ...]
+    flag: Field | str = ""
+    errors: tuple[Term, ...] = ()  # one, or the upper and the lower
+    end: tuple[Term, ...] = ()
+
+
+def parse(text: str, holds_units: Callable[[str], bool] = lambda column: False) -> Estimate:
+    """``holds_units`` tells a value that is followed by its unit from a flag that is followed by its value."""
+    limits.enforce(text.count("("), _MOST_BRACKETS, "brackets", "Make that column before the fit.")
+    return _Parser(text, holds_units).whole()
+
+
+class _Parser:
+    def __init__(self, text: str, holds_units: Callable[[str], bool]) -> None:
+        self._written, self._holds_units = text, holds_units
+        pieces = FIELD.split(text)
+        self._names = pieces[1::2]  # these may hold any sign, so numbers stand in for them
+        self._rest = plain_signs("".join(f"{{{i // 2}}}" if i % 2 else piece for i, piece in enumerate(pieces)))
+
+    def whole(self) -> Estimate:
+        estimate = self._estimate()
+        if self._rest.strip():
+            self._fail()
+        return estimate
+
+    def _take(self, pattern: str) -> re.Match[str] | None:
+        if match := re.match(rf"\s*(?:{pattern})", self._rest):
+            self._rest = self._rest[match.end() :]
+        return match
+
+    def _field(self, pattern: str = r"\{(\d+)\}") -> Field | None:
+        match = self._take(pattern)
+        return Field(self._names[int(match[1])]) if match else None
+
+    def _fail(self) -> NoReturn:
+        raise InputError(
+            f'cannot read "{self._written}". Write columns in braces, as in "{{flag}} {{size}} ± {{error}} arcsec", '
+            '"10^{log_l} W/Hz" or "{north} + {south} Jy".'
+        )
+
+    def _estimate(self) -> Estimate:
+        flag: Field | str = ""
+        following = re.match(r"\s*\{\d+\}\s*(?:\{(\d+)\}|10\^\{|\((?!\+))", self._rest)
+        if sign := self._take("([<>])=?"):
+            flag = sign[1]
+        elif following and not (following[1] and self._holds_units(self._names[int(following[1])])):
+            flag = self._field() or ""
+        terms = self._sum()
+        if self._take(r"(?i:to)\b"):
+            return Estimate(terms, flag, end=self._sum())
+        return Estimate(terms, flag, self._errors() if self._take("±") else ())
+
+    def _sum(self) -> tuple[Term, ...]:
+        terms, signs = [self._term()], ""
+        while sign := self._take("([-+])"):
+            term, signs = self._term(), signs + sign[1]
+            terms.append(replace(term, negated=term.negated != (sign[1] == "-")))
+        if signs in ("+-", "-+"):
+            raise Ambiguous(
+                f'"{self._written}" is ambiguous. For unequal errors, write "{{x}} ± (+{{up}}, -{{down}})". '
+                'For a sum less a third column, write "({a} + {b}) - {c}".'
+            )
+        return tuple(terms)
+
+    def _errors(self) -> tuple[Term, ...]:
+        if not self._take(r"\(\s*\+"):
+            return (self._term(is_error=True),)
+        above = self._term(is_error=True)
+        below = self._term(is_error=True) if self._take(r"[,/;]?\s*-") else self._fail()
+        if not self._take(r"\)"):
+            self._fail()
+        relative, unit = self._relative(), self._unit()
+        return tuple(replace(t, relative=t.relative or relative, unit=t.unit or unit) for t in (above, below))
+
+    def _term(self, is_error: bool = False) -> Term:
+        negated = bool(not is_error and self._take("-"))
+        is_logarithm = bool(self._take(r"10\s*(?:\^|\*\*)"))
+        operand: Field | float | Estimate | None = self._field()
+        if operand is None and (number := self._take(f"({'-?' * is_logarithm}{_NUMBER})")):
+            operand = parse_number(number[1])
+        elif operand is None and self._take(r"\("):
+            operand = self._estimate()
+            if not self._take(r"\)"):
+                self._fail()
+        elif operand is None:
+            self._fail()
+        times = r"(?:[eE]|[x×*]\s*10\s*(?:\^|\*\*)|[x×*]\s*1[eE])"
+        power = self._take(rf"{times}([-+]?\d{{1,2}})(?![\d.])")
+        exponent = int(power[1]) if power else self._field(rf"{times}\{{(\d+)\}}") or 0
+        return Term(operand, negated, is_logarithm, exponent, self._relative() if is_error else "", self._unit())
+
+    def _relative(self) -> str:
+        match = self._take(r"(%|dex\b)")
+        return match[1] if match else ""
+
+    def _unit(self) -> Field | str:
+        match = self._take(rf"({_UNIT_PART}(?:\s+{_UNIT_PART})*)")
+        return match[1] if match else self._field() or ""

@@ -1,0 +1,131 @@
+"""The checks on a finished fit, each of which may warn, in plain words, that it should not be believed."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from raise_infer.cautions import Caution, Code
+from raise_infer.inference.draws import Draws
+from raise_infer.observations.measurements import Measurement
+from raise_infer.priors.parameters import QUANTITIES
+from raise_infer.records import diagnostics
+from raise_infer.records.summary import Summary
+
+POOR_FIT = 0.01  # posterior-predictive p-value
+WIDE = 15  # the 84th percentile over the 16th
+_BARELY_NARROWED = 0.8
+_HOST_RADIUS = 10  # kpc
+_JET_PHASE = 0.5  # Λ
+_FLATTEST = 0.5  # no model has a flatter spectrum
+_HEADLINES = {
+    "jet_power": ("jet power", "log_jet_power"),
+    "age": ("age", "log_age"),
+    "magnetic_field": ("magnetic field", "log_equipartition"),
+}
+_LOOSE: dict[str, Code] = {"jet_power": "loose_power", "age": "loose_age", "magnetic_field": "loose_field"}
+
+
+def cautions(summary: Summary, draws: Draws, measurements: Sequence[Measurement]) -> list[Caution]:
+    """Every warning that the summary's figures call for."""
+    return [
+        *_poor_fit(summary),
+        *_unconverged(summary),
+        *_unconstrained(summary),
+        *_against_edges(summary),
+        *_two_modes(draws),
+        *_out_of_reach(summary),
+        *_flat_spectrum(measurements),
+    ]
+
+
+def _poor_fit(summary: Summary) -> Iterator[Caution]:
+    p_value = summary["predictive_p_value"]
+    if p_value is not None and p_value < POOR_FIT:
+        worst = max(summary["residuals"], key=lambda datum: abs(datum["sigma"]))
+        side = "above" if worst["sigma"] > 0 else "below"
+        yield Caution(
+            "poor_fit",
+            f"The model cannot describe the data (p = {p_value:.1g}), so do not trust these errors. "
+            f"The worst datum is the {worst['datum']}, {abs(worst['sigma']):.1f}σ {side} the model.",
+        )
+
+
+def _unconverged(summary: Summary) -> Iterator[Caution]:
+    for state, run in summary["runs"].items():
+        if not run["converged"]:
+            yield Caution(
+                "unconverged",
+                f"The run for the {state} state did not converge ({run['sampler']}). Try another sampler.",
+            )
+        elif run["ln_evidence"] is None:
+            yield Caution("no_model", f"No {state} model was found that the priors and limits allow.")
+
+
+def _unconstrained(summary: Summary) -> Iterator[Caution]:
+    for name, (words, parameter) in _HEADLINES.items():
+        low, high = summary["parameters"][name]["p16"], summary["parameters"][name]["p84"]
+        interval = f"{low:.2g} to {high:.2g} {QUANTITIES[name].unit}"
+        if high > WIDE * low or (
+            name != "magnetic_field" and summary["narrowing"].get(parameter, 0) > _BARELY_NARROWED
+        ):
+            yield Caution(
+                _LOOSE[name], f"The data barely constrain the {words} ({interval}), so it depends on the priors."
+            )
+
+
+def _against_edges(summary: Summary) -> Iterator[Caution]:
+    for words, parameter in _HEADLINES.values():
+        if edge := summary["prior_edges"].get(parameter):
+            yield Caution(
+                "prior_edge",
+                f"The {words} lies against the {edge} edge of the prior on {parameter}, so it is only a limit.",
+            )
+
+
+def _two_modes(draws: Draws) -> Iterator[Caution]:
+    for name, (words, _) in _HEADLINES.items():
+        if modes := diagnostics.two_modes(np.log10(draws.values[name]), draws.weights):
+            low, high = (f"{10**mode:.2g}" for mode in modes)
+            yield Caution(
+                "two_modes",
+                f"The {words} has two modes, near {low} and {high} {QUANTITIES[name].unit}. "
+                "A median and an interval describe it poorly: see the corner plot.",
+            )
+
+
+def _out_of_reach(summary: Summary) -> Iterator[Caution]:
+    length, formed = (summary["parameters"][name]["median"] for name in ("length", "lobe_fraction"))
+    if length < _HOST_RADIUS:
+        yield Caution(
+            "inside_host",
+            f"Each lobe is about {length:.2g} kpc long, so it is inside its host galaxy, whose gas the model lacks.",
+        )
+    if formed < _JET_PHASE:
+        yield Caution(
+            "jet_phase",
+            f"The source may still be in its jet phase (lobe fraction {formed:.2f}), where the model is only rough.",
+        )
+
+
+def _flat_spectrum(measurements: Sequence[Measurement]) -> Iterator[Caution]:
+    indices = [
+        (m.value.value, m.value.error or 0) for m in measurements if m.observable == "spectral_index" and m.detected
+    ]
+    for observable in ("flux", "luminosity", "surface_brightness"):
+        points = [m for m in measurements if m.observable == observable and m.detected]
+        x = np.log([m.frequencies[0] for m in points])
+        if len(points) > 1 and np.ptp(x) > 0.3:
+            weights = np.array([1 / (((m.value.error or 0) / m.value.value) ** 2 + 0.05**2) for m in points])
+            x -= np.average(x, weights=weights)
+            leverage = weights @ x**2
+            indices.append(
+                (-(weights * x) @ np.log([m.value.value for m in points]) / leverage, 1 / math.sqrt(leverage))
+            )
+    if flat := [index for index, error in indices if index + max(error, 0.05) < _FLATTEST]:
+        kind = "inverted" if min(flat) < 0 else "flat"
+        yield Caution(
+            "flat_spectrum",
+            f"The spectrum is {kind} (α = {min(flat):.2f}, where steep is positive). The model has no core and no "
+            "absorption, so it does not apply.",
+        )

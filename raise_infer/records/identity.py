@@ -1,0 +1,66 @@
+"""The hashes in run.json, by which a later command recognises its own run.
+
+They are made from the notation and from the entries of files, which are public, and so cannot change unnoticed.
+"""
+
+import hashlib
+import json
+import re
+
+import numpy as np
+
+from raise_infer.inference.posterior import Assumptions, Posterior
+from raise_infer.likelihoods.custom import fingerprint
+from raise_infer.observations.data import SourceData
+from raise_infer.priors.prior import Priors
+
+Digests = dict[str, object]
+
+
+def digest(*parts: object) -> str:
+    """A short hash of JSON-like things and arrays."""
+    hasher = hashlib.sha256()
+    for part in parts:
+        hasher.update(
+            part.tobytes() if isinstance(part, np.ndarray) else json.dumps(part, sort_keys=True, default=str).encode()
+        )
+    return hasher.hexdigest()[:24]
+
+
+def fit_digests(posterior: Posterior) -> Digests:
+    """A hash of each part of a single fit, which ignores the order and spelling of its entries."""
+    source = posterior.source
+    images = source.resolved.images if source.resolved else ()
+    places = [(i.steps.tolist(), i.host, str(i.beam), i.frequency, i.noise) for i in images]
+    geometry = source.resolved and (source.resolved.geometry.position_angle, source.resolved.geometry.lengths)
+    return {
+        "data": digest(source.name, numbers_of(source), places, geometry, *(image.data for image in images)),
+        "priors": priors_digest(posterior.priors),
+        **_settings_digests(posterior.assumptions),
+    }
+
+
+def survey_digests(assumptions: Assumptions) -> Digests:
+    """The hashes of what the rows of a catalog or the mocks of a calibration share."""
+    return _settings_digests(assumptions) | {"model's priors": digest(assumptions.model.fit_defaults._asdict())}
+
+
+def numbers_of(source: SourceData) -> list[str]:
+    """Each of a source's single numbers in words, to nine figures."""
+    texts = [f"redshift: {source.redshift}"]
+    texts += [f"{m.label}: {m.value} {'kpc' * m.physical}" for m in source.measurements]
+    texts += [f"calibration: {c.low!r} {c.high!r} {c.error!r}" for c in source.calibrations]
+    return sorted(re.sub(r"\d+\.\d+(e[-+]\d+)?", lambda number: f"{float(number[0]):.9g}", text) for text in texts)
+
+
+def priors_digest(priors: Priors) -> str:
+    """A hash of the priors that are in force, wherever they were set."""
+    parameters = {name: str(prior) for name, prior in priors.parameters.items()}
+    return digest(parameters, {name: str(value) for name, value in priors.measured.items()}, priors.weights)
+
+
+def _settings_digests(assumptions: Assumptions) -> Digests:
+    return {
+        "model": digest(assumptions.model.settings),
+        "likelihood": digest(assumptions.errors.settings(), list(map(fingerprint, assumptions.user_terms))),
+    }

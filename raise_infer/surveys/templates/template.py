@@ -1,0 +1,238 @@
+"""A catalog template: a source file whose values name a table's columns."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from raise_infer.inputs import limits
+from raise_infer.inputs.entries import as_list, known_entries
+from raise_infer.inputs.errors import InputError, UnitError, located
+from raise_infer.inputs.kinds import Entries
+from raise_infer.inputs.notation import Value, parse_scalar, parse_value
+from raise_infer.inputs.sky import BEAM_SEPARATOR
+from raise_infer.inputs.tables.columns import ELEMENT, Column, Columns, Request, answers_to
+from raise_infer.inputs.tables.evaluation import Evaluator
+from raise_infer.inputs.tables.grammar import FIELD
+from raise_infer.inputs.tables.scales import Expected
+from raise_infer.inputs.tables.values import Values, first_like
+from raise_infer.inputs.units import StatedUnit, stated_unit
+from raise_infer.observations import measurements
+from raise_infer.observations.data import KEYS
+from raise_infer.observations.measurements import PER_STERADIAN, SECTIONS, UNITS, pairs
+from raise_infer.priors.parameters import DEFAULT_PRIORS, MEASURABLE, QUANTITIES
+from raise_infer.surveys.templates import selection, texts
+from raise_infer.surveys.templates.arrays import Constant, Texts, Tree
+from raise_infer.surveys.templates.selection import Condition
+
+SENTINELS = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
+_PLACEHOLDERS = {
+    "UNIT": "the column's unit, such as arcsec, kpc or mJy",
+    "FREQUENCY": "one such as 1.4 GHz",
+    "COLUMN": "the name of a column",
+}
+_OPTIONS = ("where", "blank", "keep", "units")
+_IMAGE_KEYS = ("file", "frequency", "beam", "unit", "noise", "mask")
+_TEXT = ("name", "spectrum", "mask", "file", "unit", "state", "assumed_cosmology")
+_PLAIN, _ANGLE, _FREQUENCY = Expected(("",)), Expected(("arcsec",)), Expected(("Hz",))
+_LOGARITHMS = {"log_jet_power": "W", "log_age": "Myr", "log_halo_mass": "Msun"}
+EXPECTED = {
+    **{name: Expected((unit,)) for name, unit in UNITS.items()},
+    **dict.fromkeys(("size", "width"), Expected(("arcsec", "kpc"))),
+    "luminosity": Expected(("W/Hz", PER_STERADIAN)),
+    "surface_brightness": Expected(("Jy/arcsec2", "Jy/beam", "K")),
+    **dict.fromkeys(("frequency", "bands"), _FREQUENCY),
+    "energy": Expected(("keV",)),
+    "lobe_lengths": _ANGLE,
+    "position_angle": Expected(("deg",)),
+    "noise": Expected(("Jy/beam", "Jy", "Jy/pixel", "Jy/arcsec2", "K")),
+    **{name: Expected((QUANTITIES[name].unit,), assume=True) for name in (*MEASURABLE, "viewing_angle")},
+    **{n: Expected((_LOGARITHMS.get(n, ""),), logarithm=True) for n in DEFAULT_PRIORS if n.startswith("log_")},
+}
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A template, worked out on a whole table."""
+
+    entries: dict[str, Tree]  # those of a source file, but for the two below
+    names: Texts
+    host: tuple[Values, Values] | None
+    conditions: tuple[Condition, ...]
+    kept: tuple[Column, ...]  # for the table of results
+    notes: tuple[str, ...]
+    has_logarithms: bool
+
+
+def request(template: Entries) -> Request:
+    """The columns that a template may mean."""
+    options: Any = next((value for key, value in template.items() if str(key).lower() == "table"), {})
+    with located("[table]"):
+        options = known_entries(options, _OPTIONS)
+        keys = [key for section in ("where", "units") for key, _ in pairs(options.get(section, {}))]
+    references = [str(name).strip().lower() for name in (*_fields(template), *keys, *as_list(options.get("keep")))]
+    names = {*references, *(match[1] for name in references if (match := ELEMENT.fullmatch(name)))}
+    return Request(lambda column: answers_to(column, names), keep_all=False)
+
+
+def refuse_placeholders(template: Entries) -> None:
+    """Stop at a line of a draft that was switched on, but not filled in."""
+    for text in _strings({key: entry for key, entry in template.items() if str(key).lower() not in ("name", "table")}):
+        words = FIELD.sub(" ", text.replace("{COLUMN}", "COLUMN")).split()
+        if word := next((word for word in words if word in _PLACEHOLDERS), None):
+            raise InputError(f'"{text}" is not filled in yet. In place of {word}, add {_PLACEHOLDERS[word]}.')
+
+
+def bind(template: Entries, table: Columns) -> Bound:
+    """Every column and unit is checked here, before any row is fitted."""
+    entries = {key: entry for key, entry in known_entries(template, (*KEYS, "table")).items() if entry is not None}
+    if "redshift" not in entries:
+        raise InputError('there is no redshift. Add, for example: redshift = "{z}"')
+    with located("[table]"):
+        options = known_entries(entries.pop("table", {}), _OPTIONS)
+        blanks = [*SENTINELS, *(parse_scalar("blank", b, "", -1e300) for b in as_list(options.get("blank")))]
+        units = {table.whole(str(name)).name: _own_unit(unit) for name, unit in pairs(options.get("units", {}))}
+        kept = tuple(_kept(table, str(name)) for name in dict.fromkeys(as_list(options.get("keep"))))
+    evaluator = Evaluator(table, blanks, units)
+    binder, trees = _Binder(evaluator), {}
+    with located("host"):
+        host = binder.host(entries.pop("host")) if "host" in entries else None
+    with located("name"):
+        names = binder.text(entries.pop("name", ""), blanks=False)
+    for key, entry in entries.items():
+        with located(f"[{key}]" if key in (*SECTIONS, "priors") else key):
+            trees[key] = binder.entry(key, entry)
+    with located("[table]: where"):
+        asked = pairs(options.get("where", {}))
+        conditions = tuple(selection.condition(str(name), allowed, evaluator, SENTINELS) for name, allowed in asked)
+    has_logarithms = any(scale.logarithm for scale in evaluator.scales.values())
+    return Bound(trees, names, host, conditions, kept, tuple(evaluator.notes), has_logarithms)
+
+
+class _Binder:
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator, self._length = evaluator, evaluator.table.length
+
+    def entry(self, key: str, entry: Any) -> Tree:
+        """One entry at the top of the template."""
+        if key in SECTIONS:
+            limits.enforce(len(pairs(entry)), limits.BANDS, "bands", "Average neighbouring bands.")
+            return [self._pair(key, band, value) for band, value in pairs(entry)]
+        if key == "priors":
+            return self._table(entry, (*DEFAULT_PRIORS, *MEASURABLE))
+        if key == "image":
+            return [self._table(i if isinstance(i, Mapping) else {"file": i}, _IMAGE_KEYS) for i in as_list(entry)]
+        if key == "calibration":
+            return [self._table(item, ("bands", "error")) for item in as_list(entry)]
+        if key == "lobe_lengths":
+            return [self._leaf(key, item) for item in as_list(entry)]
+        return self._leaf(key, entry)
+
+    def host(self, entry: Any) -> tuple[Values, Values]:
+        """Right ascension and declination."""
+        alternatives = isinstance(entry, list) and all(
+            isinstance(each, str) and len(FIELD.findall(each)) for each in entry
+        )
+        if (
+            alternatives
+            and len(entry) == 2
+            and all(FIELD.fullmatch(each) and self._evaluator.table[each[1:-1]].is_numeric for each in entry)
+        ):
+            raise InputError(f'a list holds alternatives. Write one position as "{" ".join(entry)}".')
+        options = [texts.positions(each, self._evaluator) for each in (entry if alternatives else [entry])]
+        ra, dec = (_first_present(angles) for angles in zip(*options, strict=True))
+        return ra, dec
+
+    def text(self, entry: Any, blanks: bool) -> Texts:
+        """The first of some alternatives that is not blank."""
+        options = [texts.joined(str(each), self._evaluator.table, blanks) for each in _alternatives(entry)]
+        return Texts(reduce(lambda first, second: np.where(first != "", first, second), options))
+
+    def _pair(self, observable: str, band: Any, entry: Any) -> Tree:
+        with located(f'"{band}"'):
+            if (setting := str(band).lower()) in ("beam", "assumed_index", "assumed_cosmology"):
+                return Constant(setting), self._leaf(setting, entry)
+            kind = {"spectral_index": "bands", "xray": "energy"}.get(observable, "frequency")
+            if not isinstance(entry, Mapping):
+                return self._leaf(kind, band), self._leaf(observable, entry)
+            parts = known_entries(entry, ("value", "beam"))
+            return self._leaf(kind, band), {
+                k: self._leaf(observable if k == "value" else k, v) for k, v in parts.items()
+            }
+
+    def _table(self, section: Any, known: tuple[str, ...]) -> Tree:
+        trees = {}
+        for key, entry in known_entries(section, known).items():
+            with located(key):
+                trees[key] = self._leaf(key, entry)
+        return trees
+
+    def _leaf(self, key: str, entry: Any) -> Tree:
+        options = _alternatives(entry)
+        if not any(_fields(entry)) and (key in (*_TEXT, "beam", "noise", *DEFAULT_PRIORS, *MEASURABLE)):
+            return Constant(options[0])
+        if key == "beam" and len(options) == 1 and all(self._evaluator.table[n].is_numeric for n in _fields(entry)):
+            return self._beam(options[0])
+        if key in (*_TEXT, "beam") or any("uniform in age" in str(option).lower() for option in options):
+            return self.text(entry, blanks=key in ("state", "beam", "log_age"))
+        found = [self._values(option, EXPECTED.get(key, _PLAIN), is_band=key == "bands") for option in options]
+        if key == "redshift":  # catalogs write 0 for an unknown one, so a later one is better
+            found = [*(values.blanked(values.value <= 0) for values in found), *found]
+        return _first_present(found)
+
+    def _values(self, option: Any, expected: Expected, is_band: bool) -> Values:
+        if isinstance(option, str) and FIELD.search(option):
+            return self._evaluator.evaluate(option, expected)
+        if is_band:
+            low, high = measurements.parse_band(option)
+            return Values.repeated(Value("range", low, high=high, unit="Hz"), self._length)
+        value = parse_value(option)
+        target, factor = first_like(
+            value.unit or expected.units[0] * expected.assume, [""] if expected.logarithm else expected.units
+        )
+        return Values.repeated(value.scaled(factor).in_unit(target), self._length)
+
+    def _beam(self, pattern: str) -> Tree:
+        """Its axes and its angle. A unit after the minor axis also stands for the major one."""
+        parts = BEAM_SEPARATOR.split(pattern.strip())
+        if len(parts) > 1 and parts[0].endswith("}"):
+            parts[0] += re.sub(r"^\s*(\{[^{}]*\}|[\d.]+)", "", parts[1])
+        kinds = (_ANGLE, _ANGLE, Expected(("deg",)))
+        return tuple(self._values(part, kinds[min(i, 2)], is_band=False) for i, part in enumerate(parts))
+
+
+def _alternatives(entry: Any) -> list[Any]:
+    if isinstance(entry, list) and (not entry or not all(any(_fields(option)) for option in entry[:-1])):
+        raise InputError('a list holds alternatives, which must name columns. Write a range as "36 to 40".')
+    return entry if isinstance(entry, list) else [entry]
+
+
+def _first_present(options: Sequence[Values]) -> Values:
+    return reduce(lambda first, second: first.replaced(~first.present, second), options).compacted()
+
+
+def _strings(entry: Any) -> Iterator[str]:
+    if isinstance(entry, str):
+        yield entry
+    elif isinstance(entry, Mapping | list | tuple):
+        for item in entry.items() if isinstance(entry, Mapping) else entry:
+            yield from _strings(item)
+
+
+def _fields(entry: Any) -> Iterator[str]:
+    return (name for text in _strings(entry) for name in FIELD.findall(text))
+
+
+def _own_unit(written: object) -> StatedUnit:
+    unit = stated_unit(str(written), "unsure") or StatedUnit("", "")
+    if unit.base is None or unit.logarithm is None:
+        raise UnitError(f'units: "{written}" is not understood. Write, for example, "mJy", "1e25 W/Hz" or "log(kpc)".')
+    return unit
+
+
+def _kept(table: Columns, name: str) -> Column:
+    with located("keep"):
+        return replace(table[name], name=name if ELEMENT.fullmatch(name) else table[name].name)
