@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 # docs/results.md explains each. No code is a part of another, so that a search for one finds no other.
 Code = Literal[
     "poor_fit", "unconverged", "no_model", "loose_power", "loose_age", "loose_field", "prior_edge", "two_modes",
-    "inside_host", "jet_phase", "flat_spectrum", "left_out", "assumed_error", "no_effect", "low_frequency",
-    "bad_position", "few_beams", "blank_slices",
+    "inside_host", "jet_phase", "excess_energy", "flat_spectrum", "left_out", "assumed_error", "no_effect",
+    "low_frequency", "bad_position", "few_beams", "blank_slices",
 ]  # fmt: skip
 
 

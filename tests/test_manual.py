@@ -66,6 +66,7 @@ def test_an_example_script_runs(script, checkout, monkeypatch, capsys):
         "samplers --only catalog",
         "images --only mocks",
         "real_data --only sources",
+        "independent",
         "paper_figures",
     ],
 )

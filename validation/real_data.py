@@ -30,23 +30,16 @@ def sources(options: argparse.Namespace) -> Iterator[tuple[str, ri.Source]]:
         yield "j0013_images", common.j0013(data)
 
 
-def xray_flux(result: ri.Result) -> Any:
-    """The posterior's prediction at 1 keV, in nJy."""
-    x = result.samples
-    lobes = ri.Model().predict(
-        energies=1 * u.keV, redshift=x["redshift"], jet_power=x["jet_power"] * u.W, t_on=x["t_on"] * u.Myr,
-        t_off=x["t_off"] * u.Myr, axis_ratio=x["axis_ratio"], halo_mass=10 ** x["log_halo_mass"] * u.Msun,
-        equipartition=10 ** x["log_equipartition"], injection_index=x["injection_index"],
-        radiating_fraction=10 ** x["log_radiating_fraction"], viewing_angle=x["viewing_angle"] * u.deg,
-    )  # fmt: skip
-    return np.quantile(lobes.xray_flux_density.to_value(u.nJy), [0.16, 0.5, 0.84])
-
-
 def fit_sources(options: argparse.Namespace) -> Iterator[list[object]]:
     for name, source in sources(options):
         result = ri.fit(source, out=options.out / name)
         style.save(result.plot_fit(), options.out / name / "fit", ["png"])
-        intervals = [*(interval(result, quantity) for quantity in SHOWN), xray_flux(result)]
+        style.save(result.corner(), options.out / name / "corner", ["png"])
+        xray = result.predict(energies=1 * u.keV).xray_flux_density
+        intervals = [
+            *(interval(result, quantity) for quantity in SHOWN),
+            np.quantile(xray.to_value(u.nJy), [0.16, 0.5, 0.84]),
+        ]
         cells = ["" if middle is None else f"{middle:.2g} ({low:.2g}–{high:.2g})" for low, middle, high in intervals]
         factor = "" if result.ln_bayes_factor is None else f"{result.ln_bayes_factor:.1f}"
         yield [
@@ -63,7 +56,7 @@ def fit_catalog(options: argparse.Namespace, file: str, model: str = "default", 
     return ri.fit_catalog(
         path if stride == 1 else Table.read(path)[::stride],
         common.ROOT / "catalogs" / f"{file.partition('.')[0]}.toml",
-        model=ri.Model.read(common.ROOT / "models" / f"{model}.toml"),
+        model=ri.Model.read(model),
         out=options.out / f"{file.replace('.', '_')}_{model}",
         workers=options.workers,
         progress=True,

@@ -31,7 +31,14 @@ def against_reference(options: argparse.Namespace, label: str) -> Iterator[list[
             options.out / f"reference_{label}_{row['source']}_{row['state']}",
             label.replace("catalog", "importance"),
         )
-        result = ri.fit(source, state=row["state"], sampler=sampler, effective_samples=SETTINGS[label], out=out)
+        result = ri.fit(
+            source,
+            model=ri.Model.read("v1"),
+            state=row["state"],
+            sampler=sampler,
+            effective_samples=SETTINGS[label],
+            out=out,
+        )
         worst = max(abs(np.log10(interval(result, name)[1]) - float(row[f"log_{name}_50"])) for name in NAMES)
         factor = f"{result.ln_bayes_factor:.2f} against {row['ln_bayes_factor']}" if row["ln_bayes_factor"] else ""
         yield [label, row["source"], row["state"], f"{worst:.3f}", factor, "; ".join(misses(result, row)) or "none"]

@@ -35,7 +35,9 @@ def build_parser() -> argparse.ArgumentParser:
             added.add_argument(
                 "--out", type=Path, required=name in ("fit", "simulate"), metavar="DIR", help="folder for the results"
             )
-            added.add_argument("--model", type=Path, metavar="FILE", help="a model file")
+            added.add_argument(
+                "--model", type=Path, metavar="FILE", help="a model file, or a built-in one: v1, paper, king, ..."
+            )
             added.add_argument("--overwrite", action="store_true", help="replace the results that the folder holds")
         return added
 
@@ -79,7 +81,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_sampling(parser: argparse.ArgumentParser, samples: int, workers: str) -> None:
-    parser.add_argument("--likelihood", type=Path, metavar="FILE", help="an error-model file")
+    parser.add_argument("--likelihood", type=Path, metavar="FILE", help="an error-model file, or default")
     parser.add_argument(
         "--sampler", choices=("importance", "dynesty", "emcee"), default="importance", help="(default: %(default)s)"
     )
@@ -92,7 +94,10 @@ def _add_sampling(parser: argparse.ArgumentParser, samples: int, workers: str) -
 
 def _add_survey(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--template", type=Path, metavar="FILE", help="a source file whose values name the table's columns"
+        "--template",
+        type=Path,
+        metavar="FILE",
+        help="a source file whose values name the table's columns; or 3crr, g4jy or lotss",
     )
     _add_sampling(parser, samples=250, workers="processes (default: one for each core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")

@@ -3,11 +3,11 @@
 import json
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 from raise_infer import atomic
 from raise_infer.facade import inner
+from raise_infer.fitting import resuming
 from raise_infer.fitting.result import Result
 from raise_infer.fitting.solve import solve
 from raise_infer.inference.hypotheses import Sampling
@@ -18,7 +18,7 @@ from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model
 from raise_infer.observations.source import Source
-from raise_infer.records import folder, format_1, identity, report, storage
+from raise_infer.records import folder, report, storage
 from raise_infer.records.record import Record
 
 log = logging.getLogger(__name__)
@@ -57,8 +57,7 @@ def fit(
         return Result(solve(posterior, sampling, workers=workers, progress=progress))
 
     out = Path(out)
-    digests = (format_1 if folder.format_1_inputs(out, overwrite) else identity).fit_digests(posterior)
-    with folder.claim(out, "fit", digests | asdict(sampling), overwrite):
+    with resuming.claim(out, posterior, sampling, overwrite) as posterior:
         stored, checkpoints = out / "posterior.h5", out / folder.CHECKPOINTS
         if stored.exists():
             log.info(f"{out} holds this fit already.")

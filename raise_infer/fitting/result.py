@@ -5,12 +5,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
+from astropy.units import Quantity
+
 from raise_infer import atomic
 from raise_infer.arrays import Array
-from raise_infer.facade import Facade, wrap
+from raise_infer.facade import Facade, inner, wrap
 from raise_infer.likelihoods.settings import Likelihood
-from raise_infer.models.model import Model
+from raise_infer.models import arguments
+from raise_infer.models.model import Model, grow_in_chunks
+from raise_infer.models.prediction import Prediction
 from raise_infer.observations.source import Source
+from raise_infer.priors.parameters import model_inputs
 from raise_infer.records import provenance, report, storage
 from raise_infer.records.record import Record
 from raise_infer.records.summary import Summary
@@ -111,6 +116,16 @@ class Result(Facade[Record]):
             table[column].format = ".4g"
         table.add_index("name")
         return table
+
+    def predict(self, frequencies: Quantity | None = None, *, energies: Quantity | None = None) -> Prediction:
+        """The model for each of `samples`, at any observed radio ``frequencies`` and X-ray ``energies``.
+
+        Its ``flux_density`` and ``xray_flux_density`` are draws from the posterior, of shape (sample, band). They are
+        the model's own values, without the error model's scatter or any telescope's noise.
+        """
+        bands, inputs = arguments.bands(frequencies, energies), model_inputs(self.samples)
+        physics = inner(provenance.stored_model(self._inner)).physics
+        return Prediction(grow_in_chunks(physics, inputs, bands, threads=1), inputs.age.shape, bands)
 
     def latex(self) -> str:
         """A LaTeX table of the medians and 68% intervals."""

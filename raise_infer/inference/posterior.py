@@ -40,6 +40,7 @@ class Posterior:
 
     source: SourceData
     assumptions: Assumptions
+    overruling: FitSettings | None  # priors and a state that were given as arguments
     priors: Priors
     total: Sum
     images: "Images | None"  # it is one of the terms
@@ -69,8 +70,8 @@ class Posterior:
 def build(source: SourceData, assumptions: Assumptions, overruling: FitSettings | None = None) -> Posterior:
     """A source's posterior. Its priors overrule the model's, and ``overruling`` overrules both."""
     model, errors = assumptions.model, assumptions.errors
-    layers = [(model.origin, model.fit_defaults), (source.origin, source.fit_settings)]
-    priors = assemble(model.physics, source.redshift, [*layers, ("arguments", overruling)] if overruling else layers)
+    layers = [(source.origin, source.fit_settings), *([("arguments", overruling)] if overruling else [])]
+    priors = assemble(model, source.redshift, layers)
     warnings = [*source.warnings, *priors.warnings, *_idle_calibrations(source)]
     with located(source.origin):
         terms, notes = number_terms(source.measurements, source.calibrations, errors)
@@ -88,7 +89,9 @@ def build(source: SourceData, assumptions: Assumptions, overruling: FitSettings 
             warnings += images.warnings
             terms.append(images)
         terms += _adapted(assumptions, priors)
-    return Posterior(source, assumptions, priors, Sum(terms), images, (*source.notes, *notes), tuple(warnings))
+    return Posterior(
+        source, assumptions, overruling, priors, Sum(terms), images, (*source.notes, *notes), tuple(warnings)
+    )
 
 
 def _idle_calibrations(source: SourceData) -> list[Caution]:

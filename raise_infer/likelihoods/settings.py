@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypedDict, TypeVar, cast
 
 from raise_infer.facade import Facade
+from raise_infer.inputs import builtin
 from raise_infer.inputs.entries import known_entries, read_toml
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import parse_scalar
@@ -101,9 +102,11 @@ class Likelihood(Facade[ErrorModel]):
 
     @classmethod
     def read(cls, path: str | Path) -> "Likelihood":
-        """Read a likelihood file."""
+        """Read a likelihood file, or the built-in one, "default"."""
         with located(path):
-            return cls(**known_entries(read_toml(Path(path)), LikelihoodSettings.__annotations__))
+            return cls(
+                **known_entries(read_toml(builtin.find(path, "likelihoods")), LikelihoodSettings.__annotations__)
+            )
 
     def __repr__(self) -> str:
         return f"Likelihood({', '.join(f'{key}={value!r}' for key, value in self._inner.settings().items())})"

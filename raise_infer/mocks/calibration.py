@@ -118,12 +118,12 @@ def calibrate(
     """
     mocks, workers = whole_number("mocks", mocks, 10, 1_000_000), scheduling.worker_count(workers)
     setup = Setup(assumptions_of(model, likelihood, terms), Sampling.checked(sampler, seed, effective_samples))
-    rows = Rows(source, template) if template else None
+    rows, old = Rows(source, template) if template else None, folder.format_1_inputs(out, overwrite)
+    setup = setup.as_started(old)
     example = rows.check(setup.posterior) if rows else build(data_of(source), setup.assumptions)
     study = _Study(setup, None if rows else example.source, hotspots)
     warm_up(example)
     draw_mock(example, np.random.default_rng(0))  # stops here if mocks cannot be made
-    old = folder.format_1_inputs(out, overwrite)
     if not rows:
         inputs = (format_1 if old else identity).fit_digests(example)
     elif old:
@@ -136,6 +136,8 @@ def calibrate(
         if old and rows:
             with located(out):
                 _check_truths(saved, study, rows)
+        if old:
+            format_1.note_on_priors(out, setup.assumptions)
         done = saved.done()
         items = ((number, rows and _usable_row(rows, setup, number)) for number in range(mocks) if number not in done)
         scheduling.run_all(study.fit_mock, items, mocks, saved, workers=workers, scheduler=scheduler, progress=progress)

@@ -29,6 +29,7 @@ EQUATIONS = {
         jet_phase=False, contrast_power=1.0, normal_over_shape=True, thermal_cap=False, equator_pressure=False
     ),
 }
+_SHARPNESS = 8  # of the turn from a lobe's own pressure to the one that its energy limit allows
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Physics:
     jet: Flow
     universe: Universe
     min_lorentz_factor: float
+    lobe_energy_limit: float | None
 
 
 class Inputs(NamedTuple):
@@ -81,7 +83,17 @@ def evolve(physics: Physics, inputs: Inputs, ages: Array, grid: Grid = STANDARD)
     scales = scales._replace(density=scales.density * inputs.density_scale)
     half_angle, lorentz = physics.jet.half_angle(inputs.axis_ratio), physics.jet.mean_lorentz_factor
     engine = dynamics.Engine(inputs.jet_power, inputs.t_on, inputs.axis_ratio, half_angle, lorentz)
-    return dynamics.evolve(physics.equations, physics.gas.shape, scales, engine, ages, grid)
+    state = dynamics.evolve(physics.equations, physics.gas.shape, scales, engine, ages, grid)
+    if physics.lobe_energy_limit is None:
+        return state
+    excess = _energy_share(state, inputs, ages) / physics.lobe_energy_limit
+    factor = (1 + excess**_SHARPNESS) ** (-1 / _SHARPNESS)
+    return state._replace(pressure=state.pressure * factor, head_pressure=state.head_pressure * factor)
+
+
+def _energy_share(state: Dynamics, inputs: Inputs, age: Array) -> Array:
+    volume = 2 * np.pi / 3 * state.length * state.half_width**2
+    return 3 * state.pressure * volume / (inputs.jet_power * np.minimum(inputs.t_on, age))
 
 
 class Lobes:
@@ -132,6 +144,11 @@ class Lobes:
     def magnetic_field(self) -> Array:
         """The field at the lobe's mean pressure."""
         return np.sqrt(2 * MU_0 * self.inputs.equipartition * self._electron_energy_density)
+
+    @property
+    def energy_share(self) -> Array:
+        """The energy in a lobe, 3pV, over what its jet has supplied."""
+        return _energy_share(self.state, self.inputs, self.inputs.age)
 
     @cached_property
     def ln_flux_per_luminosity(self) -> Array:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from raise_infer import cosmology as cosmologies
 from raise_infer.constants import MYR, OLDEST
 from raise_infer.facade import Facade, inner, wrap
+from raise_infer.inputs import builtin
 from raise_infer.inputs.entries import FitSettings
 from raise_infer.inputs.errors import InputError, choice, located, whole_number
 from raise_infer.inputs.kinds import BeamLike, Number, PositionLike, ValueLike
@@ -23,7 +24,7 @@ from raise_infer.models.environment import Environment, Halo
 from raise_infer.models.jet import Jet
 from raise_infer.models.lobes import EQUATIONS, Band, Inputs, Lobes, Physics
 from raise_infer.models.prediction import Batch, Prediction
-from raise_infer.models.settings import ForwardModel, ModelSettings
+from raise_infer.models.settings import DEFAULTS_NAMES, ForwardModel, ModelSettings
 
 if TYPE_CHECKING:
     from astropy.cosmology import FLRW
@@ -39,9 +40,10 @@ class Model(Facade[ForwardModel]):
     ``equations`` is "calibrated", "printed" or "lobe-only", and ``kernel`` is "exact" or "delta". ``environment`` is a
     `Halo` (the default), `King`, `PowerLaw` or `Tabulated`. ``cosmology`` is one of astropy's, or its name; the default
     is flat, with H0 = 70 and Ωm = 0.3. ``min_lorentz_factor`` is that of the radiating electrons.
+    ``lobe_energy_limit`` caps the share of its jet's energy that a lobe may hold; by default there is no cap.
 
     ``priors``, ``state`` and ``remnant_prior`` play no part in a prediction. They are defaults for the fits that use
-    this model, which a source can overrule.
+    this model, which a source can overrule. ``defaults="v1"`` starts them from the first release's priors.
     """
 
     def __init__(
@@ -56,12 +58,16 @@ class Model(Facade[ForwardModel]):
         priors: Mapping[str, ValueLike] | None = None,
         state: str | None = None,
         remnant_prior: float | None = None,
+        defaults: str | None = None,
+        lobe_energy_limit: float | None = None,
     ) -> None:
         if not isinstance(environment, Environment | None) or not isinstance(jet, Jet | None):
             raise InputError("environment must be a Halo, King, PowerLaw or Tabulated object, and jet a Jet object.")
         equations, kernel = choice("equations", equations, EQUATIONS), choice("kernel", kernel, ("exact", "delta"))
         with located("cosmology"):
             cosmology = None if cosmology is None else cosmologies.as_astropy(cosmology)
+        if lobe_energy_limit is not None:
+            lobe_energy_limit = parse_scalar("lobe_energy_limit", lobe_energy_limit, "", 0.01, 100)
         physics = Physics(
             equations=EQUATIONS[equations],
             exact_kernel=kernel == "exact",
@@ -69,6 +75,7 @@ class Model(Facade[ForwardModel]):
             jet=inner(jet or Jet()),
             universe=cosmologies.default_universe() if cosmology is None else cosmologies.tabulate(cosmology),
             min_lorentz_factor=parse_scalar("min_lorentz_factor", min_lorentz_factor, "", 1 - 1e-9, 1e5),
+            lobe_energy_limit=lobe_energy_limit,
         )
         settings = ModelSettings(
             equations=equations,
@@ -77,14 +84,16 @@ class Model(Facade[ForwardModel]):
             jet=physics.jet.settings(),
             cosmology=None if cosmology is None else cosmologies.describe(cosmology),
             min_lorentz_factor=physics.min_lorentz_factor,
+            lobe_energy_limit=lobe_energy_limit,
+            defaults=DEFAULTS_NAMES[-1] if defaults is None else choice("defaults", defaults, DEFAULTS_NAMES),
         )
-        self._inner = ForwardModel(physics, settings, FitSettings(priors, state, remnant_prior))
+        self._inner = ForwardModel(physics, settings, FitSettings(priors, state, remnant_prior), defaults is not None)
 
     @classmethod
     def read(cls, path: str | Path) -> "Model":
-        """Read a model file."""
+        """Read a model file, or a built-in one by its name, such as "v1", "paper" or "king"."""
         with located(path):
-            model = cls(**model_file.read(Path(path)))
+            model = cls(**model_file.read(builtin.find(path, "models")))
         return wrap(cls, replace(inner(model), origin=str(path)))
 
     def __repr__(self) -> str:

@@ -13,8 +13,8 @@ from raise_infer.inputs.tables.reading import read_small_table
 from raise_infer.inputs.tables.scales import Expected
 from raise_infer.models.environment import Environment, Halo, King, PowerLaw, Tabulated
 from raise_infer.models.jet import Jet
+from raise_infer.models.settings import ModelSettings
 
-_KEYS = ("equations", "kernel", "environment", "jet", "cosmology", "min_lorentz_factor")
 _GAS: dict[str, Callable[..., Environment]] = {"halo": Halo, "king": King, "power-law": PowerLaw, "table": Tabulated}
 
 
@@ -25,7 +25,7 @@ def read(path: Path) -> dict[str, Any]:
 
 def interpret(entries: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The arguments that a model file's entries give. File names are relative to ``folder``."""
-    arguments = known_entries(entries, _KEYS + FitSettings._fields)
+    arguments = known_entries(entries, [*ModelSettings.__annotations__, *FitSettings._fields])
     if "jet" in arguments:
         with located("[jet]"):
             arguments["jet"] = _build(Jet, arguments["jet"])

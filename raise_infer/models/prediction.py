@@ -111,6 +111,11 @@ class Prediction(Facade[Batch]):
         return self._shaped(self._lobes.state.lobe_fraction)
 
     @property
+    def energy_share(self) -> Array:
+        """The energy in a lobe, 3pV, over what its jet has supplied. Above 1, the model is not physical."""
+        return self._shaped(self._lobes.energy_share)
+
+    @property
     def magnetic_field(self) -> Quantity:
         """The field at the lobe's mean pressure."""
         return self._shaped(self._lobes.magnetic_field * 1e9, u.nT)

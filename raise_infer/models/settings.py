@@ -9,9 +9,11 @@ from raise_infer.models.gas import GasSettings
 from raise_infer.models.jet import JetSettings
 from raise_infer.models.lobes import Physics
 
+DEFAULTS_NAMES = ("v1", "v2")  # of the sets of default priors, oldest first
+
 
 class ModelSettings(TypedDict):
-    """The entries of a model file that set the physics."""
+    """The entries of a model file, but for its own priors."""
 
     equations: str
     kernel: str
@@ -19,6 +21,8 @@ class ModelSettings(TypedDict):
     jet: JetSettings
     cosmology: CosmologySettings | None
     min_lorentz_factor: float
+    lobe_energy_limit: float | None
+    defaults: str
 
 
 @dataclass(frozen=True)
@@ -28,4 +32,5 @@ class ForwardModel:
     physics: Physics
     settings: ModelSettings
     fit_defaults: FitSettings
+    chose_defaults: bool  # whether the user named them
     origin: str = "model"  # what to call it in a message

@@ -27,6 +27,7 @@ _LOGARITHMIC = (
     "length",
     "size",
     "luminosity_150",
+    "energy_share",
 )
 _REMNANT_ONLY = ("t_off", "off_fraction")
 _LEVELS = (0.68, 0.95)

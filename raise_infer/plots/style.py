@@ -46,7 +46,7 @@ def axis_label(name: str, logarithmic: bool) -> str:
     """A quantity's symbol and unit."""
     unit, symbol = QUANTITIES[name]
     if logarithmic:
-        return rf"$\log_{{10}}({symbol}\,/\,\mathrm{{{unit}}})$"
+        return rf"$\log_{{10}}({symbol}\,/\,\mathrm{{{unit}}})$" if unit else rf"$\log_{{10}} {symbol}$"
     return f"${symbol}$" + (f" ({unit})" if unit and not unit.startswith("dex") else "")
 
 

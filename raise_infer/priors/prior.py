@@ -16,10 +16,10 @@ from raise_infer.cosmology import Universe
 from raise_infer.inputs.entries import FitSettings, known_entries
 from raise_infer.inputs.errors import InputError, choice, located
 from raise_infer.inputs.notation import Value, as_text, parse_scalar, parse_value
-from raise_infer.models.lobes import Physics
+from raise_infer.models.settings import ForwardModel
 from raise_infer.observations.data import REDSHIFTS
 from raise_infer.priors.distributions import Distribution, LogNormal, Normal, SplitNormal, Uniform, UniformInPower
-from raise_infer.priors.parameters import DEFAULT_PRIORS, MEASURABLE, QUANTITIES, Values
+from raise_infer.priors.parameters import DEFAULT_PRIORS, DEFAULTS, MEASURABLE, QUANTITIES, Values
 
 STATES = ("active", "remnant", "either")
 _HINTS = {
@@ -127,9 +127,11 @@ class Priors:
         return words | measured | {"state": self.state, "remnant_prior": f"{self.remnant_prior:g}"}
 
 
-def assemble(physics: Physics, redshift: Value, layers: Sequence[Layer]) -> Priors:
-    """Combine the ``layers`` over the defaults. Each one overrules those before it."""
-    parameters: dict[str, Distribution | float] = dict(DEFAULT_PRIORS)
+def assemble(model: ForwardModel, redshift: Value, layers: Sequence[Layer]) -> Priors:
+    """Combine the ``layers`` over the model's priors, and those over its defaults. Each overrules those before it."""
+    physics, defaults = model.physics, DEFAULTS[model.settings["defaults"]]
+    layers = [(model.origin, model.fit_defaults), *layers]
+    parameters: dict[str, Distribution | float] = dict(defaults)
     if physics.gas.uses_halo_mass:
         parameters["log_density_scale"] = 0.0  # the halo's mass already makes its density uncertain
     measured, written, state, remnant_prior = {}, {}, "either", 0.1
@@ -146,7 +148,7 @@ def assemble(physics: Physics, redshift: Value, layers: Sequence[Layer]) -> Prio
                         if name in MEASURABLE:
                             measured[name] = _measurement(name, entry)
                         else:
-                            parameters[name] = _prior(name, written[name])
+                            parameters[name] = _prior(name, written[name], defaults[name])
 
     warnings = []
     if not physics.gas.uses_halo_mass:
@@ -172,10 +174,9 @@ def _prior_entries(section: Any) -> dict[str, Any]:
     return known_entries(section, [*DEFAULT_PRIORS, *MEASURABLE])
 
 
-def _prior(name: str, text: str) -> Distribution | float:
-    default = DEFAULT_PRIORS[name]
+def _prior(name: str, text: str, default: Distribution) -> Distribution | float:
     if name == "log_age" and (in_age := re.fullmatch(r"\s*uniform in age,?(.*)", text, re.IGNORECASE)):
-        ends = _prior(name, in_age[1]) if in_age[1].strip() else default
+        ends = _prior(name, in_age[1], default) if in_age[1].strip() else default
         if not isinstance(ends, Uniform):
             raise InputError('write "uniform in age", or with a range of log_age: "uniform in age, 0 to 3".')
         return UniformInPower(ends.low, ends.high)

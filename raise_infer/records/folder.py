@@ -17,7 +17,7 @@ MANIFEST = "run.json"
 CHECKPOINTS = "checkpoints"
 PLOTS = "source_plots"
 _REPLACED = ".replaced"  # where overwritten results wait until the new run has succeeded
-_ARCHIVE = "format_1"
+ARCHIVE = "format_1"
 _CURE = "Choose another folder, or pass --overwrite to replace them."
 _FIGURES = ("corner", "fit", "overview", "pp", f"{PLOTS}/*_corner", f"{PLOTS}/*_fit")
 _OUTPUTS = (
@@ -67,12 +67,18 @@ def format_1_inputs(folder: str | Path | None, overwrite: bool) -> dict[str, obj
 def archive(folder: Path, with_rows: bool) -> Path:
     """Copy results in format 1 to a folder within, before they are changed. What is there already stays."""
     for path in (folder / MANIFEST, *_outputs(folder)):
-        target = folder / _ARCHIVE / path.relative_to(folder)
+        target = folder / ARCHIVE / path.relative_to(folder)
         if not target.exists() and (with_rows or not path.name.startswith("rows.")):
             target.parent.mkdir(parents=True, exist_ok=True)
             with atomic.replacing(target) as temporary:
                 shutil.copyfile(path, temporary)
-    return folder / _ARCHIVE
+    return folder / ARCHIVE
+
+
+def clear(folder: Path) -> None:
+    """Remove a run's results, once they have been archived."""
+    for path in sorted(_outputs(folder), key=lambda path: path.name == "posterior.h5"):  # it marks them as old
+        path.unlink()
 
 
 def differs(parts: Iterable[str], detail: str = "") -> InputError:

@@ -7,8 +7,10 @@ written out here, so that nothing else in the package has to stay as it was. Nev
 import hashlib
 import inspect
 import json
+import logging
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,9 +23,16 @@ from raise_infer.priors import distributions
 from raise_infer.priors.distributions import Distribution
 from raise_infer.records.identity import Digests, digest
 
-ROW_BY_ROW = ("data", "priors")  # the hashes of a table, which cannot be made again: see `is_same_row`
+log = logging.getLogger(__name__)
+
+ROW_BY_ROW = ("data", "priors")  # the hashes of a table, which cannot be made again: see `is_same_source`
 
 _MODEL_KEYS = ("equations", "kernel", "environment", "jet", "cosmology", "min_lorentz_factor")
+_LATER_MODEL_KEYS = {"lobe_energy_limit": None, "defaults": "v1"}  # and what their absence meant
+_DEFAULT_FILE_PRIORS = {
+    "log_jet_power": "33 to 41", "log_age": "-2 to 3.3", "log_equipartition": "-1.5 ± 0.7",
+    "log_halo_mass": "13.5 ± 0.5", "injection_index": "0.5 to 1.0", "log_radiating_fraction": "-0.5 ± 0.4",
+}  # fmt: skip
 _ERROR_KEYS = ("min_lobe_fraction", "default_error", "default_index_error")
 _FLOOR_KEYS = ("size", "width", "flux", "spectral_index", "surface_brightness", "surface_brightness_shared", "xray")
 _IMAGE_KEYS = (
@@ -65,6 +74,33 @@ def survey_digests(assumptions: Assumptions) -> Digests:
     return _settings_digests(assumptions) | {"model's priors": digest(defaults)}
 
 
+def original_assumptions(
+    assumptions: Assumptions, stored: Digests, digests: Callable[[Assumptions], Digests]
+) -> Assumptions:
+    """What the same command meant in format 1: the default priors of that time, unless it names its own.
+
+    models/default.toml then wrote those priors out, which the hashes show.
+    """
+    model = assumptions.model
+    if model.chose_defaults and model.settings["defaults"] != "v1":
+        return assumptions
+    model = replace(model, settings={**model.settings, "defaults": "v1"})
+    candidates = [replace(assumptions, model=model)]
+    if not model.fit_defaults.priors:
+        written_out = replace(model, fit_defaults=model.fit_defaults._replace(priors=_DEFAULT_FILE_PRIORS))
+        candidates.append(replace(assumptions, model=written_out))
+    return max(candidates, key=lambda each: sum(stored.get(part) == value for part, value in digests(each).items()))
+
+
+def note_on_priors(folder: object, assumptions: Assumptions) -> None:
+    """Say that a folder keeps its priors, unless they were asked for."""
+    if not assumptions.model.chose_defaults:
+        log.warning(
+            f"The default priors have changed since {folder} was started, and it keeps the old ones (v1), which give "
+            "higher jet powers. For the new ones, choose another folder. See docs/upgrading.md."
+        )
+
+
 def as_it_was_read(entries: Any) -> Any:
     """Stored entries in today's notation. Format 1 took the error in 10^2.7 ± 0.1 to be linear, and not in dex."""
     if isinstance(entries, Mapping):
@@ -81,8 +117,8 @@ def warning_codes(warnings: Iterable[str]) -> list[str]:
     return [next((code for words, code in _WARNINGS.items() if words in text), "left_out") for text in warnings]
 
 
-def is_same_row(stored: SourceData, current: SourceData) -> bool:
-    """Whether a catalog's row reads now as it did when it was fitted.
+def is_same_source(stored: SourceData, current: SourceData) -> bool:
+    """Whether a source reads now as it did when it was fitted.
 
     The hashes of a catalog's data and priors were made from its cells as text, which is no longer kept. So such a
     folder is recognised row by row, from the inputs that each row's result holds.
@@ -119,8 +155,9 @@ def _settings_digests(assumptions: Assumptions) -> Digests:
     model: Mapping[str, object] = assumptions.model.settings
     errors = assumptions.errors
     sections = {"floors": _fields(errors.floors, _FLOOR_KEYS), "images": _fields(errors.images, _IMAGE_KEYS)}
+    later = {key: model[key] for key, absent in _LATER_MODEL_KEYS.items() if model[key] != absent}
     return {
-        "model": digest({key: model[key] for key in _MODEL_KEYS}),
+        "model": digest({key: model[key] for key in _MODEL_KEYS} | later),
         "likelihood": digest(_fields(errors, _ERROR_KEYS) | sections, list(map(_term, assumptions.user_terms))),
     }
 

@@ -42,7 +42,8 @@ def fit_digests(posterior: Posterior) -> Digests:
 
 def survey_digests(assumptions: Assumptions) -> Digests:
     """The hashes of what the rows of a catalog or the mocks of a calibration share."""
-    return _settings_digests(assumptions) | {"model's priors": digest(assumptions.model.fit_defaults._asdict())}
+    priors = digest(assumptions.model.settings["defaults"], assumptions.model.fit_defaults._asdict())
+    return _settings_digests(assumptions) | {"model's priors": priors}
 
 
 def numbers_of(source: SourceData) -> list[str]:
@@ -61,6 +62,6 @@ def priors_digest(priors: Priors) -> str:
 
 def _settings_digests(assumptions: Assumptions) -> Digests:
     return {
-        "model": digest(assumptions.model.settings),
+        "model": digest({key: value for key, value in assumptions.model.settings.items() if key != "defaults"}),
         "likelihood": digest(assumptions.errors.settings(), list(map(fingerprint, assumptions.user_terms))),
     }

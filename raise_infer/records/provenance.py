@@ -44,8 +44,8 @@ def describe(posterior: Posterior, sampling: Sampling) -> tuple[StoredInputs, li
     return inputs, [image.data for image in resolved.images]
 
 
-def stored_source(record: Record) -> SourceData:
-    """The source of a stored fit, with all the priors that were used."""
+def stored_source(record: Record, corrected: bool = False) -> SourceData:
+    """The source of a stored fit, with all the priors that were used: as it was read, or else ``corrected``."""
     inputs, resolved = record.inputs, None
     if record.pixels:
         from raise_infer.observations.images.geometry import Geometry
@@ -61,13 +61,13 @@ def stored_source(record: Record) -> SourceData:
         geometry = Geometry(**{**inputs["geometry"], "lengths": tuple(inputs["geometry"]["lengths"])})
         resolved = Resolved(images, geometry)
     entries = {**inputs["data"], **inputs["priors"]}
-    is_old = record.summary["format_version"] == 1
+    is_old = record.summary["format_version"] == 1 and not corrected
     return from_entries(format_1.as_it_was_read(entries) if is_old else entries, Path(), resolved=resolved)
 
 
 def stored_model(record: Record) -> Model:
-    """The model of a stored fit."""
-    return Model(**model_file.interpret(record.inputs["model"], Path()))
+    """The model of a stored fit. Format 1 does not name its default priors."""
+    return Model(**model_file.interpret({"defaults": "v1", **record.inputs["model"]}, Path()))
 
 
 def stored_likelihood(record: Record) -> Likelihood:

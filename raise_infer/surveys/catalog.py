@@ -49,7 +49,7 @@ def fit_catalog(
 ) -> "Table":
     """Fit every row of a table file, an astropy table or a pandas frame, and return an astropy table of results.
 
-    - ``template``: a template file, or a mapping with the same entries.
+    - ``template``: a template file, the name of a built-in one such as "g4jy", or a mapping with the same entries.
     - ``out``: a folder in which rows are saved as they come. The same call resumes, and fits only new rows.
     - ``first``: fit only this many rows, from the top.
     - ``workers``: a number of processes (by default, one for each core). ``scheduler`` is the address of a Dask
@@ -62,18 +62,21 @@ def fit_catalog(
     setup = Setup(assumptions_of(model, likelihood, terms), Sampling.checked(sampler, seed, effective_samples))
     workers, first = scheduling.worker_count(workers), None if first is None else whole_number("first", first, 1)
     rows, old = Rows(table, template), folder.format_1_inputs(out, overwrite)
+    setup = setup.as_started(old)
     warm_up(rows.check(setup.posterior))
     inputs = setup.digests(in_format_1=bool(old)) | {part: old.get(part) for part in format_1.ROW_BY_ROW if old}
     with output_folder(out, "catalog", inputs, overwrite) as place, store.open_store(place) as saved:
         with located(out):
             resuming.align(saved, rows, setup.assumptions, place)
+        if old:
+            format_1.note_on_priors(out, setup.assumptions)
         done = saved.done()
         length = max(min(first or len(rows), len(rows)), max(done, default=-1) + 1)
         if len(done) < length:
             saved.written = ""
         job, items = partial(_fit_row, setup), _items(rows, length, done)
         scheduling.run_all(job, items, length, saved, workers=workers, scheduler=scheduler, progress=progress)
-        results = results_table.results_table(saved, rows, length)
+        results = results_table.results_table(saved, rows, length, setup.assumptions.model.settings["defaults"])
         if out is not None:
             results_table.write_if_changed(results, place, saved, in_format_1=bool(old))
     if length < len(rows):

@@ -31,14 +31,15 @@ _FIGURES = (
 )
 _NARROWED = ("log_jet_power", "log_age", "log_equipartition")
 _TEXTS = ("name", "status", "message", "sampler", "warnings", "warning_codes")
+_AT_THE_END = ("energy_share", "warning_codes")  # so that the columns of format 1 keep their places
 _ASCII = str.maketrans(
     {"σ": " sigma", "α": "alpha", "ν": "nu", "±": "+/-", "−": "-", "∝": "~", "″": " arcsec", "Λ": "Lambda"}
 )
 _LONGEST_FITS_NAME = 60
 
 
-def results_table(store: Store, rows: Rows, length: int) -> Table:
-    """A row for each of the table's first ``length``. Numbers that a row lacks are NaN."""
+def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table:
+    """A row for each of the first ``length``, with NaN for any number that it lacks. ``defaults`` names the priors."""
     names = [f"{name}{ending}" for name in QUANTITIES for ending in _ENDINGS.values()]
     names += [*_FIGURES, *(f"{name}_narrowing" for name in _NARROWED)]
     numbers = np.full((len(names), length), np.nan)
@@ -64,7 +65,8 @@ def results_table(store: Store, rows: Rows, length: int) -> Table:
         Column(x, name, unit=units.get(name) or None, copy=False) for name, x in zip(names, numbers, strict=True)
     ]
     labels = [Column(np.array(texts.pop(name), str), name, copy=False) for name in _TEXTS]
-    table = Table([*labels[:3], *figures, *labels[3:]], meta={"FORMAT": FORMAT_VERSION}, copy=False)
+    ordered = sorted([*labels[:3], *figures, *labels[3:]], key=lambda column: column.name.startswith(_AT_THE_END))
+    table = Table(ordered, meta={"FORMAT": FORMAT_VERSION, "DEFAULTS": defaults}, copy=False)
     for name, angles in zip(("ra", "dec"), rows.bound.host or (), strict=False):
         table[name] = Column(angles.value[:length], unit="deg")
     for kept in rows.bound.kept:

@@ -76,7 +76,7 @@ def _match_format_1(old: Outcome, alike: list[int], rows: Rows, assumptions: Ass
             current = None
         if not record or not stored:
             return (number if old.status == "failed" else None), False
-        if current and format_1.is_same_row(stored.source, current.source):
+        if current and format_1.is_same_source(stored.source, current.source):
             if priors_digest(stored.priors) == priors_digest(current.priors):
                 return number, False
             part = "priors"

@@ -15,6 +15,7 @@ import numpy as np
 from raise_infer.arrays import Array
 from raise_infer.cautions import Caution
 from raise_infer.inference.posterior import Posterior
+from raise_infer.inputs import builtin
 from raise_infer.inputs.entries import FitSettings, read_toml
 from raise_infer.inputs.errors import Ambiguous, InputError, UnitError, located
 from raise_infer.inputs.kinds import Entries, TableLike, TemplateLike
@@ -65,9 +66,10 @@ class Rows:
 
     def __init__(self, table: TableLike, given: TemplateLike) -> None:
         self.origin = "template" if isinstance(given, Mapping) else str(given)
-        self._folders = [Path(path).parent for path in (table, given) if isinstance(path, str | Path)] or [Path()]
         with located(self.origin):
-            self.template = given if isinstance(given, Mapping) else read_toml(Path(given))
+            given = given if isinstance(given, Mapping) else builtin.find(given, "catalogs")
+            self._folders = [Path(path).parent for path in (table, given) if isinstance(path, str | Path)] or [Path()]
+            self.template = given if isinstance(given, Mapping) else read_toml(given)
             template.refuse_placeholders(self.template)
             request = template.request(self.template)
         with located(table if isinstance(table, str | Path) else "table"):

@@ -33,6 +33,12 @@ class Setup:
         """What a resumed run must not change."""
         return (format_1 if in_format_1 else identity).survey_digests(self.assumptions) | asdict(self.sampling)
 
+    def as_started(self, old: Digests | None) -> "Setup":
+        """For a folder in format 1, whose run.json says ``old``: the same with the default priors of that time."""
+        if not old:
+            return self
+        return replace(self, assumptions=format_1.original_assumptions(self.assumptions, old, format_1.survey_digests))
+
     def seeded(self, *key: object) -> Sampling:
         """The sampling for one fit, whose random stream depends on the run's seed and on ``key`` alone."""
         return replace(self.sampling, seed=int(identity.digest(self.sampling.seed, *key)[:15], 16))

@@ -21,11 +21,11 @@ def test_the_default_priors_are_the_documented_ones():
         (x["log_jet_power"], stats.uniform(33, 8)),
         (x["log_age"], stats.uniform(-2, 5.3)),
         (x["off_fraction"][x["off_fraction"] > 0], stats.uniform(0, 0.9)),
-        (x["log_equipartition"], stats.truncnorm(-2.5 / 0.7, 2.5 / 0.7, -1.5, 0.7)),
+        (x["log_equipartition"], stats.truncnorm(-3 / 0.6, 2 / 0.6, -1, 0.6)),
         (x["log_halo_mass"], stats.truncnorm(-4, 4, 13.5, 0.5)),
         (np.log(x["axis_ratio"] / 3), stats.truncnorm(np.log(0.4) / 0.35, np.log(4) / 0.35, 0, 0.35)),
-        (x["injection_index"], stats.uniform(0.5, 0.5)),
-        (x["log_radiating_fraction"], stats.truncnorm(-3.75, 1.25, -0.5, 0.4)),
+        (x["injection_index"], stats.truncnorm(-0.1 / 0.15, 0.4 / 0.15, 0.6, 0.15)),
+        (x["log_radiating_fraction"], stats.truncnorm(-1.55 / 0.3, 1.5, -0.45, 0.3)),
         (np.cos(np.radians(x["viewing_angle"])), stats.uniform(0, np.sqrt(0.75))),
     ]
     assert min(stats.kstest(values, law.cdf).pvalue for values, law in expected) > 1e-3

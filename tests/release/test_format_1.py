@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import astropy.units as u
 import numpy as np
 import pytest
 
@@ -149,3 +150,41 @@ def test_a_changed_cell_is_not_taken_for_a_misreading(copy_of, tmp_path):
 def test_the_words_of_old_warnings_get_their_codes():
     found = ri.load_catalog_source(STORED / "unfinished_catalog", "C")
     assert "loose_age" in found.warning_codes and len(found.warning_codes) == len(found.warnings)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("fit", "fit", REFERENCE / "sources/3c452.toml"),
+        ("catalog", "catalog", STORED / "table.csv", "--template", STORED / "template.toml"),
+    ],
+    ids=lambda arguments: arguments[0],
+)
+def test_the_same_command_says_that_the_defaults_have_changed(arguments, copy_of, command, tmp_path):
+    arguments = (*arguments[1:], "--out", copy_of(arguments[0]), "--effective-samples", 200)
+    status, printed, errors = command(*arguments)
+    assert status == 0 and "default priors have changed" in errors
+    status, same, errors = command(*arguments, "--model", "v1")
+    assert (status, same) == (0, printed) and "have changed" not in errors
+    for setting in ('defaults = "v2"', "lobe_energy_limit = 0.5"):
+        (tmp_path / "model.toml").write_text(setting)
+        assert command(*arguments, "--model", tmp_path / "model.toml")[0] == 2
+    status, _, errors = command(*arguments, "--overwrite")
+    assert status == 0 and "have changed" not in errors + command(*arguments)[2]
+
+
+def test_a_single_source_that_was_misread_is_fitted_again_and_its_old_result_is_kept(copy_of, caplog):
+    folder = copy_of("misread_fit")
+    result = fit(INPUTS / "misread_source.toml", folder)
+    assert "was misread" in caplog.text and result.to_dict()["priors"] == stored_summary("misread_fit")["priors"]
+    assert np.ptp(interval(result, "size")) > 1.5 * np.ptp(interval(ri.Result.load(folder / "format_1"), "size"))
+    assert json.loads((folder / "summary.json").read_text()) == result.to_dict()
+    caplog.clear()
+    assert (
+        fit(INPUTS / "misread_source.toml", folder).to_dict() == result.to_dict() and "was misread" not in caplog.text
+    )
+
+
+def test_an_old_result_predicts_with_its_own_model():
+    result = ri.Result.load(STORED / "fit")
+    assert np.median(result.predict(178 * u.MHz).flux_density.value) == pytest.approx(59.3, rel=0.1)

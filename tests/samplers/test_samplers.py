@@ -8,6 +8,7 @@ from raise_infer.samplers import importance
 from raise_infer.samplers.base import Task
 from tests.helpers import REFERENCE, double, misses, quick_fit, reference_posteriors
 
+V1 = ri.Model.read("v1")  # the priors of the reference posteriors
 ROWS = [row for row in reference_posteriors() if (REFERENCE / "sources" / f"{row['source']}.toml").exists()]
 
 
@@ -63,20 +64,23 @@ def test_poor_weights_hand_the_problem_to_dynesty(monkeypatch):
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{row['source']}-{row['state']}")
 def test_the_default_sampler_meets_the_reference_posteriors(row):
-    result = ri.fit(ri.Source.read(REFERENCE / "sources" / f"{row['source']}.toml"), state=row["state"])
+    result = ri.fit(ri.Source.read(REFERENCE / "sources" / f"{row['source']}.toml"), state=row["state"], model=V1)
     assert not misses(result, row) and result.effective_samples >= 2000
 
 
 @pytest.mark.parametrize("sampler", ["dynesty", "emcee"])
 def test_the_cross_checks_meet_a_reference_posterior(sampler):
     row = next(row for row in ROWS if row["source"] == "3c452" and row["state"] == "either")
-    assert not misses(quick_fit(ri.Source.read(REFERENCE / "sources/3c452.toml"), sampler=sampler), row)
+    assert not misses(quick_fit(ri.Source.read(REFERENCE / "sources/3c452.toml"), sampler=sampler, model=V1), row)
 
 
 def test_the_reference_check_fails_for_a_wrong_posterior():
     row = next(row for row in ROWS if row["source"] == "cygnus_a")
     assert misses(
-        quick_fit(ri.Source.read(REFERENCE / "sources/cygnus_a.toml"), priors={"log_radiating_fraction": -1.757}), row
+        quick_fit(
+            ri.Source.read(REFERENCE / "sources/cygnus_a.toml"), priors={"log_radiating_fraction": -1.757}, model=V1
+        ),
+        row,
     )
 
 

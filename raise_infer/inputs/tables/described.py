@@ -1,6 +1,7 @@
 """Text that describes its own columns: VOTable, ECSV, IPAC, and the byte-by-byte tables of CDS and the AAS."""
 
 import fnmatch
+import gc
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -20,7 +21,7 @@ from raise_infer.inputs.units import Brackets
 BYTE_BY_BYTE = re.compile(r"^Byte-by-byte Description of file:?(.*)", re.IGNORECASE | re.MULTILINE)
 IPAC = r"\A\s*(\\.*\n\s*)*\|.*\|\s*\n(\|[\s-]*(char|int|long|double|float|real|date|[cildfr])[\s-]*\||[^|]*$)"
 _RULES = ("------", "======")
-_CELLS_AT_ONCE = 500_000  # astropy holds a Python string for each
+_CELLS_AT_ONCE = 400_000  # astropy holds a Python string for each
 
 
 def votables(text: TextFile, request: Request) -> list[Found]:
@@ -127,6 +128,8 @@ def _in_pieces(
         with reading(kind):
             pieces.append(from_astropy(ascii.read([*header, *batch], format=style, guess=False), request, brackets))
         count, length = max(_CELLS_AT_ONCE // len(pieces[0].names), 1000), length + pieces[-1].length
+        if len(pieces) > 1:
+            gc.collect()  # astropy's readers refer to themselves, so their cells are not freed otherwise
         if length >= request.enough_rows:
             break
     return Columns(

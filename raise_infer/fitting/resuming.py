@@ -1,0 +1,55 @@
+"""Claiming the folder of a single fit, which may have been started in format 1."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+
+from raise_infer.inference.hypotheses import Sampling
+from raise_infer.inference.posterior import Assumptions, Posterior, build
+from raise_infer.observations.data import SourceData
+from raise_infer.records import folder, format_1, identity, provenance, storage
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def claim(out: Path, posterior: Posterior, sampling: Sampling, overwrite: bool) -> Iterator[Posterior]:
+    """The posterior that the folder is for: this one, or in format 1 the same under the priors of that time."""
+    old = folder.format_1_inputs(out, overwrite)
+    if not old:
+        with folder.claim(out, "fit", identity.fit_digests(posterior) | asdict(sampling), overwrite):
+            yield posterior
+        return
+
+    def under(assumptions: Assumptions) -> Posterior:
+        return build(posterior.source, assumptions, posterior.overruling)
+
+    original = under(
+        format_1.original_assumptions(posterior.assumptions, old, lambda each: format_1.fit_digests(under(each)))
+    )
+    digests, was_misread = format_1.fit_digests(original), False
+    if digests["data"] != old.get("data"):
+        is_same, was_misread = _compare_with_stored(out, posterior.source)
+        digests["data"] = old.get("data") if is_same else digests["data"]
+    with folder.claim(out, "fit", digests | asdict(sampling), overwrite):
+        format_1.note_on_priors(out, posterior.assumptions)
+        if was_misread:
+            kept = folder.archive(out, with_rows=False)
+            folder.clear(out)
+            log.warning(
+                f"This source was misread when it was fitted, so it is fitted again. The old result is in {kept}."
+            )
+        yield original
+
+
+def _compare_with_stored(out: Path, source: SourceData) -> tuple[bool, bool]:
+    """Whether the folder's result is of this source, and whether it must be fitted again."""
+    for path in (out / "posterior.h5", out / folder.ARCHIVE / "posterior.h5"):
+        if path.exists() and (record := storage.read(path)).summary["name"] == source.name:
+            if format_1.is_same_source(provenance.stored_source(record), source):
+                return True, False
+            is_same = format_1.is_same_source(provenance.stored_source(record, corrected=True), source)
+            return is_same, is_same and path.parent == out
+    return False, False
