@@ -117,7 +117,7 @@ def one_to_one(pairs: list[Pair]) -> Figure:
         for method, (marker, colour) in METHODS.items():
             key.plot([], [], marker, color=colour, label=method[0].upper() + method[1:])
         key.fill_between([], [], color="0.92", label="Within a factor of 2")
-        key.legend(loc="center", fontsize=10, title="Their method. Bars are our 68% intervals.")
+        key.legend(loc="center", fontsize=10, title="Their method (bars: our 68%)")
         key.set_axis_off()
     return figure
 
