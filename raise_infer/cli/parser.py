@@ -74,7 +74,7 @@ def build_parser() -> argparse.ArgumentParser:
     calibrate.add_argument("source", type=Path, help="a source file, or a table with --template")
     calibrate.add_argument("--mocks", type=int, default=200, metavar="N", help="(default: %(default)s)")
     calibrate.add_argument(
-        "--hotspots", action="store_true", help="add hotspots, a core and unequal lobes to mock images"
+        "--hotspots", action="store_true", help="add a core and unequal lobes to mock images, beside their hotspots"
     )
     _add_survey(calibrate)
     return parser

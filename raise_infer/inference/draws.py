@@ -28,6 +28,7 @@ class Draws:
         weights = np.maximum(run.weights[kept], least)
         values, lobes, _ = coordinates.place(run.points[kept])
         values |= reported(lobes) | {"log_likelihood": coordinates.posterior.log_likelihood(lobes)}
+        values |= coordinates.posterior.compact_values(lobes, rng)
         return cls(values, coordinates.posterior.total.residuals(lobes), weights / weights.sum())
 
     @classmethod

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,9 +11,10 @@ from raise_infer.arrays import Array
 from raise_infer.cautions import Caution
 from raise_infer.inputs.entries import FitSettings
 from raise_infer.inputs.errors import located
+from raise_infer.likelihoods.compact import ANCHOR, Blended, Compact, Core, Light
 from raise_infer.likelihoods.constraints import DerivedPrior, HasLobes
 from raise_infer.likelihoods.custom import Custom, UserTerm
-from raise_infer.likelihoods.numbers import number_terms
+from raise_infer.likelihoods.numbers import Hotspots, number_terms, with_error
 from raise_infer.likelihoods.settings import ErrorModel
 from raise_infer.likelihoods.term import Sum, Term
 from raise_infer.models.lobes import Lobes
@@ -42,10 +44,46 @@ class Posterior:
     assumptions: Assumptions
     overruling: FitSettings | None  # priors and a state that were given as arguments
     priors: Priors
-    total: Sum
-    images: "Images | None"  # it is one of the terms
+    terms: tuple[Term, ...]  # but for those of the images
+    images: "Images | None"
+    core: Core
     notes: tuple[str, ...]
     warnings: tuple[Caution, ...]
+
+    @cached_property
+    def compact(self) -> Compact | None:
+        """The terms that see hotspots or a core, if the source has images or lists either."""
+        every = [*self.terms, *(self.images.terms if self.images else ())]
+        has_hotspots = bool(self.images) or any(isinstance(term, Hotspots) for term in every)
+        if not has_hotspots and not self.core.frequencies:
+            return None
+        blended = [term for term in every if isinstance(term, Blended) and term.includes_compact]
+        return Compact(blended, self.core, self.assumptions.errors.hotspots if has_hotspots else None)
+
+    @cached_property
+    def total(self) -> Sum:
+        """All the terms."""
+        every = [*self.terms, *(self.images.terms if self.images else ())]
+        if not self.compact:
+            return Sum(every)
+        return Sum([*(term for term in every if term not in self.compact.terms), self.compact])
+
+    def light(self, values: Values) -> Light:
+        """The models of some draws, with their hotspots and the core."""
+        lobes = self.grow(values)
+        return Light(lobes, values.get("hotspot_share", np.zeros(len(lobes)))[None], self.core)
+
+    def compact_values(self, lobes: Lobes, rng: np.random.Generator) -> Values:
+        """Draws of the compact fluxes, for a source that has any."""
+        values = {}
+        if self.compact and self.compact.prior:
+            light = self.compact.draw(lobes, rng)
+            values |= {"hotspot_share": light.shares[0], "hotspot_flux_150": light.hotspots([ANCHOR])[0, 0]}
+        if self.core.frequencies:
+            values["core_flux_1400"] = np.maximum(
+                rng.normal(self.core.flux(1.4e9), self.core.error(1.4e9), len(lobes)), 0
+            )
+        return values
 
     def grow(self, values: Values) -> Lobes:
         """The models with these parameters."""
@@ -74,23 +112,24 @@ def build(source: SourceData, assumptions: Assumptions, overruling: FitSettings 
     priors = assemble(model, source.redshift, layers)
     warnings = [*source.warnings, *priors.warnings, *_idle_calibrations(source)]
     with located(source.origin):
-        terms, notes = number_terms(source.measurements, source.calibrations, errors)
-        for name, value in priors.measured.items():
-            if value.kind == "value" and not value.error:
-                value = replace(value, error=errors.default_error * value.value)
-                notes.append(f"{name} cannot be fixed, so it acts as a measurement with an error of {value.error:.3g}.")
-            terms.append(DerivedPrior(name, value))
         images = None
         if source.resolved:
             from raise_infer.likelihoods.images.terms import Images
 
             images = Images(source.resolved, source.measurements, errors)
-            notes += images.notes
-            warnings += images.warnings
-            terms.append(images)
+        listed_core = Core.of([with_error(m, errors) for m in source.measurements if m.observable == "core"])
+        core = images.core if images else listed_core
+        terms, notes = number_terms(source.measurements, source.calibrations, errors, core)
+        for name, value in priors.measured.items():
+            if value.kind == "value" and not value.error:
+                value = replace(value, error=errors.default_error * value.value)
+                notes.append(f"{name} cannot be fixed, so it acts as a measurement with an error of {value.error:.3g}.")
+            terms.append(DerivedPrior(name, value))
         terms += _adapted(assumptions, priors)
+    if images:
+        notes, warnings = notes + images.notes, warnings + images.warnings
     return Posterior(
-        source, assumptions, overruling, priors, Sum(terms), images, (*source.notes, *notes), tuple(warnings)
+        source, assumptions, overruling, priors, tuple(terms), images, core, (*source.notes, *notes), tuple(warnings)
     )
 
 

@@ -11,11 +11,14 @@ import numpy as np
 from raise_infer.arrays import Array
 from raise_infer.constants import ARCSEC, JANSKY, KPC
 from raise_infer.inputs.notation import Value
+from raise_infer.likelihoods.compact import Blended, Core, Light
 from raise_infer.likelihoods.comparison import Comparison
 from raise_infer.likelihoods.settings import ErrorModel
 from raise_infer.likelihoods.term import Ageing, Mismatch, Scale, Term
 from raise_infer.models.lobes import Band, Lobes
 from raise_infer.observations.measurements import Calibration, Measurement
+
+_NO_FLUX = 1e-30  # Jy
 
 
 class Measured(Term):
@@ -58,7 +61,10 @@ class Measured(Term):
         return self.comparison.residuals(self.ln_model(lobes))
 
     def simulate(self, lobes: Lobes, rng: np.random.Generator) -> "Measured | None":
-        values = self.comparison.simulate(self.ln_model(lobes)[:, 0], rng)
+        return self._mock(self.ln_model(lobes), rng)
+
+    def _mock(self, ln_model: Array, rng: np.random.Generator) -> "Measured | None":
+        values = self.comparison.simulate(ln_model[:, 0], rng)
         if values is None:
             return None
         mock = copy.copy(self)
@@ -92,12 +98,42 @@ class Width(Size):
         return 2 * lobes.state.half_width
 
 
-class Spectrum(Measured):
-    """Flux densities and luminosities of the whole source, in the radio or in X-rays."""
+class Integrated(Measured, Blended):
+    """Measurements that follow from the light of the whole source in some bands."""
+
+    @abstractmethod
+    def _from_light(self, ln_luminosity: Array, lobes: Lobes) -> Array:
+        """`ln_model` as (datum, trial, model), from the light as (band, trial, model)."""
 
     def ln_model(self, lobes: Lobes) -> Array:
-        is_flux = np.array([[not band.rest_frame] for band in self.bands])
-        return lobes.ln_luminosity(self.bands) + is_flux * (lobes.ln_flux_per_luminosity - math.log(JANSKY))
+        return self._from_light(lobes.ln_luminosity(self.bands)[:, None], lobes)[:, 0]
+
+    def ln_model_with(self, light: Light) -> Array:
+        """`ln_model` with the compact light. Its last axis runs over every model of each trial in turn."""
+        if not self.includes_compact:
+            return self.ln_model(light.lobes)
+        return self._from_light(light.ln_luminosity(self.bands), light.lobes).reshape(len(self.labels), -1)
+
+    def log_likelihood_with(self, light: Light) -> Array:
+        return self.comparison.log_likelihood(self.ln_model_with(light)).reshape(light.shares.shape)
+
+    def residuals_with(self, light: Light) -> Array:
+        return self.comparison.residuals(self.ln_model_with(light))
+
+    def mismatch_with(self, light: Light) -> Mismatch | None:
+        return self.comparison.mismatch(self.ln_model_with(light)) if self.scale == "brightness" else None
+
+    def simulate_with(self, light: Light, rng: np.random.Generator) -> Measured | None:
+        """`simulate` with the compact light."""
+        return self._mock(self.ln_model_with(light), rng)
+
+
+class Spectrum(Integrated):
+    """Flux densities and luminosities of the whole source."""
+
+    def _from_light(self, ln_luminosity: Array, lobes: Lobes) -> Array:
+        is_flux = np.array([[[not band.rest_frame]] for band in self.bands])
+        return ln_luminosity + is_flux * (lobes.ln_flux_per_luminosity - math.log(JANSKY))
 
     def ageing(self, lobes: Lobes) -> Ageing | None:
         """A cut-off is linear in frequency, in ln S, so that trend is the one measured."""
@@ -112,15 +148,23 @@ class Spectrum(Measured):
         return Ageing(weights @ self.comparison.ln_data[:, 0] - injected, model - injected, per_index)
 
 
+class XRays(Spectrum):
+    """The lobes' inverse-Compton flux densities."""
+
+    includes_compact = False
+
+
 class SurfaceBrightness(Spectrum):
-    """The flux density over (π/4) · size · width."""
+    """The lobes' flux density over (π/4) · size · width."""
+
+    includes_compact = False
 
     def ln_model(self, lobes: Lobes) -> Array:
         area = np.pi * lobes.projected_length * lobes.state.half_width / (ARCSEC * lobes.angular_distance) ** 2
         return super().ln_model(lobes) - np.log(area)
 
 
-class SpectralIndex(Measured):
+class SpectralIndex(Integrated):
     """α between two frequencies. Its errors are linear, which is to say fractional in e^α."""
 
     is_brightness = False
@@ -132,9 +176,9 @@ class SpectralIndex(Measured):
         lower = None if value.lower_error is None else value.lower_error * centre
         return Value(value.kind, centre, (value.error or 0) * centre, high, lower_error=lower)
 
-    def ln_model(self, lobes: Lobes) -> Array:
-        ln_flux, ln_frequency = lobes.ln_luminosity(self.bands), np.log([[band.frequency] for band in self.bands])
-        return -(ln_flux[1::2] - ln_flux[::2]) / (ln_frequency[1::2] - ln_frequency[::2])
+    def _from_light(self, ln_luminosity: Array, lobes: Lobes) -> Array:
+        ln_frequency = np.log([[[band.frequency]] for band in self.bands])
+        return -(ln_luminosity[1::2] - ln_luminosity[::2]) / (ln_frequency[1::2] - ln_frequency[::2])
 
     def ageing(self, lobes: Lobes) -> Ageing | None:
         """From the steepest index."""
@@ -145,11 +189,32 @@ class SpectralIndex(Measured):
         return Ageing((self.comparison.ln_data[row] - injected) / error, (model - injected) / error, 1 / error)
 
 
+class Hotspots(Integrated):
+    """The flux densities of both hotspots together. Their errors are linear, since a remnant's hotspots are 0."""
+
+    scale = None
+
+    def _compare(self, values: Sequence[Value]) -> Comparison:
+        return Comparison(values, [value.in_dex for value in values], self._floor, self._shared, self.is_brightness)
+
+    def _from_light(self, ln_luminosity: Array, lobes: Lobes) -> Array:
+        return np.full_like(ln_luminosity, math.log(_NO_FLUX))
+
+    def ln_model_with(self, light: Light) -> Array:
+        return np.log(light.hotspots(self.bands) + _NO_FLUX).reshape(len(self.labels), -1)
+
+
+class HotspotCeiling(Hotspots):
+    """Upper limits on them from the peaks in an image, whose edges are as soft as the floor."""
+
+    is_brightness = False
+
+
 def number_terms(
-    measurements: Sequence[Measurement], calibrations: Sequence[Calibration], settings: ErrorModel
+    measurements: Sequence[Measurement], calibrations: Sequence[Calibration], settings: ErrorModel, core: Core
 ) -> tuple[list[Term], list[str]]:
     """A term for each kind of measurement, and a note on any errors that had to be assumed."""
-    complete = [_with_error(measurement, settings) for measurement in measurements]
+    complete = [with_error(measurement, settings) for measurement in measurements]
     floors = settings.floors
     every_band = Calibration(0, math.inf, floors.surface_brightness_shared)
     kinds: list[tuple[type[Measured], tuple[str, ...], float, Sequence[Calibration]]] = [
@@ -158,11 +223,12 @@ def number_terms(
         (Spectrum, ("flux", "luminosity"), floors.flux, calibrations),
         (SpectralIndex, ("spectral_index",), floors.spectral_index, ()),
         (SurfaceBrightness, ("surface_brightness",), floors.surface_brightness, [*calibrations, every_band]),
-        (Spectrum, ("xray",), floors.xray, ()),
+        (XRays, ("xray",), floors.xray, ()),
+        (Hotspots, ("hotspots",), floors.hotspots, ()),
     ]
     terms: list[Term] = []
     for kind, observables, floor, shared in kinds:
-        if chosen := [m for m in complete if m.observable in observables]:
+        if chosen := [with_core_error(m, core) for m in complete if m.observable in observables]:
             terms.append(kind(sorted(chosen, key=lambda m: (m.frequencies, repr(m))), floor, shared))
 
     assumed = [m for m, filled in zip(measurements, complete, strict=True) if m != filled]
@@ -176,7 +242,17 @@ def number_terms(
     return terms, notes
 
 
-def _with_error(measurement: Measurement, settings: ErrorModel) -> Measurement:
+def with_core_error(measurement: Measurement, core: Core) -> Measurement:
+    """A total flux says less of the lobes if its core is uncertain."""
+    value = measurement.value
+    if measurement.observable != "flux" or not value.error or not (extra := core.error(measurement.frequencies[0])):
+        return measurement
+    lower = value.lower_error and math.hypot(value.lower_error, extra)
+    return replace(measurement, value=replace(value, error=math.hypot(value.error, extra), lower_error=lower))
+
+
+def with_error(measurement: Measurement, settings: ErrorModel) -> Measurement:
+    """The default error, for a value that has none."""
     value = measurement.value
     if value.kind != "value" or value.error:
         return measurement

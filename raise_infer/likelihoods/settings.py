@@ -31,6 +31,7 @@ class Floors:
     surface_brightness: float = 0.05
     surface_brightness_shared: float = 0.20
     xray: float = 0.20
+    hotspots: float = 0.20
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,20 @@ class ImageSettings:
     shared_departure: float = 0.40
     band_departure: float = _setting(0.10, 0.005, 2)
     departure_length: float = _setting(0.25, 0.01, 2)
+    gradient: float = _setting(1.0, _ZERO, 5)
     max_slices: float = _setting(24.0, 4.9, 100)
     min_slices: float = _setting(5.0, 3.9, 100)
     artefacts: float = _setting(0.02, _ZERO, 1)
     hotspot_zone: float = _setting(0.2, _ZERO, 0.5)
     ignore_core: bool = True
+
+
+@dataclass(frozen=True)
+class HotspotPrior:
+    """log10 of an active source's hotspots over its lobes, at 150 MHz, is normal."""
+
+    log_share: float = _setting(-1.3, -5, 2)
+    scatter: float = _setting(0.6, 0.01, 3)
 
 
 class LikelihoodSettings(TypedDict):
@@ -56,6 +66,7 @@ class LikelihoodSettings(TypedDict):
     default_index_error: float
     floors: dict[str, float]
     images: dict[str, float | bool]
+    hotspots: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -67,6 +78,7 @@ class ErrorModel:
     default_index_error: float
     floors: Floors
     images: ImageSettings
+    hotspots: HotspotPrior
 
     def settings(self) -> LikelihoodSettings:
         """The entries that remake this."""
@@ -77,8 +89,8 @@ class Likelihood(Facade[ErrorModel]):
     """The settings of the error model. likelihoods/default.toml lists and explains them.
 
     A model whose lobes have formed less than ``min_lobe_fraction`` is ruled out. A value with no error gets the
-    fraction ``default_error``, and a spectral index gets ``default_index_error``. ``floors`` and ``images`` hold any
-    entries of those sections of the file.
+    fraction ``default_error``, and a spectral index gets ``default_index_error``. ``floors``, ``images`` and
+    ``hotspots`` hold any entries of those sections of the file.
     """
 
     def __init__(
@@ -89,6 +101,7 @@ class Likelihood(Facade[ErrorModel]):
         default_index_error: float = 0.05,
         floors: Mapping[str, float] | None = None,
         images: Mapping[str, float | bool] | None = None,
+        hotspots: Mapping[str, float] | None = None,
     ) -> None:
         self._inner = ErrorModel(
             parse_scalar("min_lobe_fraction", min_lobe_fraction, "", _ZERO, 0.99),
@@ -96,6 +109,7 @@ class Likelihood(Facade[ErrorModel]):
             parse_scalar("default_index_error", default_index_error, "", 0, 2),
             _read_section("[floors]", Floors, floors or {}),
             _read_section("[images]", ImageSettings, images or {}),
+            _read_section("[hotspots]", HotspotPrior, hotspots or {}),
         )
         if self._inner.images.min_slices > self._inner.images.max_slices:
             raise InputError("[images]: min_slices is more than max_slices, so no source could be sliced. Lower it.")

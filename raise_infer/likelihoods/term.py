@@ -18,6 +18,15 @@ class Mismatch(NamedTuple):
     offset: Array
     error: float
 
+    @classmethod
+    def combined(cls, parts: Iterable["Mismatch | None"]) -> "Mismatch | None":
+        """The weighted mean of those that there are."""
+        found = [part for part in parts if part]
+        if not found:
+            return None
+        weights = np.array([part.error**-2 for part in found])
+        return cls(weights @ np.array([part.offset for part in found]) / weights.sum(), weights.sum() ** -0.5)
+
 
 class Ageing(NamedTuple):
     """How much steeper than at injection the spectrum is, in units of the data's error: as seen, and in each model."""
@@ -84,12 +93,7 @@ class Sum(Term):
     def mismatch(self, scale: Scale, lobes: Lobes) -> Mismatch | None:
         if scale == "brightness":
             lobes.prepare(self.bands)
-        found = [mismatch for term in self.terms if (mismatch := term.mismatch(scale, lobes))]
-        if not found:
-            return None
-        weights = np.array([mismatch.error**-2 for mismatch in found])
-        offset = weights @ np.array([mismatch.offset for mismatch in found]) / weights.sum()
-        return Mismatch(offset, weights.sum() ** -0.5)
+        return Mismatch.combined(term.mismatch(scale, lobes) for term in self.terms)
 
     def parts(self) -> list[Term]:
         return [part for term in self.terms for part in term.parts()]

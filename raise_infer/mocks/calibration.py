@@ -33,7 +33,7 @@ from raise_infer.surveys.rows import Row, Rows
 from raise_infer.surveys.setup import Setup, describe_failure, output_folder, warm_up
 from raise_infer.surveys.store import Outcome
 
-REALISTIC = Features(hotspots=0.2, core=0.02, asymmetry=0.2)
+REALISTIC = Features(core=0.02, asymmetry=0.2)
 _BATCH, _MOST_BATCHES = 64, 2000
 _REDRAWN = 20
 
@@ -48,10 +48,10 @@ def draw_mock(
         batch = posterior.grow(values)
         for i in np.flatnonzero(posterior.has_lobes(batch) == 0):
             lobes, features = batch.select(slice(i, i + 1)), REALISTIC if hotspots else Features()
-            if values["off_fraction"][i]:  # a remnant has lost its hotspots and core, but not its unequal lobes
-                features = replace(features, hotspots=0, core=0)
-            if total := remake(posterior.total, lobes, features, rng):
-                mock = replace(posterior, priors=priors, total=total)
+            if values["off_fraction"][i]:  # a remnant has lost its core, but not its unequal lobes
+                features = replace(features, core=0)
+            if remade := remake(posterior, lobes, features, rng):
+                mock = replace(remade, priors=priors)
                 truth = derived(lobes) | {"log_likelihood": mock.log_likelihood(lobes)}
                 return mock, {name: float(value[0]) for name, value in truth.items()}
     raise InputError(
@@ -114,7 +114,8 @@ def calibrate(
     """Fit mocks with the same kinds of data and errors as a `Source`, or as random rows of a table with a ``template``.
 
     Returns the contents of calibration.json: ``passed``, and for each quantity its coverage, ranks and p-value.
-    ``hotspots`` adds hotspots, a core and unequal lobes to mock images. Other arguments are those of `fit_catalog`.
+    ``hotspots`` adds a core and unequal lobes to mock images, whose hotspots are always drawn from their prior.
+    Other arguments are those of `fit_catalog`.
     """
     mocks, workers = whole_number("mocks", mocks, 10, 1_000_000), scheduling.worker_count(workers)
     setup = Setup(assumptions_of(model, likelihood, terms), Sampling.checked(sampler, seed, effective_samples))

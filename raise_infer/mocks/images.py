@@ -54,7 +54,8 @@ def mock_skies(
     result = []
     for sky, gain, frequency in zip(skies, gains, frequencies, strict=True):
         hotspot = features.hotspots / 2 * total * (frequency / lowest) ** -lobes.inputs.injection_index[0]
-        points = [(0.0, features.core * total), *((along, hotspot) for along in hotspots)]
+        at_tips = np.interp(np.array([-1, 1]) * slicing.HOTSPOT_POSITION, heights, gain)
+        points = [(0.0, features.core * total), *zip(hotspots, (hotspot * at_tips).tolist(), strict=True)]
         result.append(Rings(sky.flux * gain, sky.radius * wider, place(sky.along), sky.squash * longer / wider, points))
     return result
 

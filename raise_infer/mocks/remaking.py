@@ -6,30 +6,45 @@ from dataclasses import replace
 
 import numpy as np
 
-from raise_infer.constants import ARCSEC
+from raise_infer.constants import ARCSEC, JANSKY
+from raise_infer.inference.posterior import Posterior
 from raise_infer.inputs.errors import InputError
+from raise_infer.likelihoods.compact import Core
 from raise_infer.likelihoods.images.terms import Images
-from raise_infer.likelihoods.term import Sum
+from raise_infer.likelihoods.numbers import Integrated
 from raise_infer.mocks import images as mock_images
 from raise_infer.mocks.images import PIXELS_PER_BEAM, Features
-from raise_infer.models.lobes import Lobes
-from raise_infer.observations.images.geometry import measure
+from raise_infer.models.lobes import Band, Lobes
 from raise_infer.observations.images.image import Image
-from raise_infer.observations.images.resolved import Resolved
+from raise_infer.observations.images.resolved import Given, locate
 
 _DEEPEST = 1e-7  # Jy/beam. A mock gets no less noise than this, so the faintest go undetected, as they would.
 _MOST_MOCK_BEAMS = 48  # along a mock. A larger source is smoothed, since its slices are longer than a beam anyway.
 
 
-def remake(total: Sum, lobes: Lobes, features: Features, rng: np.random.Generator) -> Sum | None:
-    """Every term with mock data, or None if some came out as another kind of data. Images get the ``features``."""
-    mocks = []
-    for term in total.terms:
-        mock = _remake_images(term, lobes, features, rng) if isinstance(term, Images) else term.simulate(lobes, rng)
+def remake(posterior: Posterior, lobes: Lobes, features: Features, rng: np.random.Generator) -> Posterior | None:
+    """The posterior with mock data, or None if some came out as another kind of data.
+
+    Hotspots are drawn from their prior. Images also get the other ``features``.
+    """
+    light = posterior.compact.light(lobes, rng.standard_normal((1, 1))) if posterior.compact else None
+    images, core = None, posterior.core
+    if light and posterior.images:
+        lowest = Band(posterior.images.resolved.images[0].frequency)
+        flux = float(np.exp(lobes.ln_flux_density([lowest]))[0, 0]) / JANSKY
+        if not any(m.observable == "core" for m in posterior.images.listed):
+            light = replace(light, core=Core((lowest.frequency,), (features.core * flux,), (0,)))
+        features = replace(features, hotspots=float(light.hotspots([lowest])[0, 0, 0]) / max(flux, 1e-300))
+        if not (images := _remake_images(posterior.images, lobes, features, rng)):
+            return None
+        core = images.core
+    terms = []
+    for term in posterior.terms:
+        mock = term.simulate_with(light, rng) if light and isinstance(term, Integrated) else term.simulate(lobes, rng)
         if mock is None:
             return None
-        mocks.append(mock)
-    return Sum(mocks)
+        terms.append(mock)
+    return replace(posterior, terms=tuple(terms), images=images, core=core)
 
 
 def _remake_images(term: Images, lobes: Lobes, features: Features, rng: np.random.Generator) -> Images | None:
@@ -61,7 +76,7 @@ def _remake_images(term: Images, lobes: Lobes, features: Features, rng: np.rando
         noise = image.noise / gain * mock_images.beam_noise(len(image.data), image.pixel_size, image.beam, rng)
         images.append(replace(image, data=image.data + ripple + noise, noise=image.noise / gain))
     try:
-        mock = Images(Resolved.framed(images, measure(images)), term.listed, settings)
+        mock = Images(locate(images, Given()), term.listed, settings)
     except InputError:
         return None  # it was not detected
     return mock if bool(mock.sliced) == bool(term.sliced) else None

@@ -22,7 +22,7 @@ from raise_infer.observations.spectrum import read_spectrum
 if TYPE_CHECKING:
     from raise_infer.observations.images.resolved import Resolved
 
-IMAGE_KEYS = ("image", "host", "mask", "position_angle", "lobe_lengths")
+IMAGE_KEYS = ("image", "host", "middle", "mask", "position_angle", "lobe_lengths")
 KEYS = ("name", "redshift", "size", "width", "spectrum", *SECTIONS, "calibration", *IMAGE_KEYS, *FitSettings._fields)
 REDSHIFTS = (1e-5, 20.0)
 
@@ -60,9 +60,11 @@ def from_entries(
     imaged = [image.frequency for image in resolved.images] if resolved else []
     measurements, left_out = independent(listed, redshift.value, imaged)
     warnings += left_out
-    if not imaged and (idle := [key for key in IMAGE_KEYS[2:] if key in entries]):
+    if resolved:
+        notes, warnings = [*notes, *resolved.notes], [*warnings, *resolved.warnings]
+    if not imaged and (idle := [key for key in IMAGE_KEYS[3:] if key in entries]):
         warnings.append(Caution("no_effect", f"There are no images, so these have no effect: {', '.join(idle)}."))
-    if not measurements and not imaged:
+    if all(m.observable == "core" for m in measurements) and not imaged:
         raise MissingData('there are no data to fit. Add, for example: size = "90 ± 8 arcsec" and a [flux] section.')
     return SourceData(
         name=name,

@@ -20,8 +20,10 @@ UNITS = {
     "spectral_index": "",
     "surface_brightness": "Jy/arcsec2",
     "xray": "Jy",
+    "hotspots": "Jy",
+    "core": "Jy",
 }
-SECTIONS = ("flux", "luminosity", "spectral_index", "surface_brightness", "xray")
+SECTIONS = ("flux", "luminosity", "spectral_index", "surface_brightness", "xray", "hotspots", "core")
 PER_STERADIAN = "W/Hz/sr"  # older papers give luminosities in it
 LOWEST_USUAL_FREQUENCY = 10e6  # Hz. The ionosphere is opaque below it.
 _HZ_PER_KEV = float((1 * u.keV).to_value(u.Hz, u.spectral()))
@@ -41,6 +43,7 @@ class Measurement:
     def label(self) -> str:
         """What to call it in a message."""
         name = self.observable.replace("_", " ").replace("xray", "X-ray flux")
+        name = {"hotspots": "hotspot flux", "core": "core flux"}.get(name, name)
         if self.observable == "xray":
             return f"{name} at {self.frequencies[0] / _HZ_PER_KEV:.4g} keV"
         if len(self.frequencies) == 2:
@@ -152,7 +155,7 @@ def _read_entry(observable: str, key: Any, entry: Any, beam: Any) -> Measurement
         raise InputError("a limit must be above 0. Give a non-detection as its 3σ limit, or as a value with its error.")
     if observable == "luminosity" and 0 < value.value < 1e10 and (value.error or 0) < 1e10:
         raise InputError(f'{value.value:g} W/Hz is too faint. For a logarithm, write "10^{value.value:g} W/Hz".')
-    if observable == "flux" and abs(value.value) > 5e5:
+    if observable in ("flux", "hotspots", "core") and abs(value.value) > 5e5:
         raise InputError(f"{value.value:g} Jy is brighter than any radio galaxy. Check the unit: mJy is not MJy.")
     return Measurement(observable, value, (frequency,))
 

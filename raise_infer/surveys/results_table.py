@@ -31,7 +31,7 @@ _FIGURES = (
 )
 _NARROWED = ("log_jet_power", "log_age", "log_equipartition")
 _TEXTS = ("name", "status", "message", "sampler", "warnings", "warning_codes")
-_AT_THE_END = ("energy_share", "warning_codes")  # so that the columns of format 1 keep their places
+_AT_THE_END = ("energy_share", "hotspot_", "core_", "warning_codes")  # format 1's columns keep their places
 _ASCII = str.maketrans(
     {"σ": " sigma", "α": "alpha", "ν": "nu", "±": "+/-", "−": "-", "∝": "~", "″": " arcsec", "Λ": "Lambda"}
 )

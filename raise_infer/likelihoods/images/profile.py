@@ -9,11 +9,12 @@ from scipy.linalg import block_diag
 from raise_infer.arrays import Array
 from raise_infer.constants import ARCSEC, JANSKY
 from raise_infer.inputs.notation import Value
+from raise_infer.likelihoods.compact import Blended, Light
 from raise_infer.likelihoods.images import slicing
 from raise_infer.likelihoods.images.slicing import SlicedImage
 from raise_infer.likelihoods.numbers import Measured
 from raise_infer.likelihoods.settings import ImageSettings
-from raise_infer.likelihoods.term import Gaussian, Mismatch, Scale, Term
+from raise_infer.likelihoods.term import Gaussian, Mismatch, Scale
 from raise_infer.models.lobes import Lobes
 from raise_infer.observations.measurements import Measurement
 
@@ -23,7 +24,7 @@ _SPILL_SHARED, _SPILL_OWN = 0.3, 0.15  # errors of the spill, as a hotspot's pla
 _BEAM_ERROR = 0.1  # of the beam's variance
 
 
-class Profile(Term):
+class Profile(Blended):
     """The slices of all the images, under one covariance.
 
     Departures from the template multiply, while noise adds. So slices are compared as asinh(flux/softening), which is
@@ -34,8 +35,11 @@ class Profile(Term):
         self, images: Sequence[SlicedImage], scale_is_free: Sequence[bool], length_error: float, settings: ImageSettings
     ) -> None:
         self.images = list(images)
-        self.labels = [f"{i.image.label} at {i.centres[k]:+.3g} arcsec" for i in images for k in i.kept]
-        self._data = np.concatenate([i.cleaning @ i.slices.flux for i in images])
+        self.labels = [f"{i.image.label} at {place}" for i in images for place in _places(i)]
+        self._data = np.concatenate([i.fitted @ i.slices.flux for i in images])
+        response = block_diag(*(image.hotspot_response[:, None] for image in images))
+        self._lit = np.flatnonzero(abs(response).max(axis=1) > 0.01)  # the data that a hotspot adds to
+        self._hotspot_response = response[self._lit]
         noise = block_diag(*(_additive_errors(image, settings.artefacts) for image in images))
         scatter = math.hypot(settings.shared_departure, settings.band_departure, settings.calibration)
         self._softening = np.sqrt(np.diag(noise)) / scatter
@@ -49,7 +53,7 @@ class Profile(Term):
             + np.outer(per_ln, per_ln) * self._departures(scale_is_free, settings)
             + stretch @ stretch.T
         )
-        self._scale_weights = per_ln * np.repeat(np.logical_not(scale_is_free), [len(i.kept) for i in images])
+        self._scale_weights = per_ln * np.repeat(np.logical_not(scale_is_free), [len(i.fitted) for i in images])
         self._scale_error = math.hypot(0.6 * settings.shared_departure, settings.calibration, 0.05)
 
     def _departures(self, scale_is_free: Sequence[bool], settings: ImageSettings) -> Array:
@@ -72,51 +76,79 @@ class Profile(Term):
         for image in self.images:
             widths = np.diff(image.slices.edges)[image.kept]
             centres, density = image.centres[image.kept], image.cleaning @ image.slices.flux / widths
-            change = np.zeros((len(centres), 2))
+            change = np.zeros((len(image.fitted), 2))
             for lobe, side in enumerate((centres > 0, centres < 0)):
                 if side.sum() > 1:
-                    change[side, lobe] = np.gradient(density[side], centres[side]) * (centres * widths)[side]
+                    change[np.flatnonzero(side), lobe] = (
+                        np.gradient(density[side], centres[side]) * (centres * widths)[side]
+                    )
+                if image.has_tips and side.any():  # what the tip gains, its neighbour loses
+                    outermost = np.argmax(abs(centres) * side)
+                    change[-1, lobe] = -density[outermost] * (abs(centres[outermost]) + widths[outermost] / 2)
             changes.append(change)
         return np.clip(length_error * np.vstack(changes) * per_jansky[:, None], -0.5, 0.5)
 
     def model(self, lobes: Lobes) -> Array:
-        """The cleaned slices of every model, in Jy."""
+        """The fitted sums of every model's lobes, in Jy."""
         bands = [image.band for image in self.images]
         lobes.axial_light(bands)
         totals = np.exp(lobes.ln_flux_density(bands)) / JANSKY
         return np.vstack(
-            [total * image.project(lobes, image.cleaning) for image, total in zip(self.images, totals, strict=True)]
+            [total * image.project(lobes, image.fitted) for image, total in zip(self.images, totals, strict=True)]
         )
 
-    def _offsets(self, lobes: Lobes) -> Array:
-        return self._compared[:, None] - np.arcsinh(self.model(lobes) / self._softening[:, None])
+    def _compare(self, model: Array, rows: Array | slice = slice(None)) -> Array:
+        """The first axis of ``model`` runs over those ``rows`` of the data."""
+        return (self._compared[rows] - np.arcsinh(model.T / self._softening[rows])).T
 
-    def log_likelihood(self, lobes: Lobes) -> Array:
+    def _with_hotspots(self, model: Array, light: Light) -> Array:
+        """The rows that they light, as (row, trial, model)."""
+        hotspots = light.hotspots([image.band for image in self.images])
+        return model[self._lit, None] + np.tensordot(self._hotspot_response, hotspots, 1)
+
+    def log_likelihood_with(self, light: Light) -> Array:
         """Gaussian until χ² reaches the number of slices. Past that, the errors are scaled up to fit.
 
         The size of a real source's departures is only roughly known. Without this, the ones that the template
         describes worst, with wings or plumes, would get the most confident answers.
         """
-        white, count = self.residuals(lobes), len(self._data)
-        chi2 = np.einsum("ij,ij->j", white, white)
+        model, count = self.model(light.lobes), len(self._data)
+        offsets = self._compare(model)
+        white, columns = self.gaussian.whiten(offsets), self.gaussian.whiten(np.eye(count)[:, self._lit])
+        change = self._compare(self._with_hotspots(model, light), self._lit) - offsets[self._lit, None]
+        pull = 2 * (columns.T @ white)[:, None] + np.tensordot(columns.T @ columns, change, 1)
+        chi2 = np.einsum("ij,ij->j", white, white) + np.sum(change * pull, axis=0)
         scale = np.maximum(chi2 / count, 1)
         return self.gaussian.ln_norm - 0.5 * (chi2 / scale + count * np.log(scale))
 
+    def residuals_with(self, light: Light) -> Array:
+        model = self.model(light.lobes)
+        model[self._lit] = self._with_hotspots(model, light)[:, 0]
+        return self.gaussian.whiten(self._compare(model))
+
+    def log_likelihood(self, lobes: Lobes) -> Array:
+        return self.log_likelihood_with(Light.bare(lobes))[0]
+
     def residuals(self, lobes: Lobes) -> Array:
-        return self.gaussian.whiten(self._offsets(lobes))
+        return self.residuals_with(Light.bare(lobes))
 
     def mismatch(self, scale: Scale, lobes: Lobes) -> Mismatch | None:
         bright = self._scale_weights > 0.7
+        bright[self._lit] = False
         if scale != "brightness" or not bright.any():
             return None
         ratio = self._data[bright].sum() / np.maximum(self.model(lobes)[bright].sum(axis=0), 1e-100)
         return Mismatch(np.log(ratio), self._scale_error)
 
 
+def _places(image: SlicedImage) -> list[str]:
+    return [f"{image.centres[k]:+.3g} arcsec" for k in image.kept] + ["its tips"] * image.has_tips
+
+
 def _additive_errors(image: SlicedImage, artefacts: float) -> Array:
     """Noise, and the artefacts of deconvolution, which are a share of the brightest slice and correlated like noise."""
-    noise = image.cleaning @ image.slices.noise @ image.cleaning.T
-    brightest = np.max(image.cleaning @ image.slices.flux / np.sqrt(np.diag(noise)))
+    noise = image.fitted @ image.slices.noise @ image.fitted.T
+    brightest = np.max((image.fitted @ image.slices.flux / np.sqrt(np.diag(noise)))[: len(image.kept)])
     return noise * (1 + (artefacts * brightest) ** 2)
 
 
@@ -132,7 +164,9 @@ class Spread(Measured):
 
     def __init__(self, image: SlicedImage, floor: float) -> None:
         self._image, self._summed = image, image.cleaning.sum(axis=0, keepdims=True)
-        self._width2_per_variance = 16 / np.mean(image.footprint @ (1 - slicing.signed_heights() ** 2))
+        self._width2_per_variance = 16 / np.mean(
+            image.footprint[: len(image.kept)] @ (1 - slicing.signed_heights() ** 2)
+        )
         variance, error = _variance_across(image)
         if variance > 1.5 * error:  # the width is then known to a third
             width = math.sqrt(self._width2_per_variance * variance)

@@ -1,10 +1,12 @@
 """Where a source is sliced, and the linear maps from the model's light to what each image's slices hold.
 
-Real sources have a core and hotspots, and the model has neither. So the slices that could hold one are given up:
-they only tell how much of such a point has spilt into their neighbours, and that is taken off data and model alike.
+The slices that could hold a core or a hotspot tell how much of such a point has spilt into their neighbours, and that is
+taken off data and model alike. The core's slice is then given up. Those of the two tips are added together, since one
+hotspot is often far brighter than the other.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +15,13 @@ from raise_infer.arrays import Array
 from raise_infer.likelihoods.settings import ImageSettings
 from raise_infer.models.kernels.particles import AXIAL_BINS
 from raise_infer.models.lobes import Band, Lobes
+from raise_infer.observations.images.geometry import Geometry
 from raise_infer.observations.images.image import Image
 from raise_infer.observations.images.resolved import Resolved
 from raise_infer.observations.images.slices import cut
 
 HOTSPOT_POSITION = 0.92  # of a lobe's length
+_PIVOT = 0.65  # the height of the middle of a lobe's light, about which a gradient turns
 _SUBDIVISIONS = 3
 HEIGHTS = (np.arange(AXIAL_BINS * _SUBDIVISIONS) + 0.5) / (AXIAL_BINS * _SUBDIVISIONS)
 _SKEWS = np.linspace(0, 1, 7)  # the share of a lobe's apparent length that is owed to its width
@@ -26,22 +30,22 @@ _DISC_RADIUS2 = (1 - HEIGHTS[1::_SUBDIVISIONS, None] ** 2) / 2  # the mean r̂²
 
 
 class Layout(NamedTuple):
-    """Slice edges along the axis in arcsec, and for each slice that is given up, where its point source would be."""
+    """Slice edges along the axis in arcsec, and for each slice that may hold a point source, where that would be."""
 
     edges: Array
     points: dict[int, float]
 
 
-def slice_length(resolved: Resolved, settings: ImageSettings) -> float:
+def slice_length(images: Sequence[Image], geometry: Geometry, settings: ImageSettings) -> float:
     """The coarsest beam, or a set fraction of the source if that is longer."""
-    return max(resolved.geometry.size / settings.max_slices, *(image.beam.major for image in resolved.images))
+    return max(geometry.size / settings.max_slices, *(image.beam.major for image in images))
 
 
-def lay_out(resolved: Resolved, settings: ImageSettings) -> Layout:
+def lay_out(images: Sequence[Image], geometry: Geometry, settings: ImageSettings) -> Layout:
     """One slice on the host, one over each tip, and equal ones between."""
-    step, beam = slice_length(resolved, settings), max(image.beam.major for image in resolved.images)
+    step, beam = slice_length(images, geometry, settings), max(image.beam.major for image in images)
     sides = []
-    for length in resolved.geometry.lengths:
+    for length in geometry.lengths:
         tip = max(settings.hotspot_zone * length, (1 - HOTSPOT_POSITION) * length + beam / 2)
         span = length - tip - step / 2
         count = max(math.floor(span / step), 1) if span > step / 2 else 0
@@ -49,7 +53,7 @@ def lay_out(resolved: Resolved, settings: ImageSettings) -> Layout:
     edges = np.concatenate([-np.array(sides[1][::-1]), sides[0]])
     points = {len(sides[1]) - 1: 0.0} if settings.ignore_core else {}
     if settings.hotspot_zone:
-        ahead, behind = (max(HOTSPOT_POSITION * length, step) for length in resolved.geometry.lengths)
+        ahead, behind = (max(HOTSPOT_POSITION * length, step) for length in geometry.lengths)
         points |= {0: -behind, len(edges) - 2: ahead}
     return Layout(edges, points)
 
@@ -73,6 +77,15 @@ class SlicedImage:
                 self.spill[:, i] = response[self.kept] / response[i]
         self.cleaning = np.eye(len(self.centres))[self.kept] - self.spill
 
+        ends = [0, len(self.centres) - 1]
+        self.has_tips = all(i in layout.points and self.slices.usable[i] for i in ends)
+        tips = np.isin(np.arange(len(self.centres)), ends)[None][: int(self.has_tips)]
+        self._members = np.vstack([np.eye(len(self.centres))[self.kept], tips])
+        self.spill = np.vstack([self.spill, 0 * tips])
+        self.fitted = self._members - self.spill  # the sums of slices that are data: the kept ones, and then the tips
+        places = HOTSPOT_POSITION * np.array([geometry.lengths[0], -geometry.lengths[1]])
+        self.hotspot_response = self.fitted @ self.slices.response(places).mean(axis=1)
+
         self._thin, self._thick = (self._projection(geometry.lengths, radius) for radius in (0, 1))
         self.footprint = self._footprint(*geometry.lengths)
 
@@ -84,9 +97,9 @@ class SlicedImage:
         return both.reshape(len(self.centres), len(_SKEWS), AXIAL_BINS, -1).mean(axis=-1).swapaxes(0, 1)
 
     def _footprint(self, ahead: float, behind: float) -> Array:
-        """What share of each kept slice comes from each signed height, in a lobe of even brightness."""
+        """What share of each fitted sum comes from each signed height, in a lobe of even brightness."""
         positions = np.concatenate([-HEIGHTS[::-1] * behind, HEIGHTS * ahead])
-        weights = self.slices.response(positions)[self.kept] * (1 - signed_heights() ** 2) + 1e-12
+        weights = self._members @ self.slices.response(positions) * (1 - signed_heights() ** 2) + 1e-12
         return weights / weights.sum(axis=1, keepdims=True)
 
     def project(self, lobes: Lobes, combine: Array, moment: int = 0) -> Array:
@@ -107,9 +120,13 @@ def signed_heights() -> Array:
 
 
 def shared_departure(settings: ImageSettings) -> Array:
-    """The covariance in ln, between `signed_heights`, of the departure that all frequencies share (Matérn 3/2)."""
+    """The covariance in ln, between `signed_heights`, of the departure that all frequencies share.
+
+    It is a Matérn 3/2 process, and a gradient from the host to the tips that is the same in both lobes.
+    """
     x = math.sqrt(3) * abs(np.subtract.outer(signed_heights(), signed_heights())) / settings.departure_length
-    return settings.shared_departure**2 * (1 + x) * np.exp(-x)
+    slope = settings.gradient * (abs(signed_heights()) - _PIVOT)
+    return settings.shared_departure**2 * (1 + x) * np.exp(-x) + np.outer(slope, slope)
 
 
 def band_departure(settings: ImageSettings) -> Array:

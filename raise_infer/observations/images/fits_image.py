@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,32 +16,40 @@ from astropy.wcs import WCS
 from astropy.wcs.utils import wcs_to_celestial_frame
 
 from raise_infer.arrays import Array
+from raise_infer.cautions import Caution
 from raise_infer.inputs import limits
 from raise_infer.inputs.entries import known_entries
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import parse_scalar, parse_value
 from raise_infer.inputs.sky import Beam, parse_beam
-from raise_infer.inputs.text import check_file, read_text
-from raise_infer.observations.images import headers
-from raise_infer.observations.images.image import Image, box, robust_noise
+from raise_infer.inputs.text import check_file
+from raise_infer.observations.images import background, headers
+from raise_infer.observations.images.beams import read_beam
+from raise_infer.observations.images.image import Image, box
+from raise_infer.observations.images.masks import Mask
 from raise_infer.observations.measurements import parse_frequency
 
-KEYS = ("file", "frequency", "beam", "unit", "noise", "mask")
+KEYS = ("file", "frequency", "beam", "unit", "noise", "mask", "largest_scale")
 
 
 class ImageFile:
     """One ``[[image]]`` entry. The header is read at once, and pixels only when a cutout is asked for."""
 
-    def __init__(self, entry: Mapping[str, Any], host: tuple[float, float], folder: Path, mask: Any = None) -> None:
+    def __init__(self, entry: Mapping[str, Any], host: tuple[float, float], folder: Path, mask: Mask | None) -> None:
         self._entry = known_entries(entry, KEYS)
         if "file" not in self._entry:
             raise InputError('names no file. Add, for example: file = "407mhz.fits"')
         self._path = folder / str(self._entry["file"])
         self._host = SkyCoord(*host, unit="deg")
-        self._masks = [folder / str(name) for name in (mask, self._entry.get("mask")) if name]
+        self.own_mask = Mask(folder / str(self._entry["mask"])) if self._entry.get("mask") else None
+        self._masks = [each for each in (mask, self.own_mask) if each]
+        self.doubts: list[Caution] = []  # each follows the image's name
+        scale = self._entry.get("largest_scale")
+        self._largest_scale = None if scale is None else parse_scalar("largest_scale", scale, "arcsec")
         with self._open() as (hdus, hdu):
-            self._locate(hdu.header, hdu.shape)
-            self._describe(hdu.header, hdus)
+            header = headers.mended(hdu.header, hdus[0].header)
+            self._locate(header, hdu.shape)
+            self._describe(header, hdus)
 
     @contextmanager
     def _open(self) -> Iterator[tuple[Any, Any]]:
@@ -67,17 +76,42 @@ class ImageFile:
             raise InputError("has no sky coordinates in its header. Save it again with its WCS.")
         self._shape = tuple(shape[i] for i in sky_axes)
         self._plane = [None if i in sky_axes else _plane(header, len(shape) - i, n) for i, n in enumerate(shape)]
-        self._wcs = WCS(header, naxis=[len(shape) - i for i in sky_axes[::-1]])
-
-        x, y = (float(value) for value in self._wcs.world_to_pixel(self._host))
-        if not (-0.5 <= x <= self._shape[1] - 0.5 and -0.5 <= y <= self._shape[0] - 0.5):
-            raise InputError("does not cover the host. Check host, which is in ICRS, and that this is the right file.")
+        self._wcs, (x, y) = self._find_host(header, [len(shape) - i for i in sky_axes[::-1]])
         self._pixel = (x, y)
         around = self._wcs.pixel_to_world(x + np.array([1, 0, -1, 0]), y + np.array([0, 1, 0, -1])).icrs
         bearing = self._host.position_angle(around).rad
         offsets = self._host.separation(around).arcsec * np.array([np.sin(bearing), np.cos(bearing)])
         self._steps = (offsets[:, :2] - offsets[:, 2:]) / 2
         self.pixel_size = math.sqrt(abs(np.linalg.det(self._steps)))
+
+    def _find_host(self, header: Any, axes: list[int]) -> tuple[Any, tuple[float, float]]:
+        """At the pole itself, the standard turns a header with no LONPOLE by 180° from what radio imagers mean."""
+        try:
+            wcs = WCS(header, naxis=axes)
+            at_pole = "LONPOLE" not in header and wcs.wcs.crval[wcs.wcs.lat] == 90
+            choices = [WCS(fits.Header([*header.cards, ("LONPOLE", 180.0)]), naxis=axes), wcs] if at_pole else [wcs]
+            places = [tuple(map(float, each.world_to_pixel(self._host))) for each in choices]
+        except (ValueError, KeyError, TypeError) as error:
+            reason = " ".join(str(error).split())[-120:]
+            raise InputError(
+                f"has sky coordinates in its header that cannot be read ({reason}). Correct them."
+            ) from None
+        for wcs, (x, y) in zip(choices, places, strict=True):
+            if -0.5 <= x <= self._shape[1] - 0.5 and -0.5 <= y <= self._shape[0] - 0.5:
+                if at_pole:
+                    text = f"is centred on the pole, but has no LONPOLE. {wcs.wcs.lonpole:g}° was taken."
+                    self.doubts.append(Caution("doubtful_header", text))
+                return wcs, (x, y)
+        raise InputError("does not cover the host. Check host, which is in ICRS, and that this is the right file.")
+
+    def shares_grid_with(self, other: "ImageFile") -> bool:
+        """Whether a pixel of one is the same piece of sky in the other."""
+        return all(np.allclose(a, b, 1e-3, 0.05) for a, b in zip(self.grid, other.grid, strict=True))
+
+    @property
+    def grid(self) -> tuple[Array, Array]:
+        """The host's pixel, and the offset on the sky of a hundred pixels along each axis."""
+        return np.array(self._pixel), 100 * self._steps
 
     def _describe(self, header: Any, hdus: Any) -> None:
         """Find the frequency, beam and unit. Everything that is wrong with them is reported together."""
@@ -89,9 +123,15 @@ class ImageFile:
             except InputError as error:
                 problems.append(str(error))
 
-        self._frequency = attempt("frequency", parse_frequency, lambda: headers.frequency(header))
+        def noting(found: Any, doubts: list[Caution]) -> Any:
+            self.doubts += doubts
+            return found
+
+        self._frequency = attempt("frequency", parse_frequency, lambda: noting(*headers.frequency(header)))
         self._unit = attempt("unit", str, lambda: headers.unit(header))
-        self._beam = attempt("beam", parse_beam, lambda: self._in_icrs(headers.beam(header, hdus)))
+        self._beam = attempt(
+            "beam", parse_beam, lambda: self._in_icrs(noting(*read_beam(header, hdus, self.pixel_size)))
+        )
         if self._beam and not 1.5 * self.pixel_size <= self._beam.minor <= self.pixel_size * min(self._shape):
             problems.append(
                 f"has a beam of {self._beam.minor:.3g} arcsec, which cannot be right for {min(self._shape)} pixels of "
@@ -125,15 +165,19 @@ class ImageFile:
         with self._open() as (_, hdu):
             data = np.array(hdu.section[tuple(next(parts) if i is None else i for i in self._plane)], float)
         data = np.where(np.isfinite(data), data * self._scale, np.nan)
-        for path in self._masks:
-            with located(f"mask {path.name}"):
-                data[_masked(path, self._wcs, rows, columns)] = np.nan
+        data[background.padding(data)] = np.nan
+        for mask in self._masks:
+            data[mask.covers(self._wcs, rows, columns)] = np.nan
         if np.isnan(data).all():
             raise InputError("is blank around the host. Check host and any mask.")
         host = (self._pixel[0] - columns.start, self._pixel[1] - rows.start)
-        return Image(data.astype(np.float32), self._steps, host, self._beam, self._frequency, self._noise(data))
+        image = Image(data.astype(np.float32), self._steps, host, self._beam, self._frequency, 0, self._largest_scale)
+        image = background.flattened(image)
+        return replace(
+            image, noise=self._noise(image), noise_pattern=None if "noise" in self._entry else image.noise_pattern
+        )
 
-    def _noise(self, data: Array) -> float:
+    def _noise(self, image: Image) -> float:
         if "noise" in self._entry:
             with located("noise"):
                 value = parse_value(self._entry["noise"])
@@ -142,10 +186,9 @@ class ImageFile:
                 unit = f"{value.unit}/beam" if value.has_unit_like("Jy") else value.unit
                 factor = self._per_beam(unit)
             return parse_scalar("noise", self._entry["noise"], value.unit) * factor
-        noise = robust_noise(data)
-        if noise <= 1e-7 * np.nanmax(data):
+        if image.noise <= 1e-7 * np.nanmax(image.data):
             raise InputError('has no background to measure the noise on. Add, for example: noise = "0.1 mJy/beam"')
-        return noise
+        return image.noise
 
 
 def _plane(header: Any, axis: int, length: int) -> int:
@@ -158,27 +201,6 @@ def _plane(header: Any, axis: int, length: int) -> int:
             if total_intensity in codes:
                 return int(np.argmax(codes == total_intensity))
         raise InputError("holds no Stokes I plane. Give an image of the total intensity.")
-    if length > 1:
+    if length > 1 and kind not in headers.OBIT_AXES:
         raise InputError(f"is a cube, with {length} planes along {kind or f'axis {axis}'}. Save one plane as an image.")
     return 0
-
-
-def _masked(path: Path, wcs: Any, rows: slice, columns: slice) -> Array:
-    """The pixels of a cutout that lie inside the shapes of a DS9 region file."""
-    from regions import PixCoord, Regions
-
-    text = read_text(path, limits.TOML_BYTES)
-    y, x = np.mgrid[rows, columns]
-    inside = np.zeros(x.shape, bool)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")  # the library skips, with a warning, any shape that it cannot read
-            shapes = Regions.parse(text.replace("−", "-").replace("″", '"'), format="ds9")
-        for shape in shapes:
-            shape.meta["include"] = True
-            inside |= (shape.to_pixel(wcs) if hasattr(shape, "to_pixel") else shape).contains(PixCoord(x, y))
-    except Exception as error:  # its parser raises many kinds
-        raise InputError(f"cannot be read as DS9 regions ({error}). Save it from DS9 in fk5 or icrs.") from None
-    if not len(shapes):
-        raise InputError("holds no regions. Draw one around each unrelated source, or remove the mask entry.")
-    return inside

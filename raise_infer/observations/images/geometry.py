@@ -3,20 +3,31 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal, cast
 
 import numpy as np
-from scipy import optimize
+from scipy import ndimage, optimize
 
 from raise_infer.arrays import Array
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.sky import SIGMA_PER_FWHM, axes
+from raise_infer.observations.images import shapes
 from raise_infer.observations.images.detection import source_pixels
 from raise_infer.observations.images.image import Image
+from raise_infer.observations.images.slices import cut
 
 _CLEAR_PEAK = 15  # signal to noise
 _INNER_LEEWAY, _EDGE_LEEWAY = 1.5, 0.1  # how far, as a fraction, the profile may stray from that shape
 _TAIL = 0.25  # of the lobe's peak
 _TAPERS = (0, 2, 6, 16)  # a lobe's profile is taken to be a positive sum of x^n (1 − x²) for these n
+_FEW_BEAMS = 4.5  # along a source whose size is taken from its second moment
+_SIZE_PER_SIGMA, _SHAPE_ERROR = 3.3, 0.1  # for the model's lobes, with their hotspots
+_BEAM_ERROR = 0.07  # of its variance
+_MANY_BEAMS = 12  # along a source whose lobes an interferometer may miss
+HOTSPOT_SCALE = 1 / 8  # of a lobe's length. What is a point at this resolution counts as a hotspot.
+_MOST_UNEQUAL = 3.5  # of two lobes' lengths
+
+Extent = Literal["whole", "unresolved", "cut off", "one side", "tips"]  # how much of the source its lengths describe
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,8 @@ class Geometry:
     size_error: float
     half_aperture: float  # holds all the emission to each side of the axis, in the reference image
     reference: int  # the image that was measured
+    extent: Extent = "whole"
+    shape: tuple[shapes.Shape, ...] = ()  # the ways in which it is no straight FR II
 
     @property
     def size(self) -> float:
@@ -63,13 +76,97 @@ def measure(
         )
     if width:
         half_aperture = max(half_aperture, width / 2 + 0.5 * image.beam.major)
-    error = 0.0
+    error, extent = 0.0, cast(Extent, "whole")
     if lengths is None:
         sides = ((position_angle, along.max()), (position_angle + 180, -along.min()))
         (first, first_error), (second, second_error) = (_lobe_length(image, *side, half_aperture) for side in sides)
         lengths, error = (first, second), math.hypot(first_error, second_error)
+        if sum(lengths) < _FEW_BEAMS * image.beam.major:
+            lengths, error, extent = _from_spread(image, position_angle, along, half_aperture)
+        elif min(lengths) < max(lengths) / _MOST_UNEQUAL:
+            extent = "one side"
+        elif places := _bare_tips(images, image, position_angle, lengths, half_aperture):
+            lengths, extent = places, "tips"
+        if _runs_off(image, inside, position_angle, lengths):
+            extent = "cut off"
     half_aperture = max(half_aperture, sum(lengths) / 6)  # a typical lobe's, in case only a jet or hotspot shows
-    return Geometry(position_angle, lengths, error, half_aperture, reference)
+    is_resolved = inside.any() and extent != "cut off" and sum(lengths) > 4 * image.beam.major
+    shape = shapes.describe(image, inside, position_angle) if is_resolved else ()
+    return Geometry(position_angle, lengths, error, half_aperture, reference, extent, shape)
+
+
+def _bare_tips(
+    images: Sequence[Image], image: Image, position_angle: float, lengths: tuple[float, float], half_aperture: float
+) -> tuple[float, float] | None:
+    """The lengths of a large source that shows only its hotspots, with no lobe between them in any of its images."""
+    if sum(lengths) < _MANY_BEAMS * image.beam.major:
+        return None
+    for each in (each for each in images if each.beam.major < 2.5 * image.beam.major):
+        inner = max(1.5 * each.beam.major, 0.1 * min(lengths))
+        edges = np.array([-1.2 * lengths[1], -0.7 * lengths[1], -inner, inner, 0.7 * lengths[0], 1.2 * lengths[0]])
+        slices, between = (
+            cut(each, position_angle, edges, max(half_aperture, sum(lengths) / 10)),
+            np.array([0, 1, 0, 1, 0]),
+        )
+        if slices.flux @ between > 3 * math.sqrt(between @ slices.noise @ between) + 0.02 * slices.flux.sum():
+            return None
+        if each is image:
+            at_the_ends = slices.flux[0] + slices.flux[-1]
+    blurred = image.blurred_to(max(lengths) * HOTSPOT_SCALE)
+    peaks, places = shapes.tips(blurred, position_angle, lengths, half_aperture)
+    if peaks.sum() < 0.6 * at_the_ends or peaks.min() < 3 * blurred.noise:
+        return None
+    first, second = (
+        max(place + image.beam.major / 2, 0.94 * length) for place, length in zip(places, lengths, strict=True)
+    )
+    return min(first, lengths[0]), min(second, lengths[1])
+
+
+def _runs_off(image: Image, inside: Array, position_angle: float, lengths: tuple[float, float]) -> bool:
+    """Whether a lobe is still bright where its outer part meets an edge or a wide blank, or has no room to be seen."""
+    hole = np.ones((max(round(image.beam.minor / image.pixel_size), 2),) * 2)
+    unseen = np.pad(ndimage.binary_opening(np.isnan(image.data), hole), 1, constant_values=True)
+    border = ndimage.binary_dilation(unseen, iterations=2)[1:-1, 1:-1]
+    along, across = np.tensordot(axes(position_angle), image.offsets, 1)
+    for side, length, other in ((along, *lengths), (-along, *lengths[::-1])):
+        lobe = inside & (side > 0)
+        bright = (
+            max(5 * image.noise, 0.5 * float(np.nanmedian(image.data[lobe])))
+            if np.isfinite(image.data[lobe]).any()
+            else 0
+        )
+        if (border & lobe & (side > 0.8 * length) & (image.data > bright)).any():
+            return True
+        ahead = border & (abs(across) < image.beam.major) & (side > length)
+        if length < other / _MOST_UNEQUAL and (ahead & (side < 0.8 * other)).any():
+            return True
+    return False
+
+
+def _from_spread(
+    image: Image, position_angle: float, reach: Array, half_aperture: float
+) -> tuple[tuple[float, float], float, Extent]:
+    """The lobes of a source only a few beams long, from the second moment of its light, and the error of their sum.
+
+    Its edges are lost in the beam. If the moment is too, the lengths are only a limit.
+    """
+    frame, margin = axes(position_angle), 0.4 * image.beam.major
+    along, across = np.tensordot(frame, image.offsets, 1)
+    beam = image.beam.covariance(frame)[0, 0]
+    used = (along > reach.min() - margin) & (along < reach.max() + margin) & (abs(across) < half_aperture)
+    x, light = along[used], np.nan_to_num(image.data[used])
+    middle = light @ x / light.sum()
+    variance = light @ (x - middle) ** 2 / light.sum()
+    noise = (
+        image.noise * math.sqrt(2 * np.sum(((x - middle) ** 2 - variance) ** 2) / image.beams_per_pixel) / light.sum()
+    )
+    variance, error = variance - beam, math.hypot(noise, _BEAM_ERROR * beam)
+    if variance < 2.5 * error:
+        size = _SIZE_PER_SIGMA * math.sqrt(max(variance, 0) + 2 * error)
+        return (size / 2, size / 2), 0.0, "unresolved"
+    size = _SIZE_PER_SIGMA * math.sqrt(variance)
+    shift = float(np.clip(middle, -size / 4, size / 4))
+    return (size / 2 + shift, size / 2 - shift), size * math.hypot(error / (2 * variance), _SHAPE_ERROR), "whole"
 
 
 def _reference_image(images: Sequence[Image]) -> tuple[int, Array]:
@@ -78,6 +175,13 @@ def _reference_image(images: Sequence[Image]) -> tuple[int, Array]:
     peaks = [np.nanmax(image.data[mask], initial=0) / image.noise for image, mask in zip(images, masks, strict=True)]
     clear = [i for i, peak in enumerate(peaks) if peak >= min(_CLEAR_PEAK, max(peaks))]
     finest = min(images[i].beam.major for i in clear)
+    if finest > 2.5 * min(
+        image.beam.major for image, peak in zip(images, peaks, strict=True) if peak or not any(peaks)
+    ):
+        reach = np.ptp(images[clear[0]].offsets[:, masks[clear[0]]], axis=1).max() if any(peaks) else 0
+        if reach < 5 * finest:  # the clear images hardly resolve it, so a sharp one is better, however faint
+            clear = [i for i, peak in enumerate(peaks) if peak]
+            finest = min(images[i].beam.major for i in clear)
     best = min((i for i in clear if images[i].beam.major < 2.5 * finest), key=lambda i: images[i].frequency)
     return best, masks[best]
 
@@ -118,12 +222,12 @@ def _lobe_length(image: Image, position_angle: float, reach: float, half_apertur
     weight = 1 / np.hypot(noise, leeway * (abs(profile) + 0.1 * abs(bright)) + beyond * abs(profile))
 
     x = (np.arange(-100, 100) + 0.5) / 100
-    shapes = np.array([abs(x) ** n * (1 - x**2) for n in _TAPERS]).T
+    tapers = np.array([abs(x) ** n * (1 - x**2) for n in _TAPERS]).T
     trials = np.linspace(0.01, 1.25, 125) * reach
     misfit = np.empty(len(trials))
     for i, length in enumerate(trials):
         basis = np.column_stack(
-            [_gaussian(positions[:, None] - x * length, sigma) @ shapes, _gaussian(positions, sigma)]
+            [_gaussian(positions[:, None] - x * length, sigma) @ tapers, _gaussian(positions, sigma)]
         )
         misfit[i] = optimize.nnls(basis * weight[:, None], profile * weight, maxiter=200)[1] ** 2
     misfit *= spacing * SIGMA_PER_FWHM / sigma  # samples within a beam are not independent

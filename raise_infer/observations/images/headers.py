@@ -1,66 +1,95 @@
-"""The frequency, beam and unit of a radio image, from its header. Nothing missing or absurd is guessed."""
+"""The frequency and unit of a radio image, from its header. Nothing missing or absurd is guessed."""
 
 import math
 import re
 from typing import Any
 
+from raise_infer.cautions import Caution
+from raise_infer.constants import C
 from raise_infer.inputs.errors import InputError, UnitError
 from raise_infer.inputs.notation import parse_value
-from raise_infer.inputs.sky import Beam, parse_beam
+from raise_infer.inputs.sky import Beam
 from raise_infer.inputs.units import unit_factor
-from raise_infer.observations.measurements import jansky_per_kelvin, parse_frequency
+from raise_infer.observations.measurements import jansky_per_kelvin, megahertz, parse_frequency
 
-_FREQUENCY_CARDS = ("FREQ", "CFREQ", "OBSFREQ", "FREQUENC", "REFFREQ", "RESTFRQ", "RESTFREQ")
+_FREQUENCY_CARDS = ("FREQ", "CFREQ", "OBSFREQ", "FREQUENC", "REFFREQ")
+_REST_CARDS = ("RESTFRQ", "RESTFREQ")
+_INHERITED = ("BMAJ", "BMIN", "BPA", "BUNIT", "EQUINOX", "EPOCH", "RADESYS", *_FREQUENCY_CARDS, *_REST_CARDS)
+OBIT_AXES = ("SPECLNMF", "SPECLOGF")  # their first plane is the brightness at the axis's own frequency
 _MAX_AXES = 7
+_CURE = 'Add, for example: frequency = "5500 MHz"'
 
 
-def frequency(header: Any) -> float:
-    """The observed frequency in Hz, from an axis (which may have been squeezed out of the data) or from a card."""
-    candidates = [header.get(card) for card in _FREQUENCY_CARDS]
+def mended(header: Any, primary: Any) -> Any:
+    """A copy that holds what an extension inherits, and spells its coordinates as the standard does."""
+    is_extension, header = header is not primary, header.copy()
+    if is_extension:
+        has_beam = "BMAJ" in header
+        header.update(
+            {
+                k: primary[k]
+                for k in _INHERITED
+                if k in primary and k not in header and not (has_beam and k in _INHERITED[:3])
+            }
+        )
+        header.extend([("HISTORY", line) for line in primary.get("HISTORY", [])] if "HISTORY" not in header else [])
     for axis in range(1, _MAX_AXES):
-        if str(header.get(f"CTYPE{axis}", "")).upper().startswith("FREQ") and f"CRVAL{axis}" in header:
-            step = header.get(f"CD{axis}_{axis}", header.get(f"CDELT{axis}", 0) * header.get(f"PC{axis}_{axis}", 1))
-            at_plane = header[f"CRVAL{axis}"] + (1 - header.get(f"CRPIX{axis}", 1)) * step
+        if re.fullmatch(r"\s*deg(rees?)?\s*", str(header.get(f"CUNIT{axis}")), re.IGNORECASE):
+            header[f"CUNIT{axis}"] = "deg"
+    for card in ("EQUINOX", "EPOCH"):
+        if isinstance(header.get(card), str):
+            if not (match := re.fullmatch(r"\s*([BJ]?)\s*(\d{4}\.?\d*)\s*", header[card], re.IGNORECASE)):
+                raise InputError(
+                    f'has "{header[card]}" for {card} in its header. Correct it to a year, such as 2000.0.'
+                )
+            header[card] = float(match[2])
+            if match[1]:
+                header.setdefault("RADESYS", "FK4" if match[1] in "Bb" else "FK5")
+    return header
+
+
+def frequency(header: Any) -> tuple[float, list[Caution]]:
+    """The observed frequency in Hz, from an axis (which may have been squeezed out of the data) or from a card."""
+    rest = next(filter(None, map(header.get, _REST_CARDS)), None)
+    axes = [(str(header.get(f"CTYPE{n}", "")).upper(), n) for n in range(1, _MAX_AXES) if f"CRVAL{n}" in header]
+    for kind, axis in axes:
+        if kind.startswith("FREQ") or kind in OBIT_AXES:
             unit = str(header.get(f"CUNIT{axis}", "")).strip().upper().replace("KHZ", "kHz") or "Hz"
-            candidates.insert(0, f"{at_plane} {unit}")
-    cure = 'Add, for example: frequency = "5500 MHz"'
-    found = next((candidate for candidate in candidates if candidate), None)
-    if found is None:
-        raise InputError(f"has no frequency in its header. {cure}")
+            return _checked(
+                f"{_at_plane(header, axis) if kind.startswith('FREQ') else header[f'CRVAL{axis}']} {unit}"
+            ), []
+    if found := next(filter(None, map(header.get, _FREQUENCY_CARDS)), None):
+        return _checked(found), []
+    if not rest:
+        raise InputError(f"has no frequency in its header. {_CURE}")
+    for kind, axis in axes:
+        if kind.startswith(("VRAD", "VOPT", "FELO", "VELO")):
+            return _checked(_checked(rest) * _doppler_factor(header, kind, axis)), []
+    text = f"has only a rest frequency, {megahertz(_checked(rest))}. If it was observed at another, give frequency."
+    return _checked(rest), [Caution("doubtful_header", text)]
+
+
+def _at_plane(header: Any, axis: int) -> float:
+    step = header.get(f"CD{axis}_{axis}", header.get(f"CDELT{axis}", 0) * header.get(f"PC{axis}_{axis}", 1))
+    return header[f"CRVAL{axis}"] + (1 - header.get(f"CRPIX{axis}", 1)) * step
+
+
+def _doppler_factor(header: Any, kind: str, axis: int) -> float:
+    """Observed over rest frequency. VELO may follow any convention, which matters only at high speed."""
+    unit = str(header.get(f"CUNIT{axis}", "")).strip().lower() or "m/s"
+    speed = _at_plane(header, axis) * (unit_factor(unit, "m/s") or math.nan) / C
+    if not abs(speed) < (0.05 if kind.startswith("VELO") else math.inf):
+        raise InputError(f"has a velocity axis, {kind}, whose convention or unit is not clear. {_CURE}")
+    return 1 / (1 + speed) if kind.startswith(("VOPT", "FELO")) else 1 - speed
+
+
+def _checked(found: object) -> float:
     try:
         return parse_frequency(found if parse_value(found).unit else f"{found} Hz")
     except InputError:
         raise InputError(
-            f"has {found} for the frequency in its header, which is no radio frequency in Hz. {cure}"
+            f"has {found} for the frequency in its header, which is no radio frequency in Hz. {_CURE}"
         ) from None
-
-
-def beam(header: Any, hdus: Any) -> Beam:
-    """The restoring beam, from the header's cards, a CASA table, or the last AIPS HISTORY entry, in that order."""
-    import radio_beam
-
-    cure = 'Add, for example: beam = "10.1 arcsec" or beam = "6 x 4 arcsec, 30 deg"'
-    if "BMAJ" in header and ("BMIN" not in header or ("BPA" not in header and header["BMIN"] != header["BMAJ"])):
-        raise InputError(f"has only part of a beam in its header (BMAJ, BMIN and BPA). {cure}")
-    history = [line for line in header.get("HISTORY", []) if re.search(r"BMAJ\s*=.*BMIN\s*=.*BPA\s*=", line)]
-    try:
-        if "BMAJ" in header:
-            found = radio_beam.Beam.from_fits_header(header)
-        elif "BEAMS" in hdus:
-            found = radio_beam.Beams.from_fits_bintable(hdus["BEAMS"])[0]
-        elif history:
-            major, minor, angle = (
-                re.findall(rf"{key}\s*=\s*([-+.\dEe]+)", history[-1])[0] for key in ("BMAJ", "BMIN", "BPA")
-            )
-            found = [f"{major} deg", f"{minor} deg", f"{angle} deg"]
-        else:
-            found = None
-        result = None if found is None else parse_beam(found)
-    except (ValueError, TypeError, KeyError, IndexError, radio_beam.utils.RadioBeamError):
-        raise InputError(f"has a beam in its header that cannot be right. {cure}") from None
-    if result is None:
-        raise InputError(f"has no beam in its header. {cure}")
-    return result
 
 
 def unit(header: Any) -> str:
@@ -71,7 +100,11 @@ def unit(header: Any) -> str:
     plain = re.sub(r"\s*(/|\bper\b)\s*", "/", plain, flags=re.IGNORECASE)
     if kelvin := re.fullmatch(r"(m|u)?k(elvins?)?(\s*\(?t_?[a-z]*\*?\)?|_rj)?", plain, flags=re.IGNORECASE):
         return f"{(kelvin[1] or '').lower()}K"
-    parts = re.fullmatch(r"(m|u|micro|milli)?(?:jy|jansky)/(b(?:ea)?m|pix|px|sr|ster|arcsec)\S*", plain, re.IGNORECASE)
+    parts = re.fullmatch(
+        r"(m|u|micro|milli)?(?:jy|jansky)/(b(?:ea)?m|pix(?:el)?|px|sr|ster|arcsec\W*2)s?", plain, re.IGNORECASE
+    )
+    if re.search(r"m\s*/\s*s\b|m[\s.]*s\W*-1|hz", written, re.IGNORECASE):
+        raise UnitError(f'has the unit "{written}", so it is summed over a spectral line. Give a continuum image.')
     if not parts:
         problem = f'has the unit "{written}" in its header' if written else "has no unit in its header"
         raise UnitError(f'{problem}. Add the true one, for example: unit = "Jy/beam"')

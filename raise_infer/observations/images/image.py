@@ -1,16 +1,15 @@
 """A piece of a radio image around one source, placed relative to its host."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from raise_infer.arrays import Array
-from raise_infer.inputs.sky import Beam
+from raise_infer.inputs.sky import SIGMA_PER_FWHM, Beam
 from raise_infer.observations.measurements import megahertz
-
-MAD_PER_SIGMA = 0.6745
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +21,10 @@ class Image:
     host: tuple[float, float]  # in pixels (x, y)
     beam: Beam
     frequency: float  # Hz
-    noise: float  # Jy/beam
+    noise: float  # Jy/beam, at the host
+    largest_scale: float | None = None  # in arcsec, of what the telescope could see, if that was stated
+    background: float = 0.0  # Jy/beam, which has been taken off
+    noise_pattern: Array | None = None  # the noise at each pixel over that at the host, if it varies
 
     @property
     def label(self) -> str:
@@ -53,7 +55,31 @@ class Image:
         """The smallest part that holds everything within ``radius`` arcsec of the host."""
         rows, columns = box(self.steps, self.host, radius, self.data.shape)
         host = (self.host[0] - columns.start, self.host[1] - rows.start)
-        return Image(self.data[rows, columns].copy(), self.steps, host, self.beam, self.frequency, self.noise)
+        return replace(self, data=self.data[rows, columns].copy(), host=host, noise_pattern=None)
+
+    def pixels_of(self, offsets: Array) -> Array:
+        """(y, x) for offsets from the host, whose first axis is (east, north)."""
+        pixels = np.tensordot(np.linalg.inv(self.steps), offsets, 1)
+        return np.array([pixels[1] + self.host[1], pixels[0] + self.host[0]])
+
+    def sample(self, offsets: Array) -> Array:
+        """The brightness at some offsets, which is 0 where it is blank."""
+        return ndimage.map_coordinates(np.nan_to_num(self.data), self.pixels_of(offsets), order=1)
+
+    def centred_on(self, offset: Array) -> "Image":
+        """The same image, with its host moved."""
+        y, x = self.pixels_of(offset).tolist()
+        return replace(self, host=(x, y))
+
+    def blurred_to(self, width: float) -> "Image":
+        """With its beam widened until the minor axis is at least ``width``. A point keeps its peak."""
+        extra = math.sqrt(max(width**2 - self.beam.minor**2, 0))
+        if not extra:
+            return self
+        beam = Beam(math.hypot(self.beam.major, extra), width, self.beam.angle)
+        data = ndimage.gaussian_filter(np.nan_to_num(self.data), self.in_pixels(extra * SIGMA_PER_FWHM))
+        gain = beam.area / self.beam.area
+        return replace(self, data=data * gain, beam=beam, noise=self.noise * math.sqrt(gain))
 
 
 def box(steps: Array, centre: tuple[float, float], radius: float, shape: tuple[int, ...]) -> tuple[slice, slice]:
@@ -64,21 +90,3 @@ def box(steps: Array, centre: tuple[float, float], radius: float, shape: tuple[i
         for middle, half, side in zip(centre, reach, shape[::-1], strict=True)
     )
     return rows, columns
-
-
-def robust_noise(data: Array) -> float:
-    """The standard deviation of the background, or 0 if there is none to measure.
-
-    Sources only add light, so the negative pixels give a first guess that they cannot spoil. Exact zeros are padding.
-    """
-    values = data[np.isfinite(data) & (data != 0)]
-    values = values[:: len(values) // 300_000 + 1].astype(float)
-    negative = values[values < 0]
-    if len(negative) < 20:
-        return 0.0
-    centre, sigma = 0.0, float(np.median(-negative)) / MAD_PER_SIGMA
-    for _ in range(3):
-        quiet = values[abs(values - centre) <= 3.5 * sigma]
-        centre = float(np.median(quiet))
-        sigma = float(np.median(abs(quiet - centre))) / MAD_PER_SIGMA
-    return sigma

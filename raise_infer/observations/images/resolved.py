@@ -1,19 +1,26 @@
 """A source's images, cut down to the source, and its place in them."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.cautions import Caution
 from raise_infer.inputs import limits
 from raise_infer.inputs.entries import as_list
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import parse_scalar
-from raise_infer.inputs.sky import parse_angle, parse_position
+from raise_infer.inputs.sky import axes, parse_angle, parse_position
+from raise_infer.observations.images import background, shapes
+from raise_infer.observations.images.detection import HOST_ERROR, source_pixels
 from raise_infer.observations.images.geometry import Geometry, measure
 from raise_infer.observations.images.image import Image
+from raise_infer.observations.images.masks import Mask
 from raise_infer.observations.measurements import Measurement
 
 _FIRST_LOOK = 600  # pixels from the host, in the finest image
@@ -25,11 +32,69 @@ class Resolved:
 
     images: tuple[Image, ...]
     geometry: Geometry
+    notes: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()  # about the files
 
-    @classmethod
-    def framed(cls, images: Sequence[Image], geometry: Geometry) -> "Resolved":
-        """Keep only the source and a margin around it."""
-        return cls(tuple(image.within(_frame(images, geometry)) for image in images), geometry)
+
+class Given(NamedTuple):
+    """What the user has said of the source's place."""
+
+    position_angle: float | None = None
+    lengths: tuple[float, float] | None = None
+    width: float | None = None
+    host_is_known: bool = True  # or else the position is only near the middle
+
+
+def locate(images: Sequence[Image], given: Given) -> Resolved:
+    """Find the source, centre it on its core, and level the sky around it. Only it and a margin are kept."""
+    geometry, notes = measure(images, *given[:3]), []
+    shift, onto = _better_centre(images, geometry, given)
+    moved = [image.centred_on(shift) for image in images]
+    if onto:
+        notes.append(
+            f"The source was centred on {onto}, {np.hypot(*shift):.2g} arcsec from the position that was given."
+        )
+    levelled = [background.levelled(image, _surroundings(image, images, geometry, shift)) for image in moved]
+    if onto or any(
+        abs(new.background - old.background) > 0.2 * new.noise for new, old in zip(levelled, moved, strict=True)
+    ):
+        geometry = measure(levelled, *given[:3])
+    notes += [
+        f"A background of {image.background / image.noise:+.2g}σ was taken off the {image.label}."
+        for image in levelled
+        if abs(image.background) > 0.3 * image.noise
+    ]
+    return Resolved(tuple(image.within(_frame([image], geometry)) for image in levelled), geometry, tuple(notes))
+
+
+def _better_centre(images: Sequence[Image], geometry: Geometry, given: Given) -> tuple[Array, str]:
+    """An offset from the given position, and what lies there."""
+    if given.lengths:
+        return np.zeros(2), ""
+    for image in sorted(images, key=lambda image: image.beam.major):
+        radius = min(max(HOST_ERROR, image.beam.major) if given.host_is_known else math.inf, 0.15 * geometry.size)
+        found = (
+            shapes.find_core(image, geometry.position_angle, radius) if geometry.size > 5 * image.beam.major else None
+        )
+        if found is not None:
+            return (found, "its core") if np.hypot(*found) > image.beam.minor / 3 else (np.zeros(2), "")
+    if given.host_is_known:
+        return np.zeros(2), ""
+    image = images[geometry.reference]
+    inside, frame = source_pixels(image), axes(geometry.position_angle)
+    along, across = frame @ image.offsets[:, inside]
+    middle = (geometry.lengths[0] - geometry.lengths[1]) / 2
+    aside = np.mean([np.median(across[side]) for side in (along > middle, along < middle) if side.any()])
+    return np.array([middle, aside]) @ frame, "the midpoint of its lobes"
+
+
+def _surroundings(image: Image, images: Sequence[Image], geometry: Geometry, shift: Array) -> Array:
+    """The pixels that are near the source, but clear of it."""
+    along, across = np.tensordot(axes(geometry.position_angle), image.offsets + shift[:, None, None], 1)
+    margin = 1.5 * image.beam.major
+    beside = abs(across) > 1.2 * geometry.aperture(images, image) + margin
+    beyond = (along > 1.15 * geometry.lengths[0] + margin) | (along < -1.15 * geometry.lengths[1] - margin)
+    return (beside | beyond) & (np.hypot(along, across) < max(1.5 * _frame([image], geometry), 15 * image.beam.major))
 
 
 def _frame(images: Sequence[Image], geometry: Geometry) -> float:
@@ -40,38 +105,53 @@ def read(entries: Mapping[str, Any], folder: Path, measurements: Sequence[Measur
     """Read a source's images, looking further out until the whole source is in view."""
     from raise_infer.observations.images.fits_image import ImageFile
 
-    if "host" not in entries:
-        raise InputError('images need the position of the host. Add, for example: host = "343.40782 -34.79520"')
-    with located("host"):
-        host = parse_position(entries["host"])
+    places = [key for key in ("host", "middle") if key in entries]
+    if len(places) != 1:
+        raise InputError(
+            'images need one position: that of the host, as in host = "343.40782 -34.79520". If it is unknown, give a '
+            "point near the middle of the source as middle instead."
+        )
+    with located(places[0]):
+        host = parse_position(entries[places[0]])
     listed = [entry if isinstance(entry, Mapping) else {"file": entry} for entry in as_list(entries["image"])]
     limits.enforce(len(listed), limits.IMAGES, "images", "Keep the ones that span the widest range of frequency.")
-    files = []
+    files, mask = [], Mask(folder / str(entries["mask"])) if entries.get("mask") else None
     for number, entry in enumerate(listed, 1):
-        with _naming(number, entry):
-            files.append(ImageFile(entry, host, folder, entries.get("mask")))
+        with located(_name(number, entry)):
+            files.append(ImageFile(entry, host, folder, mask))
+    if mask and mask.is_in_pixels and not all(files[0].shares_grid_with(file) for file in files):
+        raise InputError(
+            f"{mask.name}: is in pixels, but the images are on different grids. Save it from DS9 in fk5 or icrs, or "
+            "move it to the [[image]] that it was drawn on."
+        )
 
     angles = {m.observable: m.value.value for m in measurements if m.detected and not m.physical}
-    position_angle, lengths = _overrides(entries)
-    radius = max(_FIRST_LOOK * min(file.pixel_size for file in files), angles.get("size", 0), *(lengths or ()))
+    given = Given(*_overrides(entries), angles.get("width"), host_is_known="host" in entries)
+    radius = max(_FIRST_LOOK * min(file.pixel_size for file in files), angles.get("size", 0), *(given.lengths or ()))
     while True:
         images = []
         for number, (entry, file) in enumerate(zip(listed, files, strict=True), 1):
-            with _naming(number, entry):
+            with located(_name(number, entry)):
                 images.append(file.cutout(radius))
-        images.sort(key=lambda image: image.frequency)
+        images.sort(key=lambda image: (image.frequency, image.beam.major))
         _refuse_repeats(images)
-        geometry = measure(images, position_angle, lengths, angles.get("width"))
-        if _frame(images, geometry) <= radius or not any(file.reaches_beyond(radius) for file in files):
-            return Resolved.framed(images, geometry)
+        resolved = locate(images, given)
+        if _frame(images, resolved.geometry) <= radius or not any(file.reaches_beyond(radius) for file in files):
+            break
         radius *= 1.8
 
+    warnings = [
+        Caution(doubt.code, f"I{_name(number, entry)[1:]} {doubt.text}")
+        for number, (entry, file) in enumerate(zip(listed, files, strict=True), 1)
+        for doubt in file.doubts
+    ]
+    warnings += [idle for each in (mask, *(file.own_mask for file in files)) if each for idle in each.idle_shapes()]
+    return replace(resolved, warnings=tuple(warnings))
 
-@contextmanager
-def _naming(number: int, entry: Mapping[str, Any]) -> Iterator[None]:
+
+def _name(number: int, entry: Mapping[str, Any]) -> str:
     name = next((value for key, value in entry.items() if str(key).lower() == "file"), "no file")
-    with located(f"image {number} ({name})"):
-        yield
+    return f"image {number} ({name})"
 
 
 def _overrides(entries: Mapping[str, Any]) -> tuple[float | None, tuple[float, float] | None]:
@@ -84,5 +164,7 @@ def _overrides(entries: Mapping[str, Any]) -> tuple[float | None, tuple[float, f
 
 def _refuse_repeats(images: Sequence[Image]) -> None:
     for first, second in pairwise(images):
-        if second.frequency < 1.001 * first.frequency:
-            raise InputError(f"the {first.label} is listed twice. Keep one image at each frequency.")
+        if second.frequency < 1.001 * first.frequency and 1 / 2.5 < second.beam.major / first.beam.major < 2.5:
+            raise InputError(
+                f"the {first.label} is listed twice. Keep one image at each frequency, or one sharp and one coarse."
+            )
