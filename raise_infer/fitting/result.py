@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
+import numpy as np
 from astropy.units import Quantity
 
 from raise_infer import atomic
@@ -121,11 +122,17 @@ class Result(Facade[Record]):
         """The model for each of `samples`, at any observed radio ``frequencies`` and X-ray ``energies``.
 
         Its ``flux_density`` and ``xray_flux_density`` are draws from the posterior, of shape (sample, band). They are
-        the model's own values, without the error model's scatter or any telescope's noise.
+        the model's own values, without the error model's scatter or any telescope's noise. Radio values include the
+        hotspots and the core, if the fit had any.
         """
         bands, inputs = arguments.bands(frequencies, energies), model_inputs(self.samples)
         physics = inner(provenance.stored_model(self._inner)).physics
-        return Prediction(grow_in_chunks(physics, inputs, bands, threads=1), inputs.age.shape, bands)
+        lobes, whole = grow_in_chunks(physics, inputs, bands, threads=1), None
+        if bands and "compact" in self._inner.summary:
+            light = provenance.stored_posterior(self._inner).light(self.samples, lobes)
+            is_xray = np.array([[band.xray] for band in bands])
+            whole = np.where(is_xray, lobes.ln_luminosity(bands), light.ln_luminosity(bands)[:, 0])
+        return Prediction(lobes, inputs.age.shape, bands, whole)
 
     def latex(self) -> str:
         """A LaTeX table of the medians and 68% intervals."""

@@ -29,27 +29,32 @@ def claim(out: Path, posterior: Posterior, sampling: Sampling, overwrite: bool) 
     original = under(
         format_1.original_assumptions(posterior.assumptions, old, lambda each: format_1.fit_digests(under(each)))
     )
-    digests, was_misread = format_1.fit_digests(original), False
-    if digests["data"] != old.get("data"):
-        is_same, was_misread = _compare_with_stored(out, posterior.source)
+    digests, is_outdated = format_1.fit_digests(original), False
+    if posterior.images or digests["data"] != old.get("data"):
+        is_same, is_outdated = _compare_with_stored(out, posterior.source)
         digests["data"] = old.get("data") if is_same else digests["data"]
     with folder.claim(out, "fit", digests | asdict(sampling), overwrite):
         format_1.note_on_priors(out, posterior.assumptions)
-        if was_misread:
+        if is_outdated:
             kept = folder.archive(out, with_rows=False)
             folder.clear(out)
-            log.warning(
-                f"This source was misread when it was fitted, so it is fitted again. The old result is in {kept}."
+            reason = (
+                "This source's images were fitted without hotspots" if posterior.images else "This source was misread"
             )
+            log.warning(f"{reason}, so it is fitted again. The old result is in {kept}.")
         yield original
 
 
 def _compare_with_stored(out: Path, source: SourceData) -> tuple[bool, bool]:
     """Whether the folder's result is of this source, and whether it must be fitted again."""
-    for path in (out / "posterior.h5", out / folder.ARCHIVE / "posterior.h5"):
-        if path.exists() and (record := storage.read(path)).summary["name"] == source.name:
+    paths = [path for path in (out / "posterior.h5", out / folder.ARCHIVE / "posterior.h5") if path.exists()]
+    for path in paths:
+        if (record := storage.read(path)).summary["name"] == source.name:
+            is_old = path.parent == out and record.summary["format_version"] == 1
             if format_1.is_same_source(provenance.stored_source(record), source):
-                return True, False
+                return True, is_old and bool(source.resolved)
             is_same = format_1.is_same_source(provenance.stored_source(record, corrected=True), source)
-            return is_same, is_same and path.parent == out
+            return is_same, is_same and is_old
+    if source.resolved and not paths:  # only checkpoints are there, and they are of no use now
+        return True, not (out / folder.ARCHIVE).exists()
     return False, False

@@ -68,14 +68,13 @@ class Posterior:
             return Sum(every)
         return Sum([*(term for term in every if term not in self.compact.terms), self.compact])
 
-    def light(self, values: Values) -> Light:
-        """The models of some draws, with their hotspots and the core."""
-        lobes = self.grow(values)
+    def light(self, values: Values, lobes: Lobes) -> Light:
+        """The lobes of some draws, with their hotspots and the core."""
         return Light(lobes, values.get("hotspot_share", np.zeros(len(lobes)))[None], self.core)
 
     def compact_values(self, lobes: Lobes, rng: np.random.Generator) -> Values:
         """Draws of the compact fluxes, for a source that has any."""
-        values = {}
+        values: Values = {}
         if self.compact and self.compact.prior:
             light = self.compact.draw(lobes, rng)
             values |= {"hotspot_share": light.shares[0], "hotspot_flux_150": light.hotspots([ANCHOR])[0, 0]}

@@ -41,7 +41,8 @@ class ImageSettings:
     calibration: float = 0.10
     shared_departure: float = 0.40
     band_departure: float = _setting(0.10, 0.005, 2)
-    departure_length: float = _setting(0.25, 0.01, 2)
+    departure_length: float = _setting(0.15, 0.01, 2)
+    degrees_of_freedom: float = _setting(5.0, 2, 1000)
     gradient: float = _setting(1.0, _ZERO, 5)
     max_slices: float = _setting(24.0, 4.9, 100)
     min_slices: float = _setting(5.0, 3.9, 100)

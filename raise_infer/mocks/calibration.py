@@ -1,7 +1,9 @@
 """Fits to mocks drawn from the priors. If the posteriors are honest, the truths' ranks in them are uniform."""
 
 import json
+import logging
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -32,6 +34,8 @@ from raise_infer.surveys import scheduling, store
 from raise_infer.surveys.rows import Row, Rows
 from raise_infer.surveys.setup import Setup, describe_failure, output_folder, warm_up
 from raise_infer.surveys.store import Outcome
+
+log = logging.getLogger(__name__)
 
 REALISTIC = Features(core=0.02, asymmetry=0.2)
 _BATCH, _MOST_BATCHES = 64, 2000
@@ -132,9 +136,14 @@ def calibrate(
     else:
         inputs = {part: identity.digest(keys) for part, keys in rows.keys._asdict().items()}
     inputs |= setup.digests(in_format_1=bool(old)) | {"mocks": mocks, "hotspots": hotspots}
+    if old and example.images:  # they are now measured differently, so their hash cannot be made again
+        inputs["data"] = old.get("data")
 
-    with output_folder(out, "calibrate", inputs, overwrite) as place, store.open_store(place) as saved:
-        if old and rows:
+    with (
+        output_folder(out, "calibrate", inputs, overwrite) as place,
+        _open_mocks(place, bool(old and example.images)) as saved,
+    ):
+        if old and rows and not example.images:
             with located(out):
                 _check_truths(saved, study, rows)
         if old:
@@ -146,6 +155,17 @@ def calibrate(
         if len(done) < mocks or not (place / "calibration.json").exists():
             atomic.write_text(place / "calibration.json", json.dumps(report, indent=1) + "\n")
     return report
+
+
+def _open_mocks(place: Path, is_outdated: bool) -> AbstractContextManager[store.Store]:
+    """Mock images of format 1 had no hotspots, so they are set aside, once."""
+    if is_outdated and not (place / folder.ARCHIVE).exists():
+        kept = folder.archive(place, with_rows=True)
+        folder.clear(place)
+        log.warning(
+            f"Images are now fitted with their hotspots, so the mocks are made again. The old ones are in {kept}."
+        )
+    return store.open_store(place)
 
 
 def _usable_row(rows: Rows, setup: Setup, number: int) -> Row:

@@ -23,7 +23,7 @@ PIXELS_PER_BEAM = 4
 
 @dataclass(frozen=True)
 class Features:
-    """What real sources have and the model lacks. Fluxes are shares of the lobes' flux at the lowest frequency."""
+    """What real sources have beyond their lobes. Fluxes are shares of the lobes' flux at the lowest frequency."""
 
     hotspots: float = 0.0  # both together; their spectral index is the injection index
     core: float = 0.0  # its spectrum is flat
@@ -39,12 +39,16 @@ def mock_skies(
     heights = (np.arange(len(skies[0].along)) - (len(skies[0].along) - 1) / 2) / AXIAL_CELLS
     longer = wider = 1.0
     gains = np.ones((len(skies), len(heights)))
+    scales = np.ones(len(skies))
     if errors:
         longer, wider = np.exp(rng.normal(0, [errors.floors.size, errors.floors.width]))
+        freedom = errors.images.degrees_of_freedom
+        lumpiness = math.sqrt(freedom / rng.chisquare(freedom))
         shared = _field(slicing.shared_departure(errors.images), heights, rng)
+        scales = np.exp(lumpiness * rng.normal(0, errors.images.calibration, len(skies)))
         for gain in gains:
             own = _field(slicing.band_departure(errors.images), heights, rng)
-            gain *= np.exp(shared + own + rng.normal(0, errors.images.calibration))
+            gain *= np.exp(lumpiness * (shared + own))
 
     def place(along: Array) -> Array:
         return along * longer * (1 + np.sign(along) * features.asymmetry / (2 + features.asymmetry))
@@ -52,11 +56,12 @@ def mock_skies(
     lowest, total = min(frequencies), skies[int(np.argmin(frequencies))].flux.sum()
     hotspots = place(np.array([-tip, tip]) * slicing.HOTSPOT_POSITION).tolist()
     result = []
-    for sky, gain, frequency in zip(skies, gains, frequencies, strict=True):
+    for sky, gain, scale, frequency in zip(skies, gains, scales.tolist(), frequencies, strict=True):
         hotspot = features.hotspots / 2 * total * (frequency / lowest) ** -lobes.inputs.injection_index[0]
-        at_tips = np.interp(np.array([-1, 1]) * slicing.HOTSPOT_POSITION, heights, gain)
-        points = [(0.0, features.core * total), *zip(hotspots, (hotspot * at_tips).tolist(), strict=True)]
-        result.append(Rings(sky.flux * gain, sky.radius * wider, place(sky.along), sky.squash * longer / wider, points))
+        points = [(0.0, features.core * total * scale), *((along, hotspot * scale) for along in hotspots)]
+        result.append(
+            Rings(sky.flux * gain * scale, sky.radius * wider, place(sky.along), sky.squash * longer / wider, points)
+        )
     return result
 
 

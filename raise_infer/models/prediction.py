@@ -20,6 +20,7 @@ class Batch(NamedTuple):
     lobes: Lobes
     shape: tuple[int, ...]
     bands: tuple[Band, ...]
+    ln_luminosity: Array | None  # in those bands, if there is more to it than the lobes
 
 
 class Prediction(Facade[Batch]):
@@ -28,8 +29,10 @@ class Prediction(Facade[Batch]):
     Luminosities and flux densities are for both lobes, and have one more axis, the last, for frequency or energy.
     """
 
-    def __init__(self, lobes: Lobes, shape: tuple[int, ...], bands: Sequence[Band] = ()) -> None:
-        self._inner = Batch(lobes, shape, tuple(bands))
+    def __init__(
+        self, lobes: Lobes, shape: tuple[int, ...], bands: Sequence[Band] = (), ln_luminosity: Array | None = None
+    ) -> None:
+        self._inner = Batch(lobes, shape, tuple(bands), ln_luminosity)
 
     @property
     def _lobes(self) -> Lobes:
@@ -44,7 +47,8 @@ class Prediction(Facade[Batch]):
 
     @cached_property
     def _ln_luminosity(self) -> Array:
-        return self._lobes.ln_luminosity(self._inner.bands)
+        given = self._inner.ln_luminosity
+        return self._lobes.ln_luminosity(self._inner.bands) if given is None else given
 
     @property
     def _ln_jansky(self) -> Array:

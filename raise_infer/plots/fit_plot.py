@@ -7,8 +7,8 @@ from matplotlib.figure import Figure, SubFigure
 from raise_infer.arrays import Array
 from raise_infer.constants import JANSKY
 from raise_infer.inputs.notation import Value
-from raise_infer.likelihoods.numbers import Measured, Spectrum, SurfaceBrightness
-from raise_infer.models.lobes import Lobes
+from raise_infer.likelihoods.compact import Light
+from raise_infer.likelihoods.numbers import Integrated, Measured, Spectrum, SurfaceBrightness
 from raise_infer.observations.measurements import UNITS, Measurement
 from raise_infer.plots import style
 from raise_infer.records import provenance
@@ -22,7 +22,8 @@ _WIDTH, _NUMBERS_HEIGHT = 11, 4.4  # inches
 def fit_figure(record: Record) -> Figure:
     """Spectra with 68% and 95% bands, the residual of every other number, and any images."""
     posterior = provenance.stored_posterior(record)
-    lobes = posterior.grow({name: values[:_MODELS] for name, values in record.samples.items()})
+    draws = {name: values[:_MODELS] for name, values in record.samples.items()}
+    light = posterior.light(draws, posterior.grow(draws))
     numbers = [term for term in posterior.total.parts() if isinstance(term, Measured)]
     images = posterior.images
     with style.styled():
@@ -34,16 +35,17 @@ def fit_figure(record: Record) -> Figure:
         figure = Figure(figsize=(_WIDTH, sum(heights)))
         *upper, lowest = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
         if images:
-            best = lobes.select(np.argsort(record.samples["log_likelihood"][:_MODELS])[-1:])
-            image_plot.draw(upper, images, lobes, best)
-        _draw_numbers(lowest, numbers, lobes, record)
+            best = light.lobes.select(np.argsort(draws["log_likelihood"])[-1:])
+            compact = posterior.compact if "hotspot_share" in draws else None
+            image_plot.draw(upper, images, light, compact.likeliest(best) if compact else Light.bare(best))
+        _draw_numbers(lowest, numbers, light, record)
         style.heading(figure, record.summary["name"], y=1 - 0.08 / sum(heights))
     return figure
 
 
-def _draw_numbers(figure: SubFigure, terms: list[Measured], lobes: Lobes, record: Record) -> None:
+def _draw_numbers(figure: SubFigure, terms: list[Measured], light: Light, record: Record) -> None:
     spectra = [term for term in terms if isinstance(term, Spectrum) and not term.bands[0].xray]
-    others = [row for term in terms if term not in spectra for row in _rows(term, lobes)]
+    others = [row for term in terms if term not in spectra for row in _rows(term, light)]
     own = tuple(term["name"] for term in record.inputs["terms"])
     extra = [r for r in record.summary["residuals"] if r["datum"].startswith(("prior on", *own))]
     others += [(r["datum"], np.full(len(_BANDS), r["sigma"])) for r in extra]
@@ -54,13 +56,14 @@ def _draw_numbers(figure: SubFigure, terms: list[Measured], lobes: Lobes, record
         2, len(widths) or 1, width_ratios=widths or None, height_ratios=[3, 1], hspace=0, wspace=0.25, **margins
     )
     for column, term in enumerate(spectra):
-        _draw_spectrum(figure.add_subplot(grid[0, column]), figure.add_subplot(grid[1, column]), term, lobes)
+        _draw_spectrum(figure.add_subplot(grid[0, column]), figure.add_subplot(grid[1, column]), term, light)
     if others:
         _draw_others(figure.add_subplot(grid[:, -1]), others[:12])
 
 
-def _draw_spectrum(ax: Axes, below: Axes, term: Spectrum, lobes: Lobes) -> None:
+def _draw_spectrum(ax: Axes, below: Axes, term: Spectrum, light: Light) -> None:
     """Luminosities that are listed beside fluxes are drawn as the fluxes that they imply."""
+    lobes = light.lobes
     rest_frame = all(band.rest_frame for band in term.bands)
     observable = "luminosity" if rest_frame else "flux"
     label = "Luminosity (W/Hz)" if rest_frame else "Flux density (Jy)"
@@ -76,10 +79,13 @@ def _draw_spectrum(ax: Axes, below: Axes, term: Spectrum, lobes: Lobes) -> None:
 
     grid = np.geomspace(x.min() / 1.6, x.max() * 1.6, 24)
     curve = type(term)([Measurement(observable, Value("value", 1, 0.1), (f * 1e6,)) for f in grid], 0.1)
-    bands = np.exp(np.quantile(curve.ln_model(lobes), _BANDS, axis=1))
+    bands = np.exp(np.quantile(curve.ln_model_with(light), _BANDS, axis=1))
     ax.fill_between(grid, bands[0], bands[4], color=style.BLUE, alpha=0.15, linewidth=0)
     ax.fill_between(grid, bands[1], bands[3], color=style.BLUE, alpha=0.35, linewidth=0, label="posterior: 68%, 95%")
     ax.plot(grid, bands[2], color=style.BLUE, linewidth=1)
+    if curve.includes_compact and (light.shares.any() or light.core.frequencies):
+        alone = np.exp(np.median(curve.ln_model(lobes), axis=1))
+        ax.plot(grid, alone, "--", color=style.GREY, linewidth=1, label="lobes alone")
     heights = [
         _draw_datum(ax, f, m.value.scaled(s), m.detected) for f, s, m in zip(x, scale, term.measurements, strict=True)
     ]
@@ -88,7 +94,7 @@ def _draw_spectrum(ax: Axes, below: Axes, term: Spectrum, lobes: Lobes) -> None:
     ax.set(xscale="log", yscale="log", xlim=grid[[0, -1]], ylim=limits, ylabel=label)
     ax.legend(loc="upper right")
 
-    residuals = np.quantile(term.comparison.residuals(term.ln_model(lobes), whiten=False), _BANDS, axis=1)
+    residuals = np.quantile(term.comparison.residuals(term.ln_model_with(light), whiten=False), _BANDS, axis=1)
     below.axhspan(-1, 1, color="0.92")
     below.axhline(0, color=style.GREY, linewidth=0.8)
     below.errorbar(x, residuals[2], np.diff(residuals[1:4], axis=0), fmt="o", color="black", markersize=4, linewidth=1)
@@ -118,9 +124,9 @@ def _draw_datum(ax: Axes, x: float, value: Value, detected: bool) -> float:
     return value.value
 
 
-def _rows(term: Measured, lobes: Lobes) -> list[tuple[str, Array]]:
+def _rows(term: Measured, light: Light) -> list[tuple[str, Array]]:
     """For each measurement, a caption and the quantiles of its residual."""
-    ln_model = term.ln_model(lobes)
+    ln_model = term.ln_model_with(light) if isinstance(term, Integrated) else term.ln_model(light.lobes)
     residuals = np.quantile(term.comparison.residuals(ln_model, whiten=False), _BANDS, axis=1).T
     rows = []
     for measurement, model, residual in zip(term.measurements, np.median(ln_model, axis=1), residuals, strict=True):
@@ -132,7 +138,12 @@ def _rows(term: Measured, lobes: Lobes) -> list[tuple[str, Array]]:
         else:
             seen += f" ± {value.error:.2g}" if value.error else f" to {value.high:.3g}" if value.high else ""
         model = model if measurement.observable == "spectral_index" else np.exp(model)
-        rows.append((f"{measurement.label}\n{f'{seen} {unit}'.strip()}; model {model:.3g}", residual))
+        rows.append(
+            (
+                f"{measurement.label}\n{f'{seen} {unit}'.strip()}; model {0 if abs(model) < 1e-20 else model:.3g}",
+                residual,
+            )
+        )
     return rows
 
 

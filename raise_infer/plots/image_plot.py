@@ -14,10 +14,11 @@ from matplotlib.transforms import Affine2D
 from raise_infer.arrays import Array
 from raise_infer.constants import ARCSEC, JANSKY
 from raise_infer.inputs.sky import axes
-from raise_infer.likelihoods.images.slicing import SlicedImage
+from raise_infer.likelihoods.compact import Light
+from raise_infer.likelihoods.images.slicing import HOTSPOT_POSITION, SlicedImage
 from raise_infer.likelihoods.images.terms import Images
 from raise_infer.models import imaging
-from raise_infer.models.lobes import Band, Lobes
+from raise_infer.models.lobes import Band
 from raise_infer.observations.images.image import Image
 from raise_infer.observations.measurements import megahertz
 from raise_infer.plots import style
@@ -44,8 +45,8 @@ def heights(images: Images, width: float) -> list[float]:
     return [maps, _PROFILE_HEIGHT] if images.sliced else [maps]
 
 
-def draw(figures: Sequence[SubFigure], images: Images, lobes: Lobes, best: Lobes) -> None:
-    """Maps of the ``best`` model, and bands from all of ``lobes``."""
+def draw(figures: Sequence[SubFigure], images: Images, light: Light, best: Light) -> None:
+    """Maps of the ``best`` model, and bands from all of ``light``."""
     inches = figures[0].bbox.height / figures[0].dpi
     margins = {"left": 0.08, "right": 0.98, "top": 1 - _TITLE / inches, "bottom": _FOOT / inches}
     panel = _panel_height(images, figures[0].bbox.width / figures[0].dpi)
@@ -55,29 +56,34 @@ def draw(figures: Sequence[SubFigure], images: Images, lobes: Lobes, best: Lobes
         squeeze=False,
         gridspec_kw={"wspace": 0.05, "hspace": _COLOUR_BAR / panel, **margins},
     )
-    for number, (row, image) in enumerate(zip(rows, images.resolved.images, strict=True)):
-        _draw_maps(row, image, _model_map(image, images, best), images, number)
+    for row, image in zip(rows, images.resolved.images, strict=True):
+        _draw_maps(row, image, _model_map(image, images, best), images)
     for ax in rows[-1]:
         ax.set_xlabel("Along the axis (arcsec)")
     if images.sliced:
-        count = min(len(images.sliced), 2)
+        count = 2 if images.sliced[-1].image.frequency > 1.1 * images.sliced[0].image.frequency else 1
         margins = {"left": 0.08, "right": 0.98, "top": 0.95, "bottom": 0.15, "wspace": 0.2}
         panels = figures[1].subplots(1, count, squeeze=False, gridspec_kw=margins)[0]
-        _draw_brightness(panels[0], images, lobes)
+        _draw_brightness(panels[0], images, light)
         if count > 1:
-            _draw_index(panels[1], images, lobes)
+            _draw_index(panels[1], images, light)
 
 
-def _model_map(image: Image, images: Images, best: Lobes) -> Array:
-    """The model in Jy/beam. If the source was sliced, each lobe is stretched to its measured length, as in the fit."""
-    geometry, sky = images.resolved.geometry, imaging.rings(best, Band(image.frequency))
-    if images.sliced:
-        tip = best.projected_length[0] / (best.angular_distance[0] * ARCSEC)
-        sky = replace(sky, along=sky.along * np.where(sky.along > 0, *geometry.lengths) / tip)
+def _model_map(image: Image, images: Images, best: Light) -> Array:
+    """The model in Jy/beam. If the whole source was measured, each lobe is stretched to its measured length."""
+    geometry, band = images.resolved.geometry, Band(image.frequency)
+    sky, tip = (
+        imaging.rings(best.lobes, band),
+        best.lobes.projected_length[0] / (best.lobes.angular_distance[0] * ARCSEC),
+    )
+    ahead, behind = geometry.lengths if images.sliced or geometry.extent == "tips" else (tip, tip)
+    hotspot, core = float(best.hotspots([band])[0, 0, 0]) / 2, float(best.core.flux(image.frequency))
+    points = [(0.0, core), (HOTSPOT_POSITION * ahead, hotspot), (-HOTSPOT_POSITION * behind, hotspot)]
+    sky = replace(sky, along=sky.along * np.where(sky.along > 0, ahead, behind) / tip, points=points)
     return imaging.render(sky, geometry.position_angle, image.offsets, image.pixel_size, image.beam) * image.beam.area
 
 
-def _draw_maps(row: Sequence[Axes], image: Image, model: Array, images: Images, number: int) -> None:
+def _draw_maps(row: Sequence[Axes], image: Image, model: Array, images: Images) -> None:
     geometry, (along, across) = images.resolved.geometry, _view(images)
     matrix = np.eye(3)
     matrix[:2, :2] = axes(geometry.position_angle) @ image.steps
@@ -119,8 +125,9 @@ def _draw_maps(row: Sequence[Axes], image: Image, model: Array, images: Images, 
     row[1].annotate(
         "N", start - 0.5 * north, start + north, color="white", ha="center", va="center", fontsize=8, arrowprops=arrow
     )
-    if images.sliced:
-        _draw_slices(row[0], images.sliced[number])
+    for sliced in images.sliced:
+        if sliced.image is image:
+            _draw_slices(row[0], sliced)
 
 
 def _draw_slices(ax: Axes, sliced: SlicedImage) -> None:
@@ -134,13 +141,15 @@ def _draw_slices(ax: Axes, sliced: SlicedImage) -> None:
         )
 
 
-def _model_slices(sliced: SlicedImage, lobes: Lobes) -> Array:
-    shares = sliced.project(lobes, np.eye(len(sliced.centres)))
-    return np.maximum(shares * np.exp(lobes.ln_flux_density([sliced.band])) / JANSKY, 1e-100)
+def _model_slices(sliced: SlicedImage, light: Light) -> Array:
+    shares = sliced.project(light.lobes, np.eye(len(sliced.centres)))
+    lobes = shares * np.exp(light.lobes.ln_flux_density([sliced.band])) / JANSKY
+    core = sliced.slices.response(np.zeros(1)) * light.core.flux(sliced.image.frequency)
+    return np.maximum(lobes + core + sliced.hotspot_slices[:, None] * light.hotspots([sliced.band])[0], 1e-100)
 
 
 def _draw_points(ax: Axes, sliced: SlicedImage, values: Array, errors: Array, colour: str) -> None:
-    """Slices that the fit uses are filled, and the rest are hollow."""
+    """Slices that the fit takes one by one are filled, and the rest are hollow."""
     kept = np.isin(np.arange(len(values)), sliced.kept)
     for chosen, face in ((kept, colour), (~kept, "white")):
         points = (sliced.centres[chosen], values[chosen], errors[chosen])
@@ -152,17 +161,17 @@ def _draw_band(ax: Axes, x: Array, bounds: Array, wider: Array, colour: str, lab
     ax.fill_between(x, *bounds, color=colour, alpha=0.4, linewidth=0, label=label)
 
 
-def _draw_brightness(ax: Axes, images: Images, lobes: Lobes) -> None:
+def _draw_brightness(ax: Axes, images: Images, light: Light) -> None:
     settings, lowest, highest = images.settings.images, np.inf, 0.0
     leeway = np.exp(np.hypot(settings.shared_departure, settings.band_departure) * np.array([[-1], [1]]))
     for number, sliced in enumerate(images.sliced):
         colour, per_length = style.CYCLE[number % len(style.CYCLE)], 1e3 / np.diff(sliced.slices.edges)
-        bounds = np.quantile(_model_slices(sliced, lobes), [0.16, 0.84], axis=1) * per_length
+        bounds = np.quantile(_model_slices(sliced, light), [0.16, 0.84], axis=1) * per_length
         _draw_band(ax, sliced.centres, bounds, bounds * leeway, colour, megahertz(sliced.image.frequency))
         values, errors = sliced.slices.flux * per_length, np.sqrt(np.diag(sliced.slices.noise)) * per_length
         _draw_points(ax, sliced, values, errors, colour)
         lowest, highest = min(lowest, np.maximum(values, errors).min()), max(highest, values.max(), bounds.max())
-    ax.plot([], [], "o", color=style.GREY, markerfacecolor="white", markersize=4, label="not fitted")
+    ax.plot([], [], "o", color=style.GREY, markerfacecolor="white", markersize=4, label="core and tips")
     ax.set(
         yscale="log",
         ylim=(lowest / 3, highest * 6),
@@ -173,10 +182,10 @@ def _draw_brightness(ax: Axes, images: Images, lobes: Lobes) -> None:
     ax.legend(loc="upper center", ncols=3)
 
 
-def _draw_index(ax: Axes, images: Images, lobes: Lobes) -> None:
+def _draw_index(ax: Axes, images: Images, light: Light) -> None:
     low, high, settings = images.sliced[0], images.sliced[-1], images.settings.images
     span = np.log(high.image.frequency / low.image.frequency)
-    bounds = np.quantile(np.log(_model_slices(low, lobes) / _model_slices(high, lobes)) / span, [0.16, 0.84], axis=1)
+    bounds = np.quantile(np.log(_model_slices(low, light) / _model_slices(high, light)) / span, [0.16, 0.84], axis=1)
     leeway = np.sqrt(2) * np.hypot(settings.band_departure, settings.calibration) / span * np.array([[-1], [1]])
     _draw_band(ax, low.centres, bounds, bounds + leeway, style.GREEN, "posterior, 68% (pale: with departures)")
 

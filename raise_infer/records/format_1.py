@@ -18,6 +18,7 @@ import numpy as np
 from raise_infer.arrays import Array
 from raise_infer.inference.posterior import Assumptions, Posterior
 from raise_infer.inputs.notation import Value
+from raise_infer.likelihoods.settings import ImageSettings
 from raise_infer.observations.data import SourceData
 from raise_infer.priors import distributions
 from raise_infer.priors.distributions import Distribution
@@ -79,16 +80,18 @@ def original_assumptions(
 ) -> Assumptions:
     """What the same command meant in format 1: the default priors of that time, unless it names its own.
 
-    models/default.toml then wrote those priors out, which the hashes show.
+    models/default.toml then wrote those priors out, which the hashes show. The default error model had one other value.
     """
     model = assumptions.model
-    if model.chose_defaults and model.settings["defaults"] != "v1":
-        return assumptions
-    model = replace(model, settings={**model.settings, "defaults": "v1"})
+    if not model.chose_defaults:
+        model = replace(model, settings={**model.settings, "defaults": "v1"})
     candidates = [replace(assumptions, model=model)]
     if not model.fit_defaults.priors:
         written_out = replace(model, fit_defaults=model.fit_defaults._replace(priors=_DEFAULT_FILE_PRIORS))
         candidates.append(replace(assumptions, model=written_out))
+    if assumptions.errors.images.departure_length == ImageSettings().departure_length:
+        errors = replace(assumptions.errors, images=replace(assumptions.errors.images, departure_length=0.25))
+        candidates += [replace(each, errors=errors) for each in candidates]
     return max(candidates, key=lambda each: sum(stored.get(part) == value for part, value in digests(each).items()))
 
 
@@ -124,7 +127,7 @@ def is_same_source(stored: SourceData, current: SourceData) -> bool:
     folder is recognised row by row, from the inputs that each row's result holds.
     """
     old, new = _figures(stored), _figures(current)
-    if [label for label, _ in old] != [label for label, _ in new]:
+    if [label for label, _ in old] != [label for label, _ in new] or not _has_same_pixels(stored, current):
         return False
     return all(
         a.shape == b.shape and np.allclose(a, b, 1e-6, 0, equal_nan=True)
@@ -140,14 +143,22 @@ def numbers_in(entries: object) -> set[float]:
     }
 
 
+def _has_same_pixels(stored: SourceData, current: SourceData) -> bool:
+    """Images are now cut out and levelled differently, so only the brightest pixel of one is sought in the other."""
+    if not stored.resolved or not current.resolved:
+        return True
+    pairs = [
+        (old.data + old.background, new.data + new.background)
+        for old, new in zip(stored.resolved.images, current.resolved.images, strict=True)
+    ]
+    return all(any(np.isclose(a, np.nanmax(b), 1e-5, 0).any() for a, b in (pair, pair[::-1])) for pair in pairs)
+
+
 def _figures(source: SourceData) -> list[tuple[str, Array]]:
     values = [("redshift", source.redshift), *((f"{m.label} {m.physical}", m.value) for m in source.measurements)]
     figures = [(f"{label} {v.kind}", np.array([v.value, *v.errors, v.high or 0])) for label, v in values]
     figures += [("calibration", np.array([c.low, c.high, c.error])) for c in source.calibrations]
-    if resolved := source.resolved:
-        figures += [(f"pixels of the {image.label}", image.data) for image in resolved.images]
-        figures += [(f"{i.label}", np.array([i.beam.major, i.beam.minor, i.noise])) for i in resolved.images]
-        figures.append(("geometry", np.array([resolved.geometry.position_angle, *resolved.geometry.lengths])))
+    figures += [(image.label, np.zeros(1)) for image in (source.resolved.images if source.resolved else ())]
     return sorted(figures, key=lambda figure: (figure[0], float(np.nan_to_num(figure[1].flat[0]))))
 
 

@@ -31,7 +31,7 @@ def fit_digests(posterior: Posterior) -> Digests:
     """A hash of each part of a single fit, which ignores the order and spelling of its entries."""
     source = posterior.source
     images = source.resolved.images if source.resolved else ()
-    places = [(i.steps.tolist(), i.host, str(i.beam), i.frequency, i.noise) for i in images]
+    places = [(i.steps.tolist(), i.host, str(i.beam), i.frequency, i.noise, i.largest_scale) for i in images]
     geometry = source.resolved and (source.resolved.geometry.position_angle, source.resolved.geometry.lengths)
     return {
         "data": digest(source.name, numbers_of(source), places, geometry, *(image.data for image in images)),

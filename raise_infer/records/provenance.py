@@ -2,13 +2,16 @@
 
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from raise_infer.arrays import Array
+from raise_infer.cautions import Caution
 from raise_infer.facade import inner
 from raise_infer.inference.hypotheses import Sampling
 from raise_infer.inference.posterior import Assumptions, Posterior, build
+from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.sky import Beam
 from raise_infer.likelihoods.custom import fingerprint
 from raise_infer.likelihoods.settings import Likelihood
@@ -18,6 +21,9 @@ from raise_infer.observations.data import SourceData, from_entries
 from raise_infer.records import format_1
 from raise_infer.records.record import Record, StoredImage, StoredInputs
 from raise_infer.version import __version__
+
+if TYPE_CHECKING:
+    from raise_infer.observations.images.resolved import Resolved
 
 
 def describe(posterior: Posterior, sampling: Sampling) -> tuple[StoredInputs, list[Array]]:
@@ -37,32 +43,38 @@ def describe(posterior: Posterior, sampling: Sampling) -> tuple[StoredInputs, li
     if not resolved:
         return inputs, []
     inputs["geometry"] = asdict(resolved.geometry)
+    inputs["image_notes"], inputs["image_warnings"] = list(resolved.notes), list(resolved.warnings)
     inputs["images"] = [
-        StoredImage(steps=i.steps.tolist(), host=i.host, beam=asdict(i.beam), frequency=i.frequency, noise=i.noise)
+        StoredImage(
+            steps=i.steps.tolist(), host=i.host, beam=asdict(i.beam), frequency=i.frequency, noise=i.noise,
+            largest_scale=i.largest_scale, background=i.background,
+        )
         for i in resolved.images
-    ]
+    ]  # fmt: skip
     return inputs, [image.data for image in resolved.images]
 
 
 def stored_source(record: Record, corrected: bool = False) -> SourceData:
     """The source of a stored fit, with all the priors that were used: as it was read, or else ``corrected``."""
-    inputs, resolved = record.inputs, None
-    if record.pixels:
-        from raise_infer.observations.images.geometry import Geometry
-        from raise_infer.observations.images.image import Image
-        from raise_infer.observations.images.resolved import Resolved
-
-        images = tuple(
-            Image(
-                data, np.array(i["steps"]), (i["host"][0], i["host"][1]), Beam(**i["beam"]), i["frequency"], i["noise"]
-            )
-            for data, i in zip(record.pixels, inputs["images"], strict=True)
-        )
-        geometry = Geometry(**{**inputs["geometry"], "lengths": tuple(inputs["geometry"]["lengths"])})
-        resolved = Resolved(images, geometry)
+    inputs, resolved = record.inputs, _stored_images(record) if record.pixels else None
     entries = {**inputs["data"], **inputs["priors"]}
     is_old = record.summary["format_version"] == 1 and not corrected
     return from_entries(format_1.as_it_was_read(entries) if is_old else entries, Path(), resolved=resolved)
+
+
+def _stored_images(record: Record) -> "Resolved":
+    from raise_infer.observations.images.geometry import Geometry
+    from raise_infer.observations.images.image import Image
+    from raise_infer.observations.images.resolved import Resolved
+
+    inputs, images = record.inputs, []
+    for data, stored in zip(record.pixels, inputs["images"], strict=True):
+        place = np.array(stored["steps"]), (stored["host"][0], stored["host"][1]), Beam(**stored["beam"])
+        levels = stored["noise"], stored.get("largest_scale"), stored.get("background", 0.0)
+        images.append(Image(data, *place, stored["frequency"], *levels))
+    geometry: Entries = {k: tuple(v) if isinstance(v, list) else v for k, v in inputs["geometry"].items()}
+    warnings = tuple(Caution(*each) for each in inputs.get("image_warnings", ()))
+    return Resolved(tuple(images), Geometry(**geometry), tuple(inputs.get("image_notes", ())), warnings)
 
 
 def stored_model(record: Record) -> Model:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NotRequired, TypedDict
 
 from raise_infer.arrays import Array
+from raise_infer.cautions import Caution
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.kinds import Entries
 from raise_infer.likelihoods.custom import Fingerprint
@@ -23,6 +24,8 @@ class StoredImage(TypedDict):
     beam: dict[str, float]
     frequency: float
     noise: float
+    largest_scale: NotRequired[float | None]
+    background: NotRequired[float]
 
 
 class StoredInputs(TypedDict):
@@ -35,6 +38,8 @@ class StoredInputs(TypedDict):
     terms: list[Fingerprint]
     geometry: NotRequired[Entries]
     images: NotRequired[list[StoredImage]]
+    image_notes: NotRequired[list[str]]
+    image_warnings: NotRequired[list[Caution]]
     sampler: str
     seed: int
     effective_samples: int

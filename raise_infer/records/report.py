@@ -6,7 +6,7 @@ import re
 from raise_infer.priors.parameters import QUANTITIES
 from raise_infer.records import format_1
 from raise_infer.records.record import Record
-from raise_infer.records.summary import Interval, Summary, percentiles
+from raise_infer.records.summary import CompactFluxes, Interval, Summary, percentiles
 
 _HEADLINES = ("jet_power", "t_on", "t_off", "t_off_if_remnant", "age", "magnetic_field", "pressure", "energy")
 _WORKS = {
@@ -70,6 +70,7 @@ def terminal(summary: Summary) -> str:
             f"In the images: lobes {lengths} arcsec long{width}, at position angle {images['position_angle_deg']:.0f}°."
         )
         lines += [f"  {band['frequency_mhz']:.5g} MHz: {band['flux_jy']:.3g} Jy" for band in images["bands"]]
+    lines += map(_compact_line, summary.get("compact", ()))
     fit = (
         ""
         if summary["predictive_p_value"] is None
@@ -77,6 +78,15 @@ def terminal(summary: Summary) -> str:
     )
     lines.append(f"{summary['effective_samples']:.0f} effective samples.{fit}")
     return "\n".join(lines)
+
+
+def _compact_line(row: CompactFluxes) -> str:
+    parts = []
+    if hotspots := row["hotspots_jy"]:
+        parts.append(f"hotspots {hotspots[1]:.2g} Jy ({hotspots[0]:.2g} to {hotspots[2]:.2g})")
+    if row["core_jy"] is not None:
+        parts.append(f"core {row['core_jy']:.2g} ± {row['core_error_jy']:.2g} Jy")
+    return f"Compact light at {row['frequency_mhz']:.5g} MHz: {', '.join(parts)}."
 
 
 def tex_interval(low: float, median: float, high: float) -> str:

@@ -1,17 +1,19 @@
 """From weighted draws to a summary."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
 from raise_infer.inference.draws import Draws
 from raise_infer.inference.hypotheses import Weighed
 from raise_infer.inference.posterior import Posterior
+from raise_infer.likelihoods.compact import ANCHOR
 from raise_infer.priors.distributions import Distribution
 from raise_infer.priors.parameters import QUANTITIES
 from raise_infer.records import diagnostics
 from raise_infer.records.checks import cautions
 from raise_infer.records.record import FORMAT_VERSION
-from raise_infer.records.summary import ImageSummary, Interval, RunSummary, Summary
+from raise_infer.records.summary import CompactFluxes, ImageSummary, Interval, RunSummary, Summary
 from raise_infer.samplers.base import Run
 
 if TYPE_CHECKING:
@@ -72,6 +74,8 @@ def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
         bands = {frequency for m in measurements for frequency in m.frequencies}
         if both and len(bands) < 3 and probabilities["remnant"] < 0.5:
             summary["notes"].append(_TWO_BANDS)
+    if posterior.compact:
+        summary["compact"] = _describe_compact(posterior, draws)
     warnings = [*posterior.warnings, *cautions(summary, draws, measurements)]
     summary["warnings"], summary["warning_codes"] = [each.text for each in warnings], [each.code for each in warnings]
     return summary
@@ -107,6 +111,7 @@ def _describe_images(images: "Images") -> ImageSummary:
         "width_arcsec": width.value if width else None,
         "width_is_upper_limit": bool(width and width.kind == "upper"),
         "slices": len(images.sliced[0].centres) if images.sliced else 0,
+        "extent": geometry.extent,
         "bands": [
             {
                 "frequency_mhz": image.frequency / 1e6,
@@ -117,3 +122,19 @@ def _describe_images(images: "Images") -> ImageSummary:
             for image in images.resolved.images
         ],
     }
+
+
+def _describe_compact(posterior: Posterior, draws: Draws) -> list[CompactFluxes]:
+    """At the frequency of each image, and of each flux that is listed for the hotspots or the core."""
+    source, core, rows = posterior.source, posterior.core, []
+    frequencies = {m.frequencies[0] for m in source.measurements if m.observable in ("hotspots", "core")}
+    for frequency in sorted(frequencies | {i.frequency for i in (source.resolved.images if source.resolved else ())}):
+        hotspots = None
+        if "hotspot_flux_150" in draws.values:
+            spectrum = (frequency / ANCHOR.frequency) ** -draws.values["injection_index"]
+            hotspots = replace(draws, values={"flux": draws.values["hotspot_flux_150"] * spectrum}).quantiles("flux")
+        flux, error = (float(core.flux(frequency)), core.error(frequency)) if core.frequencies else (None, None)
+        rows.append(
+            CompactFluxes(frequency_mhz=frequency / 1e6, hotspots_jy=hotspots, core_jy=flux, core_error_jy=error)
+        )
+    return rows

@@ -46,7 +46,17 @@ class ImageSummary(TypedDict):
     width_arcsec: float | None
     width_is_upper_limit: bool
     slices: int
+    extent: NotRequired[str]  # how much of the source the lengths describe
     bands: list[ImageBand]
+
+
+class CompactFluxes(TypedDict):
+    """The 16th, 50th and 84th percentiles of the hotspots at one frequency, and the core that was measured."""
+
+    frequency_mhz: float
+    hotspots_jy: list[float] | None
+    core_jy: float | None
+    core_error_jy: float | None
 
 
 class Summary(TypedDict):
@@ -68,6 +78,7 @@ class Summary(TypedDict):
     priors: dict[str, str]
     notes: list[str]
     images: NotRequired[ImageSummary]
+    compact: NotRequired[list[CompactFluxes]]
     warnings: list[str]
     warning_codes: NotRequired[list[str]]  # one for each warning. Format 1 has none.
 

@@ -67,7 +67,7 @@ def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table
     labels = [Column(np.array(texts.pop(name), str), name, copy=False) for name in _TEXTS]
     ordered = sorted([*labels[:3], *figures, *labels[3:]], key=lambda column: column.name.startswith(_AT_THE_END))
     table = Table(ordered, meta={"FORMAT": FORMAT_VERSION, "DEFAULTS": defaults}, copy=False)
-    for name, angles in zip(("ra", "dec"), rows.bound.host or (), strict=False):
+    for name, angles in zip(("ra", "dec"), next(iter(rows.bound.places.values()), ()), strict=False):
         table[name] = Column(angles.value[:length], unit="deg")
     for kept in rows.bound.kept:
         table[_unused(kept.name, table.colnames)] = _carried(kept)[:length]

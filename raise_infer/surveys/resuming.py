@@ -51,8 +51,8 @@ def align(saved: Store, rows: Rows, assumptions: Assumptions, place: Path) -> No
         kept = folder.archive(place, with_rows=True)
         listed = ", ".join(corrected[:5]) + ", ..." * (len(corrected) > 5)
         log.warning(
-            f"{len(corrected):,} rows were misread when they were fitted ({listed}). They are now fitted again, or "
-            f"left out. The old results are kept in {kept}."
+            f"{len(corrected):,} rows were misread, or had images and no hotspots ({listed}). They are now fitted "
+            f"again, or left out. The old results are kept in {kept}."
         )
     moves = {old: (new, rows.name(new)) for old, new in places.items() if old != new}
     if (dropped := names.keys() - places.keys()) or moves:
@@ -61,7 +61,7 @@ def align(saved: Store, rows: Rows, assumptions: Assumptions, place: Path) -> No
 
 
 def _match_format_1(old: Outcome, alike: list[int], rows: Rows, assumptions: Assumptions) -> tuple[int | None, bool]:
-    """Which of the rows of the same name is the one that was stored; and, if none is, whether that one was misread."""
+    """Which of the rows of the same name is the one that was stored; and, if none is, whether it is outdated."""
     record = storage.unpack(old.summary, old.samples) if old.samples else None
     stored = build(provenance.stored_source(record), assumptions) if record else None
     part = "data"
@@ -78,7 +78,7 @@ def _match_format_1(old: Outcome, alike: list[int], rows: Rows, assumptions: Ass
             return (number if old.status == "failed" else None), False
         if current and format_1.is_same_source(stored.source, current.source):
             if priors_digest(stored.priors) == priors_digest(current.priors):
-                return number, False
+                return (None, True) if current.images else (number, False)
             part = "priors"
         if _was_misread(record.inputs, rows, number, assumptions):
             return None, True

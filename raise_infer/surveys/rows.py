@@ -110,8 +110,8 @@ class Rows:
     def keys(self) -> Keys:
         """What recognises a row in a later run, and seeds its random numbers."""
         entries = {key: self._with_contents(key, tree) for key, tree in self.bound.entries.items()}
-        if "image" in entries and self.bound.host:
-            entries["host"] = self.bound.host
+        if "image" in entries:
+            entries |= self.bound.places
         if isinstance(lengths := entries.get("lobe_lengths"), list):
             entries["lobe_lengths"] = {str(side): length for side, length in enumerate(lengths)}
         priors = {key: entries.pop(key) for key in FitSettings._fields if key in entries}
@@ -161,9 +161,9 @@ class Rows:
             bands = entries["surface_brightness"]
             entries["surface_brightness"] = [(band, v) for band, v in bands if not isinstance(v, dict) or "value" in v]
         entries["image"] = [image for image in entries.get("image", ()) if "file" in image] or None
-        if self.bound.host and self.bound.host[0].present[number]:
-            if self.bound.host[0].readable[number] or entries["image"]:
-                entries["host"] = tuple(angle.at(number) for angle in self.bound.host)
+        for key, place in [item for item in self.bound.places.items() if item[1][0].present[number]][:1]:
+            if place[0].readable[number] or entries["image"]:
+                entries[key] = tuple(angle.at(number) for angle in place)
             else:
                 warnings.append(Caution("bad_position", "The position cannot be read, and is left blank."))
         return warnings

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 from scipy.linalg import block_diag
 
 from raise_infer.arrays import Array
@@ -34,7 +35,7 @@ class Profile(Blended):
     def __init__(
         self, images: Sequence[SlicedImage], scale_is_free: Sequence[bool], length_error: float, settings: ImageSettings
     ) -> None:
-        self.images = list(images)
+        self.images, self._freedom = list(images), settings.degrees_of_freedom
         self.labels = [f"{i.image.label} at {place}" for i in images for place in _places(i)]
         self._data = np.concatenate([i.fitted @ i.slices.flux for i in images])
         response = block_diag(*(image.hotspot_response[:, None] for image in images))
@@ -46,6 +47,7 @@ class Profile(Blended):
         self._compared = np.arcsinh(self._data / self._softening)
 
         per_jansky = 1 / np.hypot(self._data, self._softening)
+        self._ln_jacobian = float(np.log(per_jansky).sum())  # so that evidences can be compared between error models
         per_ln = np.maximum(self._data, 0) * per_jansky
         stretch = self._stretch(per_jansky, math.hypot(_LEAST_LENGTH_ERROR, length_error))
         self.gaussian = Gaussian(
@@ -107,10 +109,9 @@ class Profile(Blended):
         return model[self._lit, None] + np.tensordot(self._hotspot_response, hotspots, 1)
 
     def log_likelihood_with(self, light: Light) -> Array:
-        """Gaussian until χ² reaches the number of slices. Past that, the errors are scaled up to fit.
+        """Student's t, as some sources are smooth and others lumpy.
 
-        The size of a real source's departures is only roughly known. Without this, the ones that the template
-        describes worst, with wings or plumes, would get the most confident answers.
+        With a Gaussian, the ones that the template describes worst would get the most confident answers.
         """
         model, count = self.model(light.lobes), len(self._data)
         offsets = self._compare(model)
@@ -118,13 +119,18 @@ class Profile(Blended):
         change = self._compare(self._with_hotspots(model, light), self._lit) - offsets[self._lit, None]
         pull = 2 * (columns.T @ white)[:, None] + np.tensordot(columns.T @ columns, change, 1)
         chi2 = np.einsum("ij,ij->j", white, white) + np.sum(change * pull, axis=0)
-        scale = np.maximum(chi2 / count, 1)
-        return self.gaussian.ln_norm - 0.5 * (chi2 / scale + count * np.log(scale))
+        freedom = self._freedom
+        ln_norm = math.lgamma((freedom + count) / 2) - math.lgamma(freedom / 2) - count / 2 * math.log(freedom / 2)
+        return self._ln_jacobian + self.gaussian.ln_norm + ln_norm - (freedom + count) / 2 * np.log1p(chi2 / freedom)
 
     def residuals_with(self, light: Light) -> Array:
+        """Scaled to be as probable under a Gaussian as they are under Student's t."""
         model = self.model(light.lobes)
         model[self._lit] = self._with_hotspots(model, light)[:, 0]
-        return self.gaussian.whiten(self._compare(model))
+        white = self.gaussian.whiten(self._compare(model))
+        chi2, count = np.sum(white**2, axis=0) + 1e-300, len(white)
+        tail = np.clip(special.fdtrc(count, self._freedom, chi2 / count), 1e-300, 1)
+        return white * np.sqrt(special.chdtri(count, tail) / chi2)
 
     def log_likelihood(self, lobes: Lobes) -> Array:
         return self.log_likelihood_with(Light.bare(lobes))[0]

@@ -10,7 +10,7 @@ _SHAPES = {
         "The source is brightest in the middle, as an FR I is. The model is of an FR II, so take its power and age "
         "as orders of magnitude."
     ),
-    "wide": "The lobes are wider than they are long, which the model cannot be. Check the axis, and do not trust the age.",
+    "wide": "The lobes are wider than they are long, as no model is. Check the axis, and do not trust the age.",
     "host_misplaced": (
         "The host lies well off the line between the lobes. Check host, or give a point near the middle as middle."
     ),

@@ -1,8 +1,8 @@
 """Where a source is sliced, and the linear maps from the model's light to what each image's slices hold.
 
-The slices that could hold a core or a hotspot tell how much of such a point has spilt into their neighbours, and that is
-taken off data and model alike. The core's slice is then given up. Those of the two tips are added together, since one
-hotspot is often far brighter than the other.
+The slices that could hold a core or a hotspot tell how much of such a point has spilt into their neighbours, and that
+is taken off data and model alike. The core's slice is then given up. Those of the two tips are added together, since
+one hotspot is often far brighter than the other.
 """
 
 import math
@@ -84,7 +84,8 @@ class SlicedImage:
         self.spill = np.vstack([self.spill, 0 * tips])
         self.fitted = self._members - self.spill  # the sums of slices that are data: the kept ones, and then the tips
         places = HOTSPOT_POSITION * np.array([geometry.lengths[0], -geometry.lengths[1]])
-        self.hotspot_response = self.fitted @ self.slices.response(places).mean(axis=1)
+        self.hotspot_slices = self.slices.response(places).mean(axis=1)
+        self.hotspot_response = self.fitted @ self.hotspot_slices
 
         self._thin, self._thick = (self._projection(geometry.lengths, radius) for radius in (0, 1))
         self.footprint = self._footprint(*geometry.lengths)

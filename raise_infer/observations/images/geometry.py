@@ -130,12 +130,11 @@ def _runs_off(image: Image, inside: Array, position_angle: float, lengths: tuple
     along, across = np.tensordot(axes(position_angle), image.offsets, 1)
     for side, length, other in ((along, *lengths), (-along, *lengths[::-1])):
         lobe = inside & (side > 0)
-        bright = (
-            max(5 * image.noise, 0.5 * float(np.nanmedian(image.data[lobe])))
-            if np.isfinite(image.data[lobe]).any()
-            else 0
-        )
-        if (border & lobe & (side > 0.8 * length) & (image.data > bright)).any():
+        light = np.maximum(np.nan_to_num(image.data[lobe]), 0)
+        typical = light @ light / light.sum() if light.any() else 0  # the brightness, weighted by itself
+        bright = max(5 * image.noise, _TAIL * typical)
+        outer = (side > 0.8 * length) & (side < 1.1 * length + image.beam.major)  # further out is a neighbour
+        if (border & lobe & outer & (image.data > bright)).any():
             return True
         ahead = border & (abs(across) < image.beam.major) & (side > length)
         if length < other / _MOST_UNEQUAL and (ahead & (side < 0.8 * other)).any():

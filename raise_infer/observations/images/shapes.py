@@ -99,12 +99,17 @@ def describe(image: Image, inside: Array, position_angle: float) -> tuple[Shape,
 def tips(
     image: Image, position_angle: float, lengths: tuple[float, float], half_aperture: float
 ) -> tuple[Array, Array]:
-    """The peak in the outer part of each lobe in Jy/beam, and its distance along the axis. A hotspot can be no brighter."""
+    """The peak in the outer part of each lobe in Jy/beam, and its distance along the axis.
+
+    It is measured above the lobe on its fainter flank. Lobes are brightest on their axis, so no hotspot holds more.
+    """
     along, across = np.tensordot(axes(position_angle), image.offsets, 1)
     peaks, places = [], []
     for side, length in ((along, lengths[0]), (-along, lengths[1])):
         zone = (side > 0.65 * length) & (side < 1.05 * length + image.pixel_size) & (abs(across) < half_aperture)
         values = np.where(zone, np.nan_to_num(image.data), 0)
-        peaks.append(values.max())
+        place = image.offsets.reshape(2, -1)[:, values.argmax(), None]
+        flanks = image.sample(place + np.outer(axes(position_angle)[1], [-1.2, 1.2]) * image.beam.major)
+        peaks.append(values.max() - max(np.nan_to_num(flanks).min(), 0))
         places.append(side.flat[values.argmax()])
     return np.array(peaks), np.array(places)

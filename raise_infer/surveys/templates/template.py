@@ -35,7 +35,7 @@ _PLACEHOLDERS = {
     "COLUMN": "the name of a column",
 }
 _OPTIONS = ("where", "blank", "keep", "units")
-_IMAGE_KEYS = ("file", "frequency", "beam", "unit", "noise", "mask")
+_IMAGE_KEYS = ("file", "frequency", "beam", "unit", "noise", "mask", "largest_scale")
 _TEXT = ("name", "spectrum", "mask", "file", "unit", "state", "assumed_cosmology")
 _PLAIN, _ANGLE, _FREQUENCY = Expected(("",)), Expected(("arcsec",)), Expected(("Hz",))
 _LOGARITHMS = {"log_jet_power": "W", "log_age": "Myr", "log_halo_mass": "Msun"}
@@ -46,7 +46,7 @@ EXPECTED = {
     "surface_brightness": Expected(("Jy/arcsec2", "Jy/beam", "K")),
     **dict.fromkeys(("frequency", "bands"), _FREQUENCY),
     "energy": Expected(("keV",)),
-    "lobe_lengths": _ANGLE,
+    **dict.fromkeys(("lobe_lengths", "largest_scale"), _ANGLE),
     "position_angle": Expected(("deg",)),
     "noise": Expected(("Jy/beam", "Jy", "Jy/pixel", "Jy/arcsec2", "K")),
     **{name: Expected((QUANTITIES[name].unit,), assume=True) for name in (*MEASURABLE, "viewing_angle")},
@@ -60,7 +60,7 @@ class Bound:
 
     entries: dict[str, Tree]  # those of a source file, but for the two below
     names: Texts
-    host: tuple[Values, Values] | None
+    places: dict[str, tuple[Values, Values]]  # the host, and then the middle, of those that are given
     conditions: tuple[Condition, ...]
     kept: tuple[Column, ...]  # for the table of results
     notes: tuple[str, ...]
@@ -98,8 +98,10 @@ def bind(template: Entries, table: Columns) -> Bound:
         kept = tuple(_kept(table, str(name)) for name in dict.fromkeys(as_list(options.get("keep"))))
     evaluator = Evaluator(table, blanks, units)
     binder, trees = _Binder(evaluator), {}
-    with located("host"):
-        host = binder.host(entries.pop("host")) if "host" in entries else None
+    places = {}
+    for key in sorted({"host", "middle"} & entries.keys()):
+        with located(key):
+            places[key] = binder.position(entries.pop(key))
     with located("name"):
         names = binder.text(entries.pop("name", ""), blanks=False)
     for key, entry in entries.items():
@@ -109,7 +111,7 @@ def bind(template: Entries, table: Columns) -> Bound:
         asked = pairs(options.get("where", {}))
         conditions = tuple(selection.condition(str(name), allowed, evaluator, SENTINELS) for name, allowed in asked)
     has_logarithms = any(scale.logarithm for scale in evaluator.scales.values())
-    return Bound(trees, names, host, conditions, kept, tuple(evaluator.notes), has_logarithms)
+    return Bound(trees, names, places, conditions, kept, tuple(evaluator.notes), has_logarithms)
 
 
 class _Binder:
@@ -131,7 +133,7 @@ class _Binder:
             return [self._leaf(key, item) for item in as_list(entry)]
         return self._leaf(key, entry)
 
-    def host(self, entry: Any) -> tuple[Values, Values]:
+    def position(self, entry: Any) -> tuple[Values, Values]:
         """Right ascension and declination."""
         alternatives = isinstance(entry, list) and all(
             isinstance(each, str) and len(FIELD.findall(each)) for each in entry
