@@ -1,6 +1,9 @@
 """Calibration on mocks from the priors, for each kind of data."""
 
+from pathlib import Path
+
 import astropy.units as u
+from astropy.io import fits
 
 import raise_infer as ri
 from raise_infer.mocks.verdict import RANKED
@@ -22,7 +25,26 @@ NUMBERS = {  # a mock keeps only the kinds of data and their fractional errors
         "surface_brightness": {"150 MHz": "1 ± 8% mJy/arcsec2", "1400 MHz": "0.1 ± 8% mJy/arcsec2"},
     },
 }
-MOCKS = {"catalog": 1000, "two_fluxes": 200, "g4jy_like": 200, "brightness": 200, "images": 200, "hotspots": 200}
+MOCKS = {
+    "catalog": 1000,
+    "two_fluxes": 200,
+    "g4jy_like": 200,
+    "brightness": 200,
+    "images": 200,
+    "faint": 200,
+    "hotspots": 200,
+}
+FAINT_PEAK = 10  # signal to noise, hotspots included
+
+
+def image_pair(folder: Path, faint: bool) -> ri.Source:
+    """Mocks take its beams and its peak signal to noise."""
+    pattern = {"redshift": 0.2, "jet_power": 1e38 * u.W, "t_on": 80 * u.Myr, "beam": "6 arcsec", "overwrite": True}
+    path = ri.simulate(folder, [150, 1400] * u.MHz, **pattern)
+    if faint:
+        noise = [f"{fits.getdata(folder / f'{band}mhz.fits').max() / FAINT_PEAK} Jy/beam" for band in (150, 1400)]
+        path = ri.simulate(folder, [150, 1400] * u.MHz, noise=noise, **pattern)
+    return ri.Source.read(path)
 
 
 def main() -> None:
@@ -35,14 +57,7 @@ def main() -> None:
         elif name in NUMBERS:
             source = ri.Source(name=name.replace("_", " "), redshift=0.3, **NUMBERS[name])
         else:
-            pattern = {
-                "redshift": 0.2,
-                "jet_power": 1e38 * u.W,
-                "t_on": 80 * u.Myr,
-                "beam": "6 arcsec",
-                "overwrite": True,
-            }
-            source = ri.Source.read(ri.simulate(out / "pattern", [150, 1400] * u.MHz, **pattern))
+            source = image_pair(out / "pattern", faint=name == "faint")
             extra = {"hotspots": name == "hotspots"}
         mocks = 10 if options.quick else MOCKS[name]
         report = ri.calibrate(source, mocks=mocks, seed=SEED, out=out, workers=options.workers, progress=True, **extra)
