@@ -132,7 +132,7 @@ class Result(Facade[Record]):
             light = provenance.stored_posterior(self._inner).light(self.samples, lobes)
             is_xray = np.array([[band.xray] for band in bands])
             whole = np.where(is_xray, lobes.ln_luminosity(bands), light.ln_luminosity(bands)[:, 0])
-        return Prediction(lobes, inputs.age.shape, bands, whole)
+        return Prediction(lobes, inputs.age.shape, bands, ln_luminosity=whole)
 
     def latex(self) -> str:
         """A LaTeX table of the medians and 68% intervals."""

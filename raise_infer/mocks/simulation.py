@@ -9,7 +9,7 @@ import numpy as np
 from astropy.units import Quantity
 
 from raise_infer import atomic
-from raise_infer.facade import inner
+from raise_infer.facade import inner, wrap
 from raise_infer.inputs import limits
 from raise_infer.inputs.entries import as_list
 from raise_infer.inputs.errors import InputError, located, whole_number
@@ -52,7 +52,7 @@ def simulate(
     the lobes' flux, and ``asymmetry`` is how much longer one lobe is. ``departures`` adds the error model's scatter.
     """
     batch = one_source(model or Model(), frequencies, **parameters)
-    lobes, hertz, size = batch.lobes, [band.frequency for band in batch.bands], Prediction(*batch).size
+    lobes, hertz, size = batch.lobes, [band.frequency for band in batch.bands], wrap(Prediction, batch).size
     if not 1 <= len(hertz) <= limits.IMAGES or len(set(hertz)) < len(hertz):
         raise InputError(f"give from 1 to {limits.IMAGES} different frequencies.")
     beams = [parse_beam(size / _BEAMS_LONG if b is None else b) for b in _each("beam", beam, hertz)]

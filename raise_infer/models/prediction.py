@@ -30,7 +30,7 @@ class Prediction(Facade[Batch]):
     """
 
     def __init__(
-        self, lobes: Lobes, shape: tuple[int, ...], bands: Sequence[Band] = (), ln_luminosity: Array | None = None
+        self, lobes: Lobes, shape: tuple[int, ...], bands: Sequence[Band] = (), *, ln_luminosity: Array | None = None
     ) -> None:
         self._inner = Batch(lobes, shape, tuple(bands), ln_luminosity)
 

@@ -5,6 +5,7 @@ from astropy.io import fits
 from astropy.wcs import WCS
 from scipy import ndimage
 
+HOST = (150, 2)
 BEAM_CARDS = ("BMAJ", "BMIN", "BPA", "BUNIT", "FREQ")
 
 

@@ -9,9 +9,8 @@ from astropy.io import fits
 import raise_infer as ri
 from raise_infer.observations.images import headers
 from tests.helpers import DATA, LOBE, needs_data
-from tests.observations.image_tools import regridded
+from tests.observations.image_tools import HOST, regridded
 
-HOST = (150, 2)
 TRUTH = ri.Model().predict(150 * u.MHz, **LOBE)
 BEAM_AREA = np.pi / (4 * np.log(2)) * 6**2  # arcsec²
 

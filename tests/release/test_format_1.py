@@ -47,7 +47,7 @@ def test_a_fit_opens_whole_and_plots(name):
     assert result.plot_fit().axes and result.corner().axes and result.inputs()["seed"] == 0
 
 
-@pytest.mark.parametrize("name", FITS)
+@pytest.mark.parametrize("name", [name for name in FITS if name != "image_fit"])
 def test_the_same_call_returns_a_finished_fit_and_another_is_refused(name, copy_of):
     (source, options), folder = FITS[name], copy_of(name)
     assert fit(source, folder, **options).to_dict() == stored_summary(name)
@@ -67,6 +67,16 @@ def test_a_fits_stored_inputs_repeat_it_under_its_own_priors(name):
     again = ri.fit(**stored.inputs(), terms=FITS[name][1].get("terms", ()))
     assert again.to_dict()["priors"] == stored.to_dict()["priors"]
     assert np.log10(interval(again, "jet_power")) == pytest.approx(np.log10(interval(stored, "jet_power")), abs=0.12)
+
+
+def test_a_fit_to_images_is_made_again_once_and_its_old_result_is_kept(copy_of, mock_source, caplog):
+    source, folder = FITS["image_fit"][0], copy_of("image_fit")
+    with pytest.raises(ri.InputError, match="differs in its data"):
+        fit(mock_source, folder)
+    summary = fit(source, folder).to_dict()
+    assert "compact" in summary and summary["priors"] == stored_summary("image_fit")["priors"]
+    assert fit(source, folder).to_dict() == summary and caplog.text.count("fitted without hotspots") == 1
+    assert ri.Result.load(folder / "format_1").to_dict() == stored_summary("image_fit")
 
 
 def test_an_unfinished_fit_resumes_from_its_checkpoint(copy_of):
