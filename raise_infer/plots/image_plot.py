@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm
 from matplotlib.figure import SubFigure
 from matplotlib.patches import Ellipse, Rectangle
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator
 from matplotlib.transforms import Affine2D
 
 from raise_infer.arrays import Array
@@ -88,8 +88,9 @@ def _draw_maps(row: Sequence[Axes], image: Image, model: Array, images: Images) 
     matrix = np.eye(3)
     matrix[:2, :2] = axes(geometry.position_angle) @ image.steps
     matrix[:2, 2] = -matrix[:2, :2] @ image.host
+    ticks_along = [x for x in MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(-along, along) if abs(x) < 0.9 * along]
     peak = 1e3 * max(np.nanmax(image.data), model.max())
-    knee = max(3e3 * image.noise, 1e2 * model.max())
+    knee = max(3e3 * image.noise, 1e2 * float(np.quantile(model, 0.995)))  # of the lobes, and not of a hotspot
     bright, signed = AsinhNorm(knee, -1e3 * image.noise, peak), AsinhNorm(knee, -peak, peak)
     panels = (
         ("data", image.data, bright, "magma"),
@@ -103,7 +104,7 @@ def _draw_maps(row: Sequence[Axes], image: Image, model: Array, images: Images) 
         ax.set(xlim=(-along, along), ylim=(-across, across), facecolor="0.8")
         ax.set_title(f"{megahertz(image.frequency)}: {title}", loc="left", y=1.0, fontsize=9)
         ax.tick_params(labelleft=ax is row[0])
-        ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], prune="both"))
+        ax.xaxis.set_major_locator(FixedLocator(ticks_along))
         ink = "black" if norm is signed else "white"
         beam = image.beam
         centre = (-along + beam.major * 0.7 + 0.03 * along, -across + beam.major * 0.7 + 0.03 * along)

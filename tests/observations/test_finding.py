@@ -11,7 +11,7 @@ from scipy import ndimage
 import raise_infer as ri
 from raise_infer.inputs.sky import Beam
 from raise_infer.mocks.images import beam_noise
-from tests.helpers import LOBE, interval, quick_fit
+from tests.helpers import LOBE, quick_fit
 from tests.observations.image_tools import HOST
 
 PIXEL, BEAM, SIDE, NOISE = 1.5, 6.0, 241, 1e-4
@@ -59,6 +59,10 @@ def codes(source):
     return [warning.code for warning in ri.Problem(source)._inner.warnings]
 
 
+def fitted_size(source, quantile):
+    return np.quantile(quick_fit(source).predict().size.to_value(u.arcsec), quantile)
+
+
 def flux(source):
     images = ri.Problem(source)._inner.images
     return images.total_flux(images.resolved.images[0]).value.value
@@ -82,7 +86,7 @@ def test_a_faint_side_is_found(seen):
 
 def test_one_lobe_alone_gives_a_range_and_a_warning(seen):
     source = seen(blob(0, 0, 30) + lobe(50, 100))
-    assert "host_misplaced" in codes(source) and interval(quick_fit(source), "size")[2] > 1.4 * geometry(source).size
+    assert "host_misplaced" in codes(source) and fitted_size(source, 0.84) > 1.4 * geometry(source).size
 
 
 @pytest.mark.parametrize(("core", "place"), [(60, {"host": "150 2.0011"}), (0, {"middle": "150.003 2.001"})])
@@ -114,13 +118,13 @@ def test_a_source_of_few_beams_has_its_true_size(tmp_path, beams):
 def test_a_point_source_has_only_a_limit(seen):
     source = seen(blob(0, 0, 200))
     assert geometry(source).extent == "unresolved" and codes(source) == ["few_beams"]
-    assert interval(quick_fit(source), "size")[2] < BEAM
+    assert fitted_size(source, 0.84) < BEAM
 
 
 @pytest.mark.parametrize("filling", [np.nan, 0])
 def test_a_lobe_that_runs_into_blanks_is_a_lower_limit(seen, filling):
     source = seen(np.where(X > 35, filling, DOUBLE), noise=X <= 35)
-    assert codes(source) == ["cut_off"] and interval(quick_fit(source), "size")[1] > 1.2 * geometry(source).size
+    assert codes(source) == ["cut_off"] and fitted_size(source, 0.5) > 1.2 * geometry(source).size
 
 
 def test_a_neighbour_at_the_edge_does_not_cut_a_source_off(seen):

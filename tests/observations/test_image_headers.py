@@ -9,7 +9,7 @@ from tests.observations.image_tools import HOST, regridded
 
 BEAM = {"BMAJ": None, "BMIN": None, "BPA": None}
 NO_FREQUENCY = {"FREQ": None, "RESTFRQ": None}
-AIPS = "AIPS   CLEAN BMAJ=  {0:.4E} BMIN=  {0:.4E} BPA=   0.00"
+AIPS = "AIPS   CLEAN BMAJ=  {0:.7E} BMIN=  {0:.7E} BPA=   0.00"
 
 
 @pytest.fixture
