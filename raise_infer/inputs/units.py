@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -119,6 +120,32 @@ def unit_in_name(name: str) -> StatedUnit | None:
     if parts := re.fullmatch(r"(w|erg.s).*?hz(.*sr)?", text):
         text = ("W" if parts[1] == "w" else "erg/s") + "/Hz" + ("/sr" if parts[2] else "")
     return stated_unit(_SUFFIX_MEANINGS.get(text, re.sub(r"(_per_|_)beam", "/beam", text)))
+
+
+def units_within_name(name: str) -> Iterator[StatedUnit]:
+    """Those that stand before the end of a heading, as in ``S (mJy) at 151 MHz`` or ``S_mJy_151``, from the last."""
+    starts = [name[: cut.start()] for cut in re.finditer(r"(?<=\S)[\s_(\[,;]|(?<=[)\]]).", name)][::-1]
+    starts = [start for start in starts if not re.search(r"\s[\d.]+\s+\w+$", start)]  # "above 3 mJy" is a threshold
+    listed = [part for inside in re.findall(r"[(\[]([^()\[\]]*)[)\]]", name) for part in re.split("[,;]", inside)]
+    attached = re.findall(r"(?<=[A-Z\d])[muµ]Jy(?:/beam)?", name)
+    for unit in (*map(unit_in_name, starts), *map(stated_unit, (*listed, *attached))):
+        if unit and unit.base and not re.match(r"(?!1e|10[-+^*⁰¹²³⁻])[\d.]", unit.base):
+            yield unit._replace(logarithm=bool(unit.logarithm))
+
+
+def names_a_percentage(name: str) -> bool:
+    """Whether a heading such as ``% error`` or ``err_pct`` says so. In ``95% error`` and ``z_16_pct`` it is a level."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=err)(?=p)|(?<=pct)(?=err)", "_", name).lower()
+    if not re.search(r"err|unc|sig|rms|^[ed]_?s|^e_", words):
+        words = re.sub(r"(?<=\d)_", "", words)
+    return bool(re.search(r"(?<!\d)(?<!\d )%|(?<![a-z\d])(pct|perc|per[ _]?cent(age)?)(?![a-z])", words))
+
+
+def names_a_fraction(name: str) -> bool:
+    """Whether the heading of an error, such as ``frac_err`` or ``relative error``, says that it is relative."""
+    return bool(
+        re.search(r"(?<![a-z])(frac(tion(al)?)?|rel(ative)?)(?![a-z])|(frac|rel)(err|unc)|errfrac", name.lower())
+    )
 
 
 def without_unit(name: str, suffix: bool = False) -> str:

@@ -10,6 +10,7 @@ from raise_infer.arrays import Array
 from raise_infer.inputs import limits
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import Value
+from raise_infer.inputs.tables import flags
 from raise_infer.inputs.tables.columns import Columns
 from raise_infer.inputs.tables.evaluation import Evaluator
 from raise_infer.inputs.tables.reading import read_small_table
@@ -18,9 +19,16 @@ from raise_infer.inputs.tables.values import Kind, Values
 from raise_infer.observations.measurements import LOWEST_USUAL_FREQUENCY, RADIO
 
 _FREQUENCY = r"freq|^(nu|ν)"
-_FLUX = r"flux|photom|^(log\w*\W*)?s(\b|_|nu|ν)"
+_FLUX = r"flux|photom|^((log\w*|ln)\W*)?s(\b|_|nu|ν)"
 _ERROR = r"err|unc|^sig|rms|^e_|(^|_)(e|d_?)(s|flux)(\b|_)|σ|±"
 _LIMIT = r"lim|^upper|^ul$|^l_"
+_FLAG = r"flag|detect"
+_REST_FRAME = r"(?<![a-z])(rest|emit|intrinsic)|(freq|nu|ν)[\W_]*(rest|em|rf)(?![a-z])"
+_SOURCE = r"^((source|src|object|obj|target|galaxy)([\s_]?(name|id))?|name)$"
+_REFERENCE = (
+    r"et al|this (work|paper)"
+    r"|\b(nvss|first|tgss|sumss|wenss|vlssr?|vlass|gleam|lotss|racs|gb6|pmn|at20g|ned)\b(?!\W*j?\d{4})"
+)
 _HERTZ, _JANSKY = Expected(("Hz",)), Expected(("Jy",))
 _TOP_OF_THE_RADIO = 300e9  # Hz. Above it, a galaxy's dust and stars outshine its lobes.
 _NOT_THE_WHOLE_SOURCE = (
@@ -67,10 +75,17 @@ def read_spectrum(path: Path) -> Spectrum:
 
 def _from_plain(evaluator: Evaluator) -> tuple[Values, Values]:
     table = evaluator.table
-    flags = table.matching(_LIMIT)
-    errors = table.matching(_ERROR, exclude=flags)
-    frequency = table.find("frequency", _FREQUENCY, "frequency (MHz)", exclude=errors + flags)
-    flux = table.find("flux", _FLUX, "flux (Jy)", exclude=(*errors, *flags, frequency))
+    _refuse_several_sources(table)
+    named = table.matching(_LIMIT)
+    others = [
+        n for n, c in table.kept.items() if n not in named and (flags.holds_signs(c) or re.search(_FLAG, n, re.I))
+    ]
+    others = [name for name in others if flags.is_flag_of(name, ["", *table.names]) or not table.whole(name).is_numeric]
+    marks = named + others
+    errors = table.matching(_ERROR, exclude=marks)
+    rest_frame = _in_the_rest_frame(table, exclude=errors + marks)
+    frequency = table.find("frequency", _FREQUENCY, "frequency (MHz)", exclude=errors + marks + rest_frame)
+    flux = table.find("flux", _FLUX, "flux (Jy)", exclude=(*errors, *marks, *rest_frame, frequency))
     for name in (frequency, flux, *errors):
         unit = evaluator.stated_unit(table[name], _HERTZ if name == frequency else _JANSKY)
         is_explained = unit and (unit.logarithm or unit.base == "%")
@@ -79,16 +94,49 @@ def _from_plain(evaluator: Evaluator) -> tuple[Values, Values]:
         ):
             raise InputError(f'column "{name}" may hold logarithms or fractions. Give plain values, or errors in %.')
     if errors:
-        errors = [table.find("error", _ERROR, "error (Jy)", exclude=flags)]
+        errors = [table.find("error", _ERROR, "error (Jy)", exclude=marks)]
     else:
-        _refuse_unknown_numbers(table, known=(frequency, flux, *flags))
+        _refuse_unknown_numbers(table, known=(frequency, flux, *marks, *rest_frame))
 
     values = evaluator.column(flux, _JANSKY, errors)
-    for name in flags:
+    foreign = {flag.name for n, c in table.kept.items() if n != flux for flag in flags.flags_of(c, table)}
+    for name in (name for name in others if name not in foreign):
+        unclear = flags.undetected(table[name], flux) & (values.error > 0)
+        values = flags.apply(values.refused(unclear, flags.doubt_about(table[name])), table[name], flux)
+    for name in named:
         signs = _limit_signs(table, name)
         for sign, kind in (("<", Kind.UPPER), (">", Kind.LOWER)):
             values = values.changed((signs == sign) & (values.kind == Kind.VALUE), kind=kind, error=np.nan)
+    for name in (frequency, flux, *errors):
+        if len(rows := np.flatnonzero(table[name].uncertain())):
+            evaluator.notes.append(
+                f'Column "{name}" marks {len(rows)} of its numbers as uncertain. They were used as they are.'
+            )
     return evaluator.column(frequency, _HERTZ), values
+
+
+def _in_the_rest_frame(table: Columns, exclude: list[str]) -> list[str]:
+    """The columns of such frequencies, which are of no use without one of observed frequencies."""
+    frequencies = table.matching(_FREQUENCY, exclude)
+    found = [n for n in frequencies if re.search(_REST_FRAME, f"{n} {table.whole(n).description}", re.IGNORECASE)]
+    if found and found == frequencies:
+        raise InputError(
+            f'column "{found[0]}" is in the rest frame, but a spectrum needs observed frequencies and fluxes. '
+            'Divide the frequencies by 1 + z, and head them "frequency (MHz)".'
+        )
+    return found
+
+
+def _refuse_several_sources(table: Columns) -> None:
+    """A column headed "source" may instead say where each flux was published."""
+    for name in table.matching(_SOURCE):
+        distinct = sorted(set(table[name].words().tolist()) - {""})
+        if len([each for each in distinct if not re.search(_REFERENCE, each, re.IGNORECASE)]) > 1:
+            raise InputError(
+                f'column "{name}" holds several names ({", ".join(distinct[:3])}{", ..." * (len(distinct) > 3)}), '
+                "but a spectrum is of one source. Keep the rows of one. If these say where the fluxes came from, "
+                'head the column "reference".'
+            )
 
 
 def _from_ned(evaluator: Evaluator) -> tuple[Values, Values, dict[str, Array]]:
@@ -137,6 +185,8 @@ def _limit_signs(table: Columns, name: str) -> Array:
     meanings = dict.fromkeys(("", "=", "0", "false", "no"), "") | {"<": "<", ">": ">"}
     if re.search("^ul$|up", name, re.IGNORECASE):
         meanings |= dict.fromkeys(("1", "true", "yes"), "<")
+    elif re.search("low", name, re.IGNORECASE):
+        meanings |= dict.fromkeys(("1", "true", "yes"), ">")
     if unknown := set(cells.tolist()) - set(meanings):
         raise InputError(f'"{min(unknown)}" in column "{name}" is no limit flag. Use <, > or a blank.')
     return np.array([meanings[cell] for cell in cells.tolist()])

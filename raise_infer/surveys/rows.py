@@ -104,7 +104,7 @@ class Rows:
                 if (entry := arrays.entry_at(tree, number)) is not None:
                     entries[key] = entry
         warnings = self._complete(entries, number)
-        return Row(number, self._with_paths(entries), self.bound.notes, tuple(warnings))
+        return Row(number, self._with_paths(entries), self.bound.notes_on(number), tuple(warnings))
 
     @cached_property
     def keys(self) -> Keys:

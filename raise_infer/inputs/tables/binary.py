@@ -1,8 +1,9 @@
 """FITS, HDF5, Parquet and xlsx."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -108,8 +109,8 @@ def xlsx_tables(path: Path, request: Request) -> list[Found]:
     def rows(sheet: str) -> Iterator[list[str]]:
         with path.open("rb") as stream:
             cells = openpyxl.load_workbook(stream, read_only=True, data_only=True)[sheet]
-            for row in cells.iter_rows(values_only=True):
-                yield ["" if cell is None else str(cell) for cell in row]
+            for row in cells.iter_rows():
+                yield list(map(_as_shown, row))
 
     def read(sheet: str) -> Columns:
         with reading("an xlsx workbook"):
@@ -121,3 +122,19 @@ def xlsx_tables(path: Path, request: Request) -> list[Found]:
         sheets = [sheet.title for sheet in openpyxl.load_workbook(stream, read_only=True).worksheets]
         tops = {sheet: next(filter(any, rows(sheet)), None) for sheet in sheets}
     return [Found(sheet, list(filter(None, top)), partial(read, sheet)) for sheet, top in tops.items() if top]
+
+
+def _as_shown(cell: Any) -> str:
+    """With every digit, and with any % or limit sign that the cell's format adds."""
+    if isinstance(cell.value, bool) or not isinstance(cell.value, int | float):
+        return "" if cell.value is None else str(cell.value)
+    sign, is_scaled, percent = _format_marks(cell.number_format or "")
+    return f"{sign}{f'{100 * cell.value:.15g}' if is_scaled else cell.value}{percent}"
+
+
+@lru_cache(maxsize=256)
+def _format_marks(number_format: str) -> tuple[str, bool, str]:
+    """The sign before a number, whether it is shown 100 times as large (not by a quoted %), and any % after it."""
+    shown = re.sub(r"\[[^\]]*\]|[_*].", "", number_format).split(";")[0]
+    sign = re.match(r"""["\\\s]*([<>≤≥]?)""", shown)
+    return sign[1] if sign else "", "%" in re.sub(r'"[^"]*"|\\.', "", shown), "%" * ("%" in shown)

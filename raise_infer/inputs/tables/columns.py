@@ -14,12 +14,15 @@ from raise_infer.inputs import limits
 from raise_infer.inputs.errors import Ambiguous, InputError, suggestion
 from raise_infer.inputs.notation import Value, parse_value
 from raise_infer.inputs.tables.values import Values
-from raise_infer.inputs.units import StatedUnit, without_unit
+from raise_infer.inputs.units import StatedUnit, is_unit, unit_in_name, without_unit
 
 TEXT = np.dtypes.StringDType()
 BLANKS = {"", "-", "--", "---", "—", "–", "...", "…", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "?"}
 NUMERIC = re.compile(r"[<>]?\s*[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+−]?\d+)?")
 ELEMENT = re.compile(r"(.+)\[(\d+)(st|nd|rd|th)?\]")
+FIELD = re.compile(r"\{([^{}]+)\}")
+DITTOS = ('"', "''", "〃", "”", "“", "„")
+_CONCISE = re.compile(r"([-+−]?\d+(?:\.(\d+))?)\((\d+(\.\d+)?)\)([eE][-+]?\d+)?(.*)")
 _GROUPED = re.compile(r"[<>]?\s*[-+−]?[1-9]\d{0,2}(\.\d{3})+")
 
 
@@ -30,10 +33,11 @@ class Request(NamedTuple):
     keep_all: bool = True  # ... unless all are kept
     enough_rows: int = limits.CATALOG_ROWS + 1  # after which reading may stop
     most_bytes: int = limits.CATALOG_BYTES
+    related: Callable[[str], bool] = lambda name: False  # more to keep, which bear on those that are expected
 
     def keeps(self, name: str) -> bool:
         """Whether a column is to be read."""
-        return self.keep_all or self.expected(name)
+        return self.keep_all or self.expected(name) or self.related(name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +86,10 @@ class Column:
         )
         return Values.of(numbers.astype(float) if self.masked is None else np.where(self.masked, np.nan, numbers))
 
+    def uncertain(self) -> Array:
+        """The rows whose number is followed by a colon, which is how catalogs mark one as uncertain."""
+        return np.strings.endswith(self.cells, ":") if self.is_text else np.zeros(len(self), bool)
+
     @cached_property
     def is_numeric(self) -> bool:
         """Whether most of the cells that are not blank are numbers. It is judged on a sample."""
@@ -119,6 +127,7 @@ class Column:
     def _parse(self, text: str) -> Value | InputError | None:
         if text.lower() in BLANKS:
             return None
+        text = re.sub(r"(?<=[\d)])\s*:+$", "", text)
         if self.decimal_comma and _GROUPED.fullmatch(text):
             return Ambiguous(
                 f'"{text}" in column "{self.name}" is ambiguous, because other cells use a decimal comma. '
@@ -129,9 +138,24 @@ class Column:
         if math.isfinite(number := _plain_number(text.removeprefix("<"))):
             return Value("upper" if text[0] == "<" else "value", number)
         try:
-            return parse_value(re.sub(r"(?<=\d)D(?=[-+]\d+$)", "e", text))  # Fortran's exponent
+            value = parse_value(_spelt_out(text))
         except InputError as error:
-            return type(error)(f'column "{self.name}": {error}')
+            return self._explained(text) or type(error)(f'column "{self.name}": {error}')
+        return value if is_unit(value.unit) else self._explained(text) or value
+
+    def _explained(self, text: str) -> InputError | None:
+        """Why a cell cannot be read, if it is in one of the ways that are common in tables."""
+        if text in DITTOS:
+            cause = "is a ditto mark. Write the value out."
+        elif re.fullmatch(r"[<>]?[-+−\d.]+\s*\?+", text):
+            cause = "is marked as doubtful. To use it, remove the question mark."
+        elif re.fullmatch(r"[-+−\d.]+\s+\(?[\d.]+\)?", text):
+            cause = "is two numbers. Put ± between a value and its error, or give each a column with its own heading."
+        elif re.fullmatch(r"[-+−\d.]+\s*\^[\d,]+", text):
+            cause = "has a raised number, which could be a power or a footnote. Remove it, or write it like 2e3."
+        else:
+            return None
+        return InputError(f'column "{self.name}": "{text}" {cause}')
 
 
 @dataclass(frozen=True)
@@ -147,7 +171,12 @@ class Columns:
         limits.enforce(self.length, limits.CATALOG_ROWS, "rows", "Split the table.")
 
     def __getitem__(self, reference: str) -> Column:
-        """A column with one value in each row, from its name or from an element's, as in ``flux[2nd]``."""
+        """A column with one value in each row, from its name or from an element's, as in ``flux[2nd]``.
+
+        A reference such as ``0.{digits}`` or ``{whole}.{fraction}`` is the number that those cells spell.
+        """
+        if FIELD.search(reference) and not self._named(reference):
+            return self._spelt(reference)
         element = ELEMENT.fullmatch(reference.strip())
         if element and not self._named(reference):
             if not element[3]:
@@ -185,6 +214,20 @@ class Columns:
         """The columns whose names match ``pattern``, in any letter case."""
         return [name for name in self.names if name not in exclude and re.search(pattern, name, re.IGNORECASE)]
 
+    def _spelt(self, pattern: str) -> Column:
+        pieces = FIELD.split(pattern)
+        columns = [self[name] for name in pieces[1::2]]
+        cells, blank = np.full(self.length, pieces[0], TEXT), np.zeros(self.length, bool)
+        for column, literal in zip(columns, pieces[2::2], strict=True):
+            words = column.words()
+            if literal.startswith("0") and (np.strings.find(words, ".") >= 0).any():
+                raise InputError(
+                    f'column "{column.name}" holds decimals, which zeros at their end do not multiply. '
+                    f"Write a power of ten, as in {{{column.name}}}e3."
+                )
+            cells, blank = cells + words + literal, blank | (words == "")
+        return Column(pattern, cells, blank, columns[0].unit or unit_in_name(columns[0].name))
+
     def _named(self, name: str) -> list[str]:
         return (
             [name]
@@ -221,9 +264,18 @@ def _plain_number(text: str) -> float:
         return math.inf
 
 
+def _spelt_out(text: str) -> str:
+    """Fortran's exponent, and an error in the last digits such as 2.13(5), in the notation."""
+    if match := _CONCISE.fullmatch(text):
+        value, decimals, error, has_point, exponent, unit = match.groups("")
+        error = error if has_point else f"{int(error) / 10 ** len(decimals):.{len(decimals)}f}"
+        return f"{value}{exponent} ± {error}{exponent}{unit}"
+    return re.sub(r"(?<=\d)D(?=[-+]\d+$)", "e", text)
+
+
 def _is_measure(value: Value | InputError | None) -> bool:
     """As against a name such as 3C48, which also reads as a number and a unit."""
-    return isinstance(value, Value) and (not value.unit or bool(re.search("arc|jy|pc|hz|[″′]", value.unit.lower())))
+    return isinstance(value, Value) and (not value.unit or bool(re.search("arc|jy|pc|hz|[″′%]", value.unit.lower())))
 
 
 def _as_written(singles: Array) -> Array:

@@ -24,10 +24,12 @@ from raise_infer.inputs.tables.heading import (
     read_heading,
     split,
 )
+from raise_infer.inputs.tables.quotes import split_rows
 from raise_infer.inputs.text import TextFile
 
 _DECIMAL_COMMA = re.compile(r"[<>]?\s*[-+−]?(0,\d+|\d{4,},\d+|[\d.]*,(\d{1,2}|\d{4,}|\d+[eE][-+−]?\d+))")
 _VIZIER_TABLE = re.compile(r"#Table\s+(\S+):\s*")
+_FRAME = re.compile(r"\s*(\+[-=+:]+\+|-+(\+-+)+|(```|~~~)[`~]*\s*\w*)\s*")  # a drawn border, or Markdown's fence
 _BATCH = 2000
 
 
@@ -63,6 +65,7 @@ def read_rows(rows: Iterable[Sequence[str]], request: Request) -> Columns:
 
 def read_delimited(lines: Iterator[str], request: Request, delimiters: Sequence[str] = DELIMITERS) -> Columns:
     """One table."""
+    lines = (line for line in lines if not _FRAME.fullmatch(line))
     try:
         head = _first_lines(lines)
         heading = read_heading(head, request.expected, delimiters)
@@ -98,7 +101,7 @@ def _read_body(lines: Iterator[str], heading: Heading, request: Request) -> Colu
 
     kept = {name: index for index, name in enumerate(names) if name and request.keeps(name)}
     pieces: dict[str, list[Array]] = {name: [np.array([], TEXT)] for name in kept}
-    rows = (row for row in split(uncommented(), heading.delimiter, strict=True) if any(map(str.strip, row)))
+    rows = (row for row in split_rows(uncommented(), heading.delimiter, len(names)) if any(map(str.strip, row)))
     length, decimal_comma = 0, False
     while length < request.enough_rows and (batch := list(islice(rows, _BATCH))):
         batch = [row for number, row in enumerate(batch, length + 1) if _is_a_row(row, number, heading)]

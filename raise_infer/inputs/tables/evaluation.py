@@ -7,18 +7,27 @@ from functools import reduce
 
 import numpy as np
 
+from raise_infer.arrays import Array
 from raise_infer.inputs.errors import Ambiguous, InputError, UnitError
 from raise_infer.inputs.notation import LN10, Value
-from raise_infer.inputs.tables import scales
+from raise_infer.inputs.tables import flags, scales
 from raise_infer.inputs.tables.columns import Column, Columns
 from raise_infer.inputs.tables.grammar import Estimate, Field, Term, parse
 from raise_infer.inputs.tables.scales import Expected, Scale
 from raise_infer.inputs.tables.values import Kind, Values, first_like
-from raise_infer.inputs.units import StatedUnit, is_unit, names_a_logarithm, stated_unit, unit_factor
+from raise_infer.inputs.units import (
+    StatedUnit,
+    is_unit,
+    names_a_fraction,
+    names_a_logarithm,
+    stated_unit,
+    unit_factor,
+    without_unit,
+)
 
-_FLAGS = {"<": Kind.UPPER, "<=": Kind.UPPER, "≤": Kind.UPPER, ">": Kind.LOWER, ">=": Kind.LOWER, "≥": Kind.LOWER}
 _NO_FLAGS = ("", "=", "~")
 _LARGEST_DEX = 1  # the typical error of a logarithm is no larger
+_CLOSED_SIDE = 1e-3  # the width that stands for an error of 0, as a share of the error on the other side
 
 Unit = Field | str
 
@@ -35,20 +44,35 @@ class Evaluator:
         self.table, self._blanks, self._units = table, list(blanks), units or {}
         self.notes: list[str] = []
         self.scales: dict[str, Scale] = {}  # of each column that has been read as a value
+        self._parsed: dict[str, Values] = {}  # the columns of the expression in hand
+        self._has_own_flag = False  # whether that expression says which values are limits
 
     def evaluate(self, expression: str | Estimate, expected: Expected) -> Values:
         """The values in the units that are ``expected``. A mistake that would spoil every row is raised here."""
         estimate = parse(expression, self._holds_units) if isinstance(expression, str) else expression
-        return self._estimate(estimate, "", 1.0, expected).compacted()
+        try:
+            return self._estimate(estimate, "", 1.0, expected).compacted()
+        finally:
+            self._parsed.clear()
 
     def column(self, name: str, expected: Expected, errors: Sequence[str] = ()) -> Values:
         """One column, for a table that has no template, and so must state its own units."""
+        example = {"Hz": "MHz"}.get(expected.units[0], expected.units[0])
+        for each in (name, *errors):
+            scales.refuse_natural_logarithms(self.table[each])
+            unit = self.stated_unit(self.table[each], expected)
+            if unit and unit.base and unit.base != "%" and not scales.is_like(unit.base, expected):
+                raise UnitError(
+                    f'column "{each}" is in {unit.base}, which is the wrong kind of unit here. Give it in {example} or '
+                    f'another unit of that kind, as in "{without_unit(each, suffix=True)} ({example})".'
+                )
         try:
             return self.evaluate(Estimate((Term(Field(name)),), errors=tuple(Term(Field(e)) for e in errors)), expected)
         except (UnitError, Ambiguous) as error:
-            cause, example = str(error).split(". ")[0], {"Hz": "MHz"}.get(expected.units[0], expected.units[0])
+            cause = str(error).split(". ")[0]
+            culprit = without_unit(next((e for e in errors if f'"{e}"' in cause), name), suffix=True)
             raise UnitError(
-                f'{cause}. Give plain values, with the unit in the heading: "{name} ({example})".'
+                f'{cause}. Give plain values, with the unit in the heading: "{culprit} ({example})".'
             ) from None
 
     def stated_unit(self, column: Column, expected: Expected) -> StatedUnit | None:
@@ -58,6 +82,12 @@ class Evaluator:
     def is_overruled(self, column: Column) -> bool:
         """Whether the user has said what a column's unit is, so that its name and its header say nothing."""
         return column.name in self._units
+
+    def with_limits(self, column: Column, values: Values) -> Values:
+        """A column's ``values``, as limits wherever the table's own flags for that column say so."""
+        for flag in flags.flags_of(column, self.table):
+            values = flags.apply(values, flag, column.name)
+        return values
 
     def _holds_units(self, name: str) -> bool:
         column = self.table[name]
@@ -69,7 +99,11 @@ class Evaluator:
         unit = (estimate.errors or estimate.end or estimate.terms)[-1].unit or outer
         if not unit and estimate.errors and not self._states_a_unit(estimate.terms[-1], expected):
             unit = self._linear_unit(estimate.errors[0], expected)
-        values = self._sum(estimate.terms, unit, factor, expected)
+        outer_flag, self._has_own_flag = self._has_own_flag, self._has_own_flag or bool(estimate.flag)
+        try:
+            values = self._sum(estimate.terms, unit, factor, expected)
+        finally:
+            self._has_own_flag = outer_flag
         if estimate.end:
             end = self._sum(estimate.end, unit or own_unit, factor, expected)
             values = _combined(values, end).changed(values.readable & end.readable, kind=Kind.RANGE, high=end.value)
@@ -83,9 +117,20 @@ class Evaluator:
                 self._margin(e, estimate, values, unit, factor, expected, lower)
                 for lower, e in enumerate(estimate.errors)
             ]
-            values = _with_errors(values, margins)
+            values = self._without_doubtful_limits(values, estimate, margins[0])
+            values = _with_errors(values, _one_sided(margins, expected))
             _refuse_lopsided_exponent(estimate, values)
         return self._flagged(values, estimate.flag)
+
+    def _without_doubtful_limits(self, values: Values, estimate: Estimate, margin: Values) -> Values:
+        """A row that is only said to be undetected is a limit if it has no error, and unclear if it has one."""
+        operand = estimate.terms[-1].operand
+        if isinstance(operand, Field) and not estimate.flag:
+            column = self.table[operand.name]
+            for flag in flags.flags_of(column, self.table):
+                unclear = flags.undetected(flag, column.name) & (self._numbers(column).kind == Kind.VALUE)
+                values = values.refused(unclear & (margin.value > 0), flags.doubt_about(flag))
+        return values
 
     def _sum(self, terms: Sequence[Term], unit: Unit, factor: float, expected: Expected) -> Values:
         parts = []
@@ -120,6 +165,9 @@ class Evaluator:
             return Values.repeated(Value("value", term.operand), self.table.length), written, factor
         column = self.table[term.operand.name]
         values, stated = self._numbers(column), self.stated_unit(column, expected)
+        values = values if self._has_own_flag else self.with_limits(column, values)
+        if not self.is_overruled(column):
+            scales.refuse_natural_logarithms(column)
         if not written.logarithm and not expected.logarithm and not self.is_overruled(column):
             scales.refuse_doubtful_logarithms(column, values, stated, expected)
         scale, factor, note = scales.settle(column, stated, written, factor, expected)
@@ -132,8 +180,13 @@ class Evaluator:
     def _numbers(self, column: Column) -> Values:
         if column.cells.dtype.kind == "b":
             raise InputError(f'column "{column.name}" holds true and false, where numbers are needed.')
+        if column.name in self._parsed:
+            return self._parsed[column.name]
         values = column.values()
-        return values.blanked((values.kind == Kind.VALUE) & np.isin(values.value, self._blanks))
+        values = values.blanked((values.kind == Kind.VALUE) & np.isin(values.value, self._blanks))
+        if self.table.kept.get(column.name) is column:  # the elements of a vector share a name
+            self._parsed[column.name] = values
+        return values
 
     def _converted(self, values: Values, unit: Unit, term: Term, expected: Expected) -> Values:
         """``unit`` fills in for the cells that have none of their own."""
@@ -170,14 +223,9 @@ class Evaluator:
     ) -> Values:
         """An error, in the unit of its value."""
         relative = self._relative(error, estimate, values, expected)
+        cells = self._numbers(self.table[error.operand.name]) if isinstance(error.operand, Field) else None
         if relative:
-            if isinstance(error.operand, Field):
-                margin = self._numbers(self.table[error.operand.name])
-            else:
-                margin = self._term(replace(error, unit=""), "", 1.0, Expected(("",), logarithm=True))
-            if not expected.logarithm or relative == "%":
-                margin = margin.scaled(abs(values.value) * (0.01 if relative == "%" else LN10))
-            margin = replace(margin, in_dex=np.broadcast_to(relative == "dex" and not expected.logarithm, len(margin)))
+            margin = _from_relative(self._relative_size(error, cells, relative), relative, values, expected)
         else:
             unit = error.unit or ("" if self._states_a_unit(error, expected) and not unit else unit)
             if not unit and not self._states_a_unit(error, expected):
@@ -187,9 +235,52 @@ class Evaluator:
                 raise UnitError(
                     "a value and its error are in different kinds of unit. Give the error in %, or like its value."
                 )
+            if (
+                cells is not None
+                and isinstance(unit, str)
+                and not self._states_a_unit(replace(error, unit=""), expected)
+            ):
+                margin = self._without_unclear_units(margin, cells.unit == "", unit, estimate, values)
+        if cells is not None:
+            for own in sorted({"%", "dex"} & set(cells.units())):  # a cell such as 10% speaks for itself
+                margin = margin.replaced(cells.unit == own, _from_relative(cells, own, values, expected))
         if lower and np.sum(margin.value < 0) > np.sum(margin.value > 0):  # some tables give lower errors their sign
             margin = margin.negated()
         return margin.blanked(margin.readable & (margin.value < 0))
+
+    def _relative_size(self, error: Term, cells: Values | None, relative: str) -> Values:
+        """The number of per cent, or of dex."""
+        if cells is None:
+            return self._term(replace(error, unit=""), "", 1.0, Expected(("",), logarithm=True))
+        if set(cells.units()) - {"", "%", "dex"}:
+            problem = InputError(f"its error has a unit of its own, in a column of errors in {relative}. Remove one.")
+            cells = cells.refused(~np.isin(cells.unit, ["", "%", "dex"]), problem)
+        cells = cells.as_exponents() if error.is_logarithm else cells
+        if isinstance(error.exponent, int):
+            return cells.scaled(10.0**error.exponent)
+        exponent = self._numbers(self.table[error.exponent.name]).as_exponents()
+        return _combined(cells, exponent).scaled(exponent.value)
+
+    def _without_unclear_units(
+        self, margin: Values, bare: Array, unit: str, estimate: Estimate, values: Values
+    ) -> Values:
+        """Beside a cell of 200 mJy in a column of Jy, a ``bare`` error of 20 could be in either.
+
+        A unit that the template puts on the error is believed, unless it makes the error larger than the value.
+        """
+        if not isinstance(operand := estimate.terms[-1].operand, Field):
+            return margin
+        cells = self._numbers(self.table[operand.name])
+        if estimate.errors[-1].unit:
+            bare = bare & (margin.value > abs(values.value))
+        for own in cells.units():
+            if own and unit and is_unit(own) and unit_factor(own, unit) not in (1, None):
+                problem = InputError(
+                    f'the cell in column "{operand.name}" is in {own}, but its error has no unit, and could be '
+                    f"in {own} or in {unit}. Write the unit in the error's cell too."
+                )
+                margin = margin.refused(bare & (cells.unit == own), problem)
+        return margin
 
     def _unit_of(self, term: Term, expected: Expected) -> Unit:
         """The unit that a value was written in, for an error that has none."""
@@ -213,7 +304,11 @@ class Evaluator:
                 raise UnitError(
                     f'the table gives column "{column.name}" in {stated}, but the template says {error.relative}.'
                 )
+            if stated == "%" and error.exponent:
+                raise UnitError(f'the table gives column "{column.name}" in %. Remove the exponent that follows it.')
             return stated
+        if column and not (unit and unit.base) and not error.relative and not self.is_overruled(column):
+            self._refuse_fractions(column)
         is_named = bool(column and not self.is_overruled(column) and names_a_logarithm(column.name))
         if column and unit and unit.base and error.relative and not is_named and not of_a_logarithm:
             raise UnitError(
@@ -235,18 +330,27 @@ class Evaluator:
             return "dex" if beside and beside.logarithm is False and beside.base == unit.base else ""
         return "dex" if small else ""
 
+    def _refuse_fractions(self, column: Column) -> None:
+        cells = self._numbers(column)
+        if names_a_fraction(column.name) and "" in cells.units():
+            raise Ambiguous(
+                f'column "{column.name}" holds relative errors, by its name. For fractions write {{{column.name}}}e2%, '
+                f"and for percentages {{{column.name}}}%. If it does not, give its unit under [table]: "
+                f'units = {{ "{column.name}" = "..." }}'
+            )
+
     def _flagged(self, values: Values, flag: Field | str) -> Values:
         """A limit takes no error, though tables often list one."""
         if isinstance(flag, Field):
-            flags = self.table[flag.name].words()
-            for text in set(flags[values.readable].tolist()) - set(_NO_FLAGS):
-                if text in _FLAGS:
-                    values = values.changed((flags == text) & (values.kind == Kind.VALUE), kind=_FLAGS[text])
+            cells = self.table[flag.name].words()
+            for text in set(cells[values.readable].tolist()) - set(_NO_FLAGS):
+                if text in flags.SIGNS:
+                    values = values.changed((cells == text) & (values.kind == Kind.VALUE), kind=flags.SIGNS[text])
                 else:
                     problem = InputError(f'"{text}" in column "{flag.name}" is no limit flag. Use <, > or a blank.')
-                    values = values.refused(flags == text, problem)
+                    values = values.refused(cells == text, problem)
         elif flag:
-            values = values.changed(values.kind == Kind.VALUE, kind=_FLAGS[flag])
+            values = values.changed(values.kind == Kind.VALUE, kind=flags.SIGNS[flag])
         return values.changed(values.kind != Kind.VALUE, error=np.nan, lower_error=np.nan, lacks_error=False)
 
 
@@ -291,6 +395,24 @@ def _added(first: Values, second: Values) -> Values:
     return total.refused(
         unbounded, InputError("this sum holds a range, or limits in both directions, so it has no value.")
     )
+
+
+def _from_relative(sizes: Values, relative: str, values: Values, expected: Expected) -> Values:
+    """Errors in "%" or in "dex", in the unit of their ``values``."""
+    if not expected.logarithm or relative == "%":
+        sizes = sizes.scaled(abs(values.value) * (0.01 if relative == "%" else LN10))
+    return replace(sizes, in_dex=np.broadcast_to(relative == "dex" and not expected.logarithm, len(sizes)))
+
+
+def _one_sided(margins: Sequence[Values], expected: Expected) -> list[Values]:
+    """Where one of two errors is 0, a prior is half a Gaussian. A measurement cannot be that sure."""
+    problem = InputError("one of its two errors is 0, which no measurement's is. Give both above 0, or give a limit.")
+    result = []
+    for margin, other in zip(margins, margins[::-1], strict=True):
+        closed = margin.readable & other.readable & (margin.value == 0) & (other.value > 0)
+        narrow = margin.changed(closed, value=_CLOSED_SIDE * other.value)
+        result.append(narrow if expected.is_prior else margin.refused(closed, problem))
+    return result
 
 
 def _with_errors(values: Values, margins: Sequence[Values]) -> Values:

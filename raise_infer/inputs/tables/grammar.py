@@ -3,7 +3,9 @@
 estimate = [flag] sum ["±" errors | "to" sum]
 errors   = term | "(" "+" term "," "-" term ")" [unit]
 sum      = term {("+" | "-") term}
-term     = ["-"] ["10^"] (column | number | "(" estimate ")") [exponent] ["%" | "dex"] [unit]
+term     = ["-"] ["10^" ["-"]] (column | number | "(" estimate ")") [exponent] ["%" | "dex"] [unit]
+
+A column may have digits or a point against it, as in ``0.{digits}``, and is then read as the number that they spell.
 """
 
 import re
@@ -14,8 +16,9 @@ from typing import NoReturn
 from raise_infer.inputs import limits
 from raise_infer.inputs.errors import Ambiguous, InputError
 from raise_infer.inputs.notation import parse_number, plain_signs
+from raise_infer.inputs.tables.columns import FIELD
 
-FIELD = re.compile(r"\{([^{}]+)\}")
+_SPELT = r"(?=[\d.]+\{|\{\d+\}[0.])[\d.]*\{\d+\}(?:[\d.]+\{\d+\})*(?:0+|\.\d*)?(?![\d.])"
 _NUMBER = r"(?:\d+(?:[.,]\d+)*\.?|\.\d+)(?:[eE][-+]?\d+)?"
 _UNIT_PART = r"(?!to\b)[^\s{}()±,+<>-](?:[^\s{}()±,+-]|[-+](?=\d)|\([^(){}]*\))*"
 _MOST_BRACKETS = 50
@@ -78,6 +81,10 @@ class _Parser:
         match = self._take(pattern)
         return Field(self._names[int(match[1])]) if match else None
 
+    def _spelt(self, pattern: str) -> Field | None:
+        match = self._take(pattern)
+        return Field(FIELD.sub(lambda field: f"{{{self._names[int(field[1])]}}}", match[1])) if match else None
+
     def _fail(self) -> NoReturn:
         raise InputError(
             f'cannot read "{self._written}". Write columns in braces, as in "{{flag}} {{size}} ± {{error}} arcsec", '
@@ -86,7 +93,7 @@ class _Parser:
 
     def _estimate(self) -> Estimate:
         flag: Field | str = ""
-        following = re.match(r"\s*\{\d+\}\s*(?:\{(\d+)\}|10\^\{|\((?!\+))", self._rest)
+        following = re.match(r"\s*\{\d+\}\s*(?:\{(\d+)\}|10\^-?\{|(?<=\s)[\d.]+\{|\((?!\+))", self._rest)
         if sign := self._take("([<>])=?"):
             flag = sign[1]
         elif following and not (following[1] and self._holds_units(self._names[int(following[1])])):
@@ -121,7 +128,8 @@ class _Parser:
     def _term(self, is_error: bool = False) -> Term:
         negated = bool(not is_error and self._take("-"))
         is_logarithm = bool(self._take(r"10\s*(?:\^|\*\*)"))
-        operand: Field | float | Estimate | None = self._field()
+        sign = self._take(r"([-+])(?=\s*[{(])") if is_logarithm else None
+        operand: Field | float | Estimate | None = self._spelt(f"({_SPELT})") or self._field()
         if operand is None and (number := self._take(f"({'-?' * is_logarithm}{_NUMBER})")):
             operand = parse_number(number[1])
         elif operand is None and self._take(r"\("):
@@ -130,9 +138,15 @@ class _Parser:
                 self._fail()
         elif operand is None:
             self._fail()
+        if sign and sign[1] == "-":
+            operand = Estimate((Term(operand, negated=True),))
         times = r"(?:[eE]|[x×*]\s*10\s*(?:\^|\*\*)|[x×*]\s*1[eE])"
         power = self._take(rf"{times}([-+]?\d{{1,2}})(?![\d.])")
-        exponent = int(power[1]) if power else self._field(rf"{times}\{{(\d+)\}}") or 0
+        exponent = (
+            int(power[1])
+            if power
+            else self._field(rf"{times}\+?\{{(\d+)\}}") or self._spelt(rf"{times}(-\{{\d+\}})") or 0
+        )
         return Term(operand, negated, is_logarithm, exponent, self._relative() if is_error else "", self._unit())
 
     def _relative(self) -> str:

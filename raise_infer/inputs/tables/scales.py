@@ -6,17 +6,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.inputs.errors import Ambiguous, UnitError
+from raise_infer.inputs.errors import Ambiguous, InputError, UnitError
 from raise_infer.inputs.tables.columns import Column
 from raise_infer.inputs.tables.values import Values
 from raise_infer.inputs.units import (
     LARGEST_LOGARITHM,
     StatedUnit,
     names_a_logarithm,
+    names_a_percentage,
     parse_unit,
     unit_factor,
     unit_in_name,
+    units_within_name,
 )
+
+_PERCENT = StatedUnit("%", "%")
+_DESCRIBED_PERCENTAGE = re.compile(
+    r"\b(in|as a) (per ?cent|%)|\((%|per ?cent)\)|^\W*(per ?cent(age)?|%) (err|unc)", re.I
+)
+_DESCRIBED_LOGARITHM = re.compile(
+    r"^[^a-z]*((the|decimal|common|base.?10)\s+)*(log(?![a-z]*-)(?!ic|ged|book)|lg\b)"
+    r"|\b(log_?(10)?|logarithm) of\b|\b(in|as) (a |the )?(log(_?10|arithm\w*)?|dex)\b(?!-)"
+    r"|[(\[,;]\s*(log(_?10|arithm\w*)?|dex)\b(?!-)|\blog(arithmic)?[ -](scale|units)",
+    re.IGNORECASE,
+)
+_NATURAL_LOGARITHM = re.compile(r"(^|[\s_(])(ln(?![a-z]{2})(?=.)|L[Nn](?=[(_])|log_e\b)|(?i:natural log)")
+_POWER_OF_TEN = re.compile(r"10\s*(\^|\*\*|[⁰¹²³⁴⁵⁶⁷⁸⁹⁻])|\b1e[-+]?\d|[x×*]\s*10")
 
 
 class Expected(NamedTuple):
@@ -25,6 +40,7 @@ class Expected(NamedTuple):
     units: tuple[str, ...]  # each value is converted to the first of these that is of its kind
     assume: bool = False  # a bare number is in the first
     logarithm: bool = False  # the entry is itself log10 of a quantity in the first
+    is_prior: bool = False  # so it may lie wholly to one side of its value
 
 
 class Scale(NamedTuple):
@@ -36,9 +52,7 @@ class Scale(NamedTuple):
 
 def stated(column: Column, expected: Expected) -> StatedUnit | None:
     """The unit in a column's header, or else in its name."""
-    named = unit_in_name(column.name)
-    if named and named.base and _says_where(named.base, expected):
-        named = None
+    named = _named(column, expected)
     if column.unit and named and column.unit.base and named.base and not _same(column.unit.base, named.base):
         scaled = column.unit.base[0].isdigit() and unit_factor(column.unit.base, named.base)
         if not scaled:
@@ -46,7 +60,8 @@ def stated(column: Column, expected: Expected) -> StatedUnit | None:
                 f'the table gives column "{column.name}" in {column.unit.written}, but its name says {named.base}. '
                 f"{_overrule(column)}"
             )
-    return column.unit or named
+    described = _PERCENT if _DESCRIBED_PERCENTAGE.search(column.description[:60]) else None
+    return column.unit or named or described
 
 
 def settle(
@@ -86,13 +101,50 @@ def refuse_doubtful_logarithms(column: Column, values: Values, unit: StatedUnit 
         return
     could_be = values.readable.any() and np.median(abs(values.value[values.readable])) < LARGEST_LOGARITHM
     unsure = unit is not None and unit.logarithm is None
-    if could_be and (unsure or names_a_logarithm(column.name)):
-        reason = f"its unit, {unit.written}, is how VizieR marks them" if unit and unsure else "its name says so"
+    is_named = names_a_logarithm(column.name)
+    is_described = any(expected.units) and _DESCRIBED_LOGARITHM.search(column.description)
+    if could_be and (unsure or is_named or is_described):
+        reason = "its name says so" if is_named else f'it is described as "{column.description[:80]}"'
+        reason = f"its unit, {unit.written}, is how VizieR marks them" if unit and unsure else reason
         plain = unit.base if unit and unit.base else expected.units[0]
         raise Ambiguous(
             f'column "{column.name}" may hold logarithms: {reason}. If it does, write 10^{{{column.name}}}. If not, '
             f'add to [table]: units = {{ "{column.name}" = "{plain}" }}'
         )
+
+
+def refuse_natural_logarithms(column: Column) -> None:
+    """Only those to base 10 are read."""
+    if _NATURAL_LOGARITHM.search(column.name) or _NATURAL_LOGARITHM.match(
+        column.description.lstrip("? ").removeprefix("The")
+    ):
+        raise InputError(
+            f'column "{column.name}" is said to hold natural logarithms, which are not read. Replace it with a column '
+            "of plain values, or of logarithms to base 10, and head it so."
+        )
+
+
+def is_like(unit: str, expected: Expected) -> bool:
+    """Whether a unit is of the entry's kind."""
+    return any(unit_factor(unit, target) for target in expected.units)
+
+
+def _named(column: Column, expected: Expected) -> StatedUnit | None:
+    """The unit at the end of a name. If a band, a footnote or a remark stands there, one further in."""
+    last = unit_in_name(column.name)
+    if last and last.base and _says_where(last.base, expected):
+        last = None
+    is_footnote = last and re.fullmatch(r"\d\d?|[a-z]", last.written)
+    if last and last.base is not None and not is_footnote:
+        return last
+    if names_a_percentage(column.name):
+        return _PERCENT
+    for unit in units_within_name(column.name) if any(expected.units) else ():
+        base = str(unit.base)
+        if is_like(base, expected) or ("jy" in base.lower() and "Jy" in expected.units[0]):
+            has_a_factor = _POWER_OF_TEN.search(column.name) and not _POWER_OF_TEN.search(unit.written)
+            return StatedUnit(column.name, None) if has_a_factor else unit
+    return last
 
 
 def _says_where(unit: str, expected: Expected) -> bool:

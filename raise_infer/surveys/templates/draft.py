@@ -36,6 +36,8 @@ _ERROR_FORMS = (
     "{}_unc",
     "sig_{}",
     "{}_sigma",
+    *(f"{{}}_{error}_{percent}" for error in ("err", "error", "unc") for percent in ("pct", "percent")),
+    *(f"{{}}_{percent}_{error}" for error in ("err", "error", "unc") for percent in ("pct", "percent")),
 )
 _NOT_A_VALUE = (
     r"^(e|err)_|err(?![a-z])|error|unc(?![a-z])|uncert|flag|limit"

@@ -4,21 +4,22 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from raise_infer.arrays import Array
 from raise_infer.inputs import limits
 from raise_infer.inputs.entries import as_list, known_entries
-from raise_infer.inputs.errors import InputError, UnitError, located
+from raise_infer.inputs.errors import Ambiguous, InputError, UnitError, located
 from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.notation import Value, parse_scalar, parse_value
 from raise_infer.inputs.sky import BEAM_SEPARATOR
-from raise_infer.inputs.tables.columns import ELEMENT, Column, Columns, Request, answers_to
+from raise_infer.inputs.tables import flags
+from raise_infer.inputs.tables.columns import ELEMENT, FIELD, Column, Columns, Request, answers_to
 from raise_infer.inputs.tables.evaluation import Evaluator
-from raise_infer.inputs.tables.grammar import FIELD
 from raise_infer.inputs.tables.scales import Expected
-from raise_infer.inputs.tables.values import Values, first_like
+from raise_infer.inputs.tables.values import Kind, Values, first_like
 from raise_infer.inputs.units import StatedUnit, stated_unit
 from raise_infer.observations import measurements
 from raise_infer.observations.data import KEYS
@@ -54,6 +55,14 @@ EXPECTED = {
 }
 
 
+class Remark(NamedTuple):
+    """A note for some rows, on the cell that each has in a column."""
+
+    rows: Array
+    column: Column
+    text: str
+
+
 @dataclass(frozen=True)
 class Bound:
     """A template, worked out on a whole table."""
@@ -65,6 +74,12 @@ class Bound:
     kept: tuple[Column, ...]  # for the table of results
     notes: tuple[str, ...]
     has_logarithms: bool
+    remarks: tuple[Remark, ...]
+
+    def notes_on(self, row: int) -> tuple[str, ...]:
+        """Those on the whole table, and those on one row."""
+        own = (f'"{r.column.text(row)}" in column "{r.column.name}" {r.text}' for r in self.remarks if r.rows[row])
+        return (*self.notes, *dict.fromkeys(own))
 
 
 def request(template: Entries) -> Request:
@@ -75,7 +90,11 @@ def request(template: Entries) -> Request:
         keys = [key for section in ("where", "units") for key, _ in pairs(options.get(section, {}))]
     references = [str(name).strip().lower() for name in (*_fields(template), *keys, *as_list(options.get("keep")))]
     names = {*references, *(match[1] for name in references if (match := ELEMENT.fullmatch(name)))}
-    return Request(lambda column: answers_to(column, names), keep_all=False)
+    return Request(
+        lambda column: answers_to(column, names),
+        keep_all=False,
+        related=lambda column: flags.is_flag_of(column, (*names, "")),
+    )
 
 
 def refuse_placeholders(template: Entries) -> None:
@@ -101,20 +120,37 @@ def bind(template: Entries, table: Columns) -> Bound:
     with located("host"):
         host = binder.host(entries.pop("host")) if "host" in entries else None
     with located("name"):
-        names = binder.text(entries.pop("name", ""), blanks=False)
+        naming = entries.pop("name", "")
+        names = binder.text(naming, blanks=False)
     for key, entry in entries.items():
         with located(f"[{key}]" if key in (*SECTIONS, "priors") else key):
             trees[key] = binder.entry(key, entry)
     with located("[table]: where"):
         asked = pairs(options.get("where", {}))
         conditions = tuple(selection.condition(str(name), allowed, evaluator, SENTINELS) for name, allowed in asked)
+    conditions += selection.without_summaries(
+        [table[name] for name in _fields(naming)], names.texts, conditions, evaluator
+    )
+    evaluator.notes += _unused_flags(template, table)
     has_logarithms = any(scale.logarithm for scale in evaluator.scales.values())
-    return Bound(trees, names, host, conditions, kept, tuple(evaluator.notes), has_logarithms)
+    return Bound(trees, names, host, conditions, kept, tuple(evaluator.notes), has_logarithms, tuple(binder.remarks))
+
+
+def _unused_flags(template: Entries, table: Columns) -> list[str]:
+    """A column that is only headed "limit" or "flag" could belong to any other."""
+    named = request(template).expected
+    return [
+        f'Column "{name}" holds < or >, but does not say of what, so it was not used. '
+        f"To use it, put {{{name}}} before the value."
+        for name, column in table.kept.items()
+        if flags.is_flag_of(name, [""]) and not named(name) and flags.holds_signs(column)
+    ]
 
 
 class _Binder:
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator, self._length = evaluator, evaluator.table.length
+        self.remarks: list[Remark] = []
 
     def entry(self, key: str, entry: Any) -> Tree:
         """One entry at the top of the template."""
@@ -178,10 +214,49 @@ class _Binder:
             return self._beam(options[0])
         if key in (*_TEXT, "beam") or any("uniform in age" in str(option).lower() for option in options):
             return self.text(entry, blanks=key in ("state", "beam", "log_age"))
-        found = [self._values(option, EXPECTED.get(key, _PLAIN), is_band=key == "bands") for option in options]
-        if key == "redshift":  # catalogs write 0 for an unknown one, so a later one is better
-            found = [*(values.blanked(values.value <= 0) for values in found), *found]
+        expected = EXPECTED.get(key, _PLAIN)._replace(is_prior=key in ("redshift", *DEFAULT_PRIORS))
+        found = [self._values(option, expected, is_band=key == "bands") for option in options]
+        columns = [[self._evaluator.table[name] for name in _fields(option)] for option in options]
+        if key == "redshift":
+            found = self._best_redshifts(found, columns)
+        taken = np.zeros(self._length, bool)
+        for values, used in zip(found, columns, strict=True):
+            for column in used:
+                self._remark(
+                    values.readable & ~taken & column.uncertain(),
+                    column,
+                    "is marked as uncertain, and was used as it is.",
+                )
+            taken |= values.present
         return _first_present(found)
+
+    def _best_redshifts(self, found: list[Values], columns: list[list[Column]]) -> list[Values]:
+        """Each alternative, but blank where a later one is better.
+
+        Catalogs write 0 for an unknown redshift, and a limit or a doubtful one is no better than a photometric one.
+        """
+        result, best_later = list(found), np.zeros(self._length, int)
+        passed_over = []
+        for number, values in reversed(list(enumerate(found))):
+            usable = np.isin(values.kind, (Kind.VALUE, Kind.RANGE)) & ~(values.value <= 0)
+            uncertain = np.any([np.zeros(self._length, bool), *(c.uncertain() for c in columns[number])], axis=0)
+            rank = np.select([usable & ~uncertain, usable, values.present & ~(values.value <= 0)], [3, 2, 1], 0)
+            unreadable = np.flatnonzero(values.kind == Kind.UNREADABLE)
+            rank[unreadable] = [3 if isinstance(problem, Ambiguous) else 1 for problem in values.problem[unreadable]]
+            result[number] = values.blanked(rank < best_later)
+            passed_over.append((rank > 0) & (rank < best_later))
+            best_later = np.maximum(best_later, rank)
+        taken = np.zeros(self._length, bool)
+        for values, used, rows in zip(result, columns, reversed(passed_over), strict=True):
+            if used:
+                column = next((each for each in used if not flags.holds_signs(each)), used[0])
+                self._remark(rows & ~taken, column, "is no firm redshift, so a later alternative was used.")
+            taken |= values.present
+        return result
+
+    def _remark(self, rows: Array, column: Column, text: str) -> None:
+        if rows.any():
+            self.remarks.append(Remark(rows, column, text))
 
     def _values(self, option: Any, expected: Expected, is_band: bool) -> Values:
         if isinstance(option, str) and FIELD.search(option):

@@ -8,9 +8,8 @@ import numpy as np
 from raise_infer.arrays import Array
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.sky import parse_position
-from raise_infer.inputs.tables.columns import TEXT, Columns
+from raise_infer.inputs.tables.columns import FIELD, TEXT, Columns
 from raise_infer.inputs.tables.evaluation import Evaluator
-from raise_infer.inputs.tables.grammar import FIELD
 from raise_infer.inputs.tables.scales import Expected
 from raise_infer.inputs.tables.values import Kind, Values
 from raise_infer.inputs.units import unit_factor
