@@ -35,7 +35,7 @@ def test_a_result_that_should_not_be_believed_says_why(changes, warning):
 class TwoAges:
     def log_likelihood(self, prediction):
         log_age = np.log10(prediction.age.value)
-        return np.logaddexp(-0.5 * ((log_age - 1.45) / 0.03) ** 2, -0.5 * ((log_age - 2.05) / 0.03) ** 2)
+        return np.logaddexp(-0.5 * ((log_age - 1.7) / 0.03) ** 2, -0.5 * ((log_age - 2.3) / 0.03) ** 2)
 
 
 def test_a_posterior_with_two_modes_is_found_and_flagged():

@@ -311,7 +311,7 @@ def test_a_choice_that_no_row_holds_is_reported(caplog):
     ],
 )
 def test_a_position_is_read_in_degrees(host, columns):
-    found = Rows(one_row(**columns), {"redshift": 1, "host": host}).bound.host
+    found = Rows(one_row(**columns), {"redshift": 1, "host": host}).bound.places["host"]
     assert [angle.value[0] for angle in found] == approx([15, -0.5])
 
 
@@ -321,7 +321,7 @@ def test_a_position_in_another_frame_is_refused_and_a_bad_one_is_reported():
     (source,) = sources({"a": [400], "b": [0]}, {"redshift": 1, "size": "9 kpc", "host": "{a} {b}"})
     assert source.warnings[0].code == "bad_position"
     table = QTable({"where": SkyCoord([15], [-0.5], unit="deg")})
-    assert Rows(table, {"redshift": 1, "host": "{where}"}).bound.host[1].value[0] == approx(-0.5)
+    assert Rows(table, {"redshift": 1, "host": "{where}"}).bound.places["host"][1].value[0] == approx(-0.5)
 
 
 def test_a_pandas_frame_keeps_its_index_and_its_blanks():
