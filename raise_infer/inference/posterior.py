@@ -50,23 +50,25 @@ class Posterior:
     notes: tuple[str, ...]
     warnings: tuple[Caution, ...]
 
+    @property
+    def _every_term(self) -> list[Term]:
+        return [*self.terms, *(self.images.terms if self.images else ())]
+
     @cached_property
     def compact(self) -> Compact | None:
         """The terms that see hotspots or a core, if the source has images or lists either."""
-        every = [*self.terms, *(self.images.terms if self.images else ())]
-        has_hotspots = bool(self.images) or any(isinstance(term, Hotspots) for term in every)
+        has_hotspots = bool(self.images) or any(isinstance(term, Hotspots) for term in self.terms)
         if not has_hotspots and not self.core.frequencies:
             return None
-        blended = [term for term in every if isinstance(term, Blended) and term.includes_compact]
+        blended = [term for term in self._every_term if isinstance(term, Blended) and term.includes_compact]
         return Compact(blended, self.core, self.assumptions.errors.hotspots if has_hotspots else None)
 
     @cached_property
     def total(self) -> Sum:
         """All the terms."""
-        every = [*self.terms, *(self.images.terms if self.images else ())]
         if not self.compact:
-            return Sum(every)
-        return Sum([*(term for term in every if term not in self.compact.terms), self.compact])
+            return Sum(self._every_term)
+        return Sum([*(term for term in self._every_term if term not in self.compact.terms), self.compact])
 
     def light(self, values: Values, lobes: Lobes) -> Light:
         """The lobes of some draws, with their hotspots and the core."""

@@ -161,7 +161,8 @@ class Rows:
             bands = entries["surface_brightness"]
             entries["surface_brightness"] = [(band, v) for band, v in bands if not isinstance(v, dict) or "value" in v]
         entries["image"] = [image for image in entries.get("image", ()) if "file" in image] or None
-        for key, place in [item for item in self.bound.places.items() if item[1][0].present[number]][:1]:
+        if key := next((key for key, (ra, _) in self.bound.places.items() if ra.present[number]), None):
+            place = self.bound.places[key]
             if place[0].readable[number] or entries["image"]:
                 entries[key] = tuple(angle.at(number) for angle in place)
             else:
