@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 from scipy.linalg import block_diag
 
 from raise_infer.arrays import Array
@@ -12,16 +11,19 @@ from raise_infer.constants import ARCSEC, JANSKY
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.compact import Blended, Light
 from raise_infer.likelihoods.images import slicing
+from raise_infer.likelihoods.images.scatter import Scatter, expected_signal
 from raise_infer.likelihoods.images.slicing import SlicedImage
 from raise_infer.likelihoods.numbers import Measured
 from raise_infer.likelihoods.settings import ImageSettings
-from raise_infer.likelihoods.term import Gaussian, Mismatch, Scale
+from raise_infer.likelihoods.term import Mismatch, Scale
 from raise_infer.models.lobes import Lobes
 from raise_infer.observations.measurements import Measurement
 
 _FREE_SCALE = 2.0  # the calibration error, in ln, of an image whose total flux is listed separately
 _LEAST_LENGTH_ERROR = 0.02  # of a lobe's length
 _SPILL_SHARED, _SPILL_OWN = 0.3, 0.15  # errors of the spill, as a hotspot's place and size are not known
+_BENDING_STEPS, _MOST_BENT = 2, 5.0  # towards the likeliest departures, and their limit in ln
+_UNKNOWN_GRADIENT = 2.0  # in ln, from host to tip, of a lobe of any age
 _BEAM_ERROR = 0.1  # of the beam's variance
 
 
@@ -35,7 +37,7 @@ class Profile(Blended):
     def __init__(
         self, images: Sequence[SlicedImage], scale_is_free: Sequence[bool], length_error: float, settings: ImageSettings
     ) -> None:
-        self.images, self._freedom = list(images), settings.degrees_of_freedom
+        self.images = list(images)
         self.labels = [f"{i.image.label} at {place}" for i in images for place in _places(i)]
         self._data = np.concatenate([i.fitted @ i.slices.flux for i in images])
         response = block_diag(*(image.hotspot_response[:, None] for image in images))
@@ -46,17 +48,43 @@ class Profile(Blended):
         self._softening = np.sqrt(np.diag(noise)) / scatter
         self._compared = np.arcsinh(self._data / self._softening)
 
-        per_jansky = 1 / np.hypot(self._data, self._softening)
-        self._ln_jacobian = float(np.log(per_jansky).sum())  # so that evidences can be compared between error models
-        per_ln = np.maximum(self._data, 0) * per_jansky
+        # The Jacobian lets evidences be compared between error models.
+        self._ln_jacobian = -float(np.log(np.hypot(self._data, self._softening)).sum())
+
+        departures = self._departures(scale_is_free, settings)
+        signal = self._expected_signal(departures, noise)
+        per_jansky = 1 / np.hypot(signal, self._softening)
+        per_ln = signal * per_jansky
         stretch = self._stretch(per_jansky, math.hypot(_LEAST_LENGTH_ERROR, length_error))
-        self.gaussian = Gaussian(
-            np.outer(per_jansky, per_jansky) * (noise + self._spill_covariance())
-            + np.outer(per_ln, per_ln) * self._departures(scale_is_free, settings)
-            + stretch @ stretch.T
-        )
+        known = np.outer(per_jansky, per_jansky) * (noise + self._spill_covariance()) + stretch @ stretch.T
+        lumps = np.outer(per_ln, per_ln) * departures
+        self.scatter, self._per_ln = Scatter(known, lumps, settings.degrees_of_freedom), per_ln[:, None]
+
+        unlit = np.setdiff1d(np.arange(len(signal)), self._lit)
+        self._gain = np.zeros_like(known)  # turns offsets into the likeliest departures
+        self._gain[:, unlit] = (departures * per_ln)[:, unlit] @ np.linalg.inv((known + lumps)[np.ix_(unlit, unlit)])
+        left = np.diag(departures - self._gain @ (departures * per_ln).T)
+        self._boost = np.exp(0.5 * (self._variance_within(settings) + (1 - per_ln**2) * left))[:, None]
         self._scale_weights = per_ln * np.repeat(np.logical_not(scale_is_free), [len(i.fitted) for i in images])
         self._scale_error = math.hypot(0.6 * settings.shared_departure, settings.calibration, 0.05)
+
+    def _expected_signal(self, departures: Array, noise: Array) -> Array:
+        """The flux by which each datum's errors are set. The tips go by their own, as nothing else shows a hotspot.
+
+        A slice that set its own errors would count for more when noise made it faint, and drag the whole fit down.
+        """
+        ends = np.cumsum([len(image.fitted) for image in self.images])
+        is_tip = np.concatenate([np.arange(len(image.fitted)) == len(image.kept) for image in self.images])
+        guesses, trends = [], []
+        for image, end in zip(self.images, ends, strict=True):
+            kept = slice(end - len(image.fitted), end - image.has_tips)
+            total = math.hypot(max(self._data[kept].sum(), 0), math.sqrt(noise[kept, kept].sum()))
+            guesses.append(total * image.even_lobes / image.even_lobes[: len(image.kept)].sum())
+            slope = _UNKNOWN_GRADIENT * image.footprint @ slicing.gradient()
+            trends.append(1 + np.outer(slope, slope))
+        guess = np.maximum(np.concatenate(guesses), is_tip * self._data)
+        signal = np.outer(guess, guess) * (departures + block_diag(*trends) + np.diag(is_tip))
+        return np.maximum(np.where(is_tip, self._data, expected_signal(self._data, signal, noise)), 0)
 
     def _departures(self, scale_is_free: Sequence[bool], settings: ImageSettings) -> Array:
         footprints = np.vstack([image.footprint for image in self.images])
@@ -66,6 +94,12 @@ class Profile(Blended):
             for image, free in zip(self.images, scale_is_free, strict=True)
         ]
         return footprints @ slicing.shared_departure(settings) @ footprints.T + block_diag(*own)
+
+    def _variance_within(self, settings: ImageSettings) -> Array:
+        """That of the departures inside each slice. Lumps that cancel in ln add to a sum of fluxes."""
+        footprints = np.vstack([image.footprint for image in self.images])
+        covariance = slicing.shared_departure(settings) + slicing.band_departure(settings)
+        return footprints @ np.diag(covariance) - np.einsum("ij,ij->i", footprints @ covariance, footprints)
 
     def _spill_covariance(self) -> Array:
         spills = [image.spill * np.maximum(image.slices.flux, 0) for image in self.images]
@@ -103,34 +137,32 @@ class Profile(Blended):
         """The first axis of ``model`` runs over those ``rows`` of the data."""
         return (self._compared[rows] - np.arcsinh(model.T / self._softening[rows])).T
 
-    def _with_hotspots(self, model: Array, light: Light) -> Array:
-        """The rows that they light, as (row, trial, model)."""
-        hotspots = light.hotspots([image.band for image in self.images])
-        return model[self._lit, None] + np.tensordot(self._hotspot_response, hotspots, 1)
+    def _offsets(self, light: Light) -> tuple[Array, Array]:
+        """Data less lobes as (row, model), and what hotspots change in the rows they light, as (row, trial, model).
+
+        The covariance holds only near the data. So each model is first bent by its likeliest departures, which are
+        then given back in the linear form that the covariance assumes (Laplace's method).
+        """
+        model = self.model(light.lobes) * self._boost
+        offsets = self._compare(model)
+        for _ in range(_BENDING_STEPS):
+            departures = np.clip(self._gain @ offsets, -_MOST_BENT, _MOST_BENT)
+            bent, given_back = model * np.exp(departures), self._per_ln * departures
+            offsets = self._compare(bent) + given_back
+        lobes, hotspots = bent[self._lit, None], light.hotspots([image.band for image in self.images])
+        added = np.tensordot(self._hotspot_response, hotspots, 1)
+        share = abs(lobes) / (abs(lobes) + abs(added) + 1e-300)
+        lit = self._compare(lobes + added, self._lit) + given_back[self._lit, None] * share
+        return offsets, lit - offsets[self._lit, None]
 
     def log_likelihood_with(self, light: Light) -> Array:
-        """Student's t, as some sources are smooth and others lumpy.
-
-        With a Gaussian, the ones that the template describes worst would get the most confident answers.
-        """
-        model, count = self.model(light.lobes), len(self._data)
-        offsets = self._compare(model)
-        white, columns = self.gaussian.whiten(offsets), self.gaussian.whiten(np.eye(count)[:, self._lit])
-        change = self._compare(self._with_hotspots(model, light), self._lit) - offsets[self._lit, None]
-        pull = 2 * (columns.T @ white)[:, None] + np.tensordot(columns.T @ columns, change, 1)
-        chi2 = np.einsum("ij,ij->j", white, white) + np.sum(change * pull, axis=0)
-        freedom = self._freedom
-        ln_norm = math.lgamma((freedom + count) / 2) - math.lgamma(freedom / 2) - count / 2 * math.log(freedom / 2)
-        return self._ln_jacobian + self.gaussian.ln_norm + ln_norm - (freedom + count) / 2 * np.log1p(chi2 / freedom)
+        offsets, changes = self._offsets(light)
+        return self._ln_jacobian + self.scatter.ln_density(offsets, self._lit, changes)
 
     def residuals_with(self, light: Light) -> Array:
-        """Scaled to be as probable under a Gaussian as they are under Student's t."""
-        model = self.model(light.lobes)
-        model[self._lit] = self._with_hotspots(model, light)[:, 0]
-        white = self.gaussian.whiten(self._compare(model))
-        chi2, count = np.sum(white**2, axis=0) + 1e-300, len(white)
-        tail = np.clip(special.fdtrc(count, self._freedom, chi2 / count), 1e-300, 1)
-        return white * np.sqrt(special.chdtri(count, tail) / chi2)
+        offsets, changes = self._offsets(light)
+        offsets[self._lit] += changes[:, 0]
+        return self.scatter.residuals(offsets)
 
     def log_likelihood(self, lobes: Lobes) -> Array:
         return self.log_likelihood_with(Light.bare(lobes))[0]

@@ -89,6 +89,8 @@ class SlicedImage:
 
         self._thin, self._thick = (self._projection(geometry.lengths, radius) for radius in (0, 1))
         self.footprint = self._footprint(*geometry.lengths)
+        even = self.fitted @ self._thick[0] @ _DISC_RADIUS2[:, 0]
+        self.even_lobes = np.maximum(even, 0.3 * np.median(abs(even)))  # what evenly filled ones put in each sum
 
     def _projection(self, lengths: tuple[float, float], radius: float) -> Array:
         """(skew, slice, bin): where a bin's light falls, if it fills a disc of ``radius`` times the lobe's own."""
@@ -120,13 +122,18 @@ def signed_heights() -> Array:
     return np.concatenate([-HEIGHTS[::-1], HEIGHTS])
 
 
+def gradient() -> Array:
+    """At `signed_heights`, a rise of 1 from the host to each tip that leaves the total light about the same."""
+    return abs(signed_heights()) - _PIVOT
+
+
 def shared_departure(settings: ImageSettings) -> Array:
     """The covariance in ln, between `signed_heights`, of the departure that all frequencies share.
 
     It is a Matérn 3/2 process, and a gradient from the host to the tips that is the same in both lobes.
     """
     x = math.sqrt(3) * abs(np.subtract.outer(signed_heights(), signed_heights())) / settings.departure_length
-    slope = settings.gradient * (abs(signed_heights()) - _PIVOT)
+    slope = settings.gradient * gradient()
     return settings.shared_departure**2 * (1 + x) * np.exp(-x) + np.outer(slope, slope)
 
 
