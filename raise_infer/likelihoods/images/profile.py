@@ -171,7 +171,7 @@ class Profile(Blended):
         return self.residuals_with(Light.bare(lobes))
 
     def mismatch(self, scale: Scale, lobes: Lobes) -> Mismatch | None:
-        bright = self._scale_weights > 0.7
+        bright = (self._scale_weights > 0.7) & (self._data > self._softening)
         bright[self._lit] = False
         if scale != "brightness" or not bright.any():
             return None
