@@ -24,7 +24,7 @@ Columns = dict[str, Array]
 
 MEMBER = "RAiSEHD/RAiSE_particles.hdf5"
 SHA256 = "ce4459cc1507ac9f3afaa194580c6a69fb4c11477fdb86a62e8e0a592e255fe5"
-LOBE_CLUSTERS, JET_CLUSTERS = 448, 64
+FITTING_CLUSTERS, ROUGH_CLUSTERS = (448, 64), (44, 4)  # in the lobe, and in the jet
 PRESSURE_POWER = 1.85  # light goes as P^((s+5)/4); this is for s = 2.4
 
 
@@ -129,12 +129,17 @@ def reduce(columns: Columns, labels: Array) -> particles.Particles:
     return particles.Particles(*(column.astype(np.float32) for column in table))
 
 
-def fitting_table(columns: Columns) -> Columns:
-    """A few hundred clusters, each with the spread of its light along the axis."""
+def label(columns: Columns, lobe_clusters: int, jet_clusters: int) -> Array:
     in_jet = columns["speed"] > particles.JET_SPEED
     labels = np.empty(len(in_jet), int)
-    labels[~in_jet] = cluster(select(columns, ~in_jet), LOBE_CLUSTERS)
-    labels[in_jet] = LOBE_CLUSTERS + cluster(select(columns, in_jet), JET_CLUSTERS)
+    labels[~in_jet] = cluster(select(columns, ~in_jet), lobe_clusters)
+    labels[in_jet] = lobe_clusters + cluster(select(columns, in_jet), jet_clusters)
+    return labels
+
+
+def fitting_table(columns: Columns) -> Columns:
+    """A few hundred clusters, each with the spread of its light along the axis."""
+    labels = label(columns, *FITTING_CLUSTERS)
     bins = np.minimum(columns["height"] * particles.AXIAL_BINS, particles.AXIAL_BINS - 1).astype(int)
     shares = np.zeros((labels.max() + 1, particles.AXIAL_BINS))
     np.add.at(shares, (labels, bins), light(columns))
@@ -191,6 +196,7 @@ def main() -> None:
     arguments = parser.parse_args()
     columns = read_particles(arguments.source)
     tables = {"particles": fitting_table(columns), "image_particles": image_table(columns), "ageing": ageing_table()}
+    tables["rough_particles"] = reduce(columns, label(columns, *ROUGH_CLUSTERS))._asdict()
     arguments.out.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
         np.savez_compressed(arguments.out / f"{name}.npz", **table)

@@ -10,7 +10,7 @@ from raise_infer.facade import inner
 from raise_infer.fitting import resuming
 from raise_infer.fitting.result import Result
 from raise_infer.fitting.solve import solve
-from raise_infer.inference.hypotheses import Sampling
+from raise_infer.inference.effort import Sampling
 from raise_infer.inference.problem import Problem
 from raise_infer.inputs.errors import whole_number
 from raise_infer.inputs.kinds import ValueLike

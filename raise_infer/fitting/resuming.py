@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
-from raise_infer.inference.hypotheses import Sampling
+from raise_infer.inference.effort import Sampling
 from raise_infer.inference.posterior import Assumptions, Posterior, build
 from raise_infer.observations.data import SourceData
 from raise_infer.records import folder, format_1, identity, provenance, storage

@@ -12,40 +12,19 @@ import numpy as np
 
 from raise_infer import samplers
 from raise_infer.arrays import Array
-from raise_infer.inference import checkpoint
+from raise_infer.inference import checkpoint, effort, screened
 from raise_infer.inference.coordinates import Coordinates
 from raise_infer.inference.draws import Draws
+from raise_infer.inference.effort import Sampling
 from raise_infer.inference.posterior import Posterior
-from raise_infer.inputs.errors import InputError, choice, located, whole_number
+from raise_infer.inputs.errors import InputError, located
 from raise_infer.priors.parameters import Values
 from raise_infer.progress import fraction_bar
 from raise_infer.samplers.base import Run, Task, normalised
 
 Rng = np.random.Generator
 
-_SPARE = 1.15  # samplers aim this much higher than asked, since thinning their points loses a little
-_RULED_OUT = 20  # in ln odds
-_MINOR = 0.2  # odds below which a state hardly shapes the posterior
-_UNHURRIED = 1000  # effective samples, from which every run is thorough
 _CHUNK = 1024  # points that are evaluated together. It is fixed, so that the number of workers changes no bit.
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """The choices that, with a posterior, fix a result."""
-
-    sampler: str
-    seed: int
-    effective_samples: int
-
-    @classmethod
-    def checked(cls, sampler: str, seed: int, effective_samples: int) -> "Sampling":
-        """From a user's arguments."""
-        return cls(
-            choice("sampler", sampler, samplers.NAMES),
-            whole_number("seed", seed, 0),
-            whole_number("effective_samples", effective_samples, 200, 1_000_000),
-        )
 
 
 @dataclass(frozen=True)
@@ -65,11 +44,15 @@ def weigh(
 ) -> Weighed:
     """Sample each hypothesis, and weigh them by their evidence."""
     remnant_rng, active_rng, resampling = map(np.random.default_rng, np.random.SeedSequence(sampling.seed).spawn(3))
-    coordinates = {state: Coordinates(posterior, state) for state in posterior.priors.weights}
-    runner = _Runner(coordinates, sampling, workers, progress, checkpoints)
-    runs = runner.run_states(posterior.priors.weights, remnant_rng, active_rng, spare_rng=resampling)
+    method = sampling.method(screened.can_screen(posterior) and not (checkpoints and any(checkpoints.glob("*"))))
+    if method == "screened" and (found := screened.sample(posterior, sampling.effective_samples, resampling)):
+        runs, parts = found
+    else:
+        coordinates = {state: Coordinates(posterior, state) for state in posterior.priors.weights}
+        runner = _Runner(coordinates, sampling, workers, progress, None if method == "screened" else checkpoints)
+        runs = runner.run_states(posterior.priors.weights, method != "thorough", remnant_rng, active_rng, resampling)
+        parts = {s: Draws.of(run, coordinates[s], resampling) for s, run in runs.items() if len(run.weights)}
     probabilities = _state_probabilities(posterior, runs)
-    parts = {state: Draws.of(run, coordinates[state], resampling) for state, run in runs.items() if len(run.weights)}
     draws, remnant = Draws.mix(parts, probabilities), parts.get("remnant")
     samples = draws.resample(2 * sampling.effective_samples, resampling)
     remnant_samples = remnant.resample(sampling.effective_samples, resampling) if remnant else {}
@@ -99,28 +82,24 @@ class _Runner:
     checkpoints: Path | None
 
     def run_states(
-        self, weights: dict[str, float], remnant_rng: Rng, active_rng: Rng, spare_rng: Rng
+        self, weights: dict[str, float], by_weight: bool, remnant_rng: Rng, active_rng: Rng, spare_rng: Rng
     ) -> dict[str, Run]:
-        unhurried = self.sampling.effective_samples >= _UNHURRIED
-        thorough = unhurried or any(coordinates.sharp for coordinates in self.coordinates.values())
         if len(weights) == 1:
             (state,) = weights
-            return {state: self.run(state, active_rng if state == "active" else remnant_rng, thorough=thorough)}
+            return {state: self.run(state, active_rng if state == "active" else remnant_rng)}
 
-        # The remnant usually matters little, so a catalog looks at it quickly first. But a cut-off spectrum can rule
-        # out an active source so firmly that its details cannot matter.
-        remnant = self.run("remnant", remnant_rng, thorough=unhurried)
+        # The remnant comes first, as a cut-off spectrum can rule out an active source before its details are known.
+        remnant = self.run("remnant", remnant_rng, thorough=not by_weight)
         rival = remnant.ln_evidence + np.log(weights["remnant"] / weights["active"])
-        active = self.run("active", active_rng, thorough=thorough, negligible=rival - _RULED_OUT)
-        hurried = thorough and not unhurried and remnant.sampler == "importance"
-        if hurried and rival > active.ln_evidence + np.log(_MINOR):
-            remnant = replace(self, checkpoints=None).run("remnant", spare_rng, thorough=True)
+        active = self.run("active", active_rng, negligible=rival - effort.RULED_OUT)
+        if by_weight and remnant.sampler == "importance" and rival > active.ln_evidence + np.log(effort.MINOR):
+            remnant = replace(self, checkpoints=None).run("remnant", spare_rng)
         return {"remnant": remnant, "active": active}
 
     def run(self, state: str, rng: Rng, **options: Any) -> Run:
         """One hypothesis. ``options`` are those of a `Task`."""
         coordinates, sampler = self.coordinates[state], self.sampling.sampler
-        wanted = round(_SPARE * self.sampling.effective_samples)
+        wanted = round(effort.SPARE * self.sampling.effective_samples)
         with (
             fraction_bar(f"{sampler}, {state}", self.progress) as show,
             _shared(coordinates.log_likelihood, self.workers) as function,

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -22,8 +23,8 @@ class Mismatch(NamedTuple):
     def combined(cls, parts: Iterable["Mismatch | None"]) -> "Mismatch | None":
         """The weighted mean of those that there are."""
         found = [part for part in parts if part]
-        if not found:
-            return None
+        if len(found) < 2:
+            return found[0] if found else None
         weights = np.array([part.error**-2 for part in found])
         return cls(weights @ np.array([part.offset for part in found]) / weights.sum(), weights.sum() ** -0.5)
 
@@ -130,5 +131,10 @@ class Gaussian:
 
     def common_offset(self, residuals: Array) -> Mismatch:
         """The least-squares constant in the residuals."""
+        weights, error = self._common
+        return Mismatch(weights @ residuals, error)
+
+    @cached_property
+    def _common(self) -> tuple[Array, float]:
         ones = self._whitening.sum(axis=1)
-        return Mismatch(ones @ self._whitening @ residuals / (ones @ ones), (ones @ ones) ** -0.5)
+        return ones @ self._whitening / (ones @ ones), (ones @ ones) ** -0.5

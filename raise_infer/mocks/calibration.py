@@ -13,7 +13,7 @@ import numpy as np
 from raise_infer import atomic
 from raise_infer.arrays import Array
 from raise_infer.fitting.solve import solve
-from raise_infer.inference.hypotheses import Sampling
+from raise_infer.inference.effort import Sampling
 from raise_infer.inference.posterior import Posterior, build
 from raise_infer.inference.problem import assumptions_of, data_of
 from raise_infer.inputs.errors import InputError, located, whole_number

@@ -17,6 +17,7 @@ FIRST_LN_RADIUS = -16.0
 SEGMENTS_PER_E_FOLD = 64
 MAX_SLOPE = 2.0
 _EDGES = FIRST_LN_RADIUS + np.arange(28 * SEGMENTS_PER_E_FOLD + 1) / SEGMENTS_PER_E_FOLD
+_LN10 = np.log(10)
 _MIDDLES = np.exp((_EDGES[1:] + _EDGES[:-1]) / 2)
 
 
@@ -102,8 +103,8 @@ class HaloGas(Gas):
         log_gas_fraction = (
             np.maximum(-0.8818 - 0.02832 * redshift, -0.9214 + 0.000645 * redshift) + 0.0533 * (log_mass - 14) - 0.1
         )
-        density = halo_mass * 10**log_gas_fraction / (self._mass_within_r200 * r200**3)
-        return Scales(r200, density, np.maximum(1e7, 10 ** (-2.099 + 0.6678 * log_mass)))
+        density = np.exp(_LN10 * log_gas_fraction) * (100 / (G * self._mass_within_r200) * hubble_rate**2)
+        return Scales(r200, density, np.maximum(1e7, np.exp(_LN10 * (-2.099 + 0.6678 * log_mass))))
 
     def settings(self) -> GasSettings:
         return {"kind": "halo", "cusp": self.cusp, "beta": self.beta, "core": self.core}

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class Physics:
 
 
 class Inputs(NamedTuple):
-    """The sources' parameters, as 1-D arrays of one length."""
+    """The sources' parameters, as 1-D arrays of one length. For rough lobes, all but the ages may be one number."""
 
     redshift: Array
     jet_power: Array
@@ -59,6 +59,11 @@ class Inputs(NamedTuple):
     injection_index: Array
     radiating_fraction: Array
     sin_tilt: Array  # the cosine of the viewing angle
+
+    def at_age(self, age: Array) -> "Inputs":
+        """The same sources at another age, with their jets on for the same share of it."""
+        t_on = age * (self.t_on / self.age)
+        return self._replace(age=age if len(age) == len(t_on) else np.full(len(t_on), age), t_on=t_on)
 
 
 class Band(NamedTuple):
@@ -99,14 +104,18 @@ def _energy_share(state: Dynamics, inputs: Inputs, age: Array) -> Array:
 class Lobes:
     """Pairs of lobes. The last axis of every result runs over the sources."""
 
+    _grid = STANDARD
+    _particles = staticmethod(particles.fitting_particles)
+
     def __init__(self, physics: Physics, inputs: Inputs, state: Dynamics, known: KnownLight | None = None) -> None:
         self.physics, self.inputs, self.state = physics, inputs, state
         self.known = known or KnownLight({}, {})
 
     @classmethod
-    def grow(cls, physics: Physics, inputs: Inputs, grid: Grid = STANDARD) -> "Lobes":
+    def grow(cls, physics: Physics, inputs: Inputs, grid: Grid | None = None) -> Self:
         """Solve for each source at its own age."""
-        return cls(physics, inputs, Dynamics(*(field[0] for field in evolve(physics, inputs, inputs.age[None], grid))))
+        state = evolve(physics, inputs, inputs.age[None], grid or cls._grid)
+        return cls(physics, inputs, Dynamics(*(field[0] for field in state)))
 
     @classmethod
     def join(cls, inputs: Inputs, pieces: list["Lobes"]) -> "Lobes":
@@ -197,7 +206,7 @@ class Lobes:
         else:
             ln_reference, lorentz = radiation.synchrotron(frequency, self.magnetic_field, slope)
         process = Process(synchrotron=not xray, exact=self.physics.exact_kernel and not xray)
-        light = emission.shine(table or particles.fitting_particles(), tally, process, self._plasma, lorentz)
+        light = emission.shine(table or self._particles(), tally, process, self._plasma, lorentz)
         return light._replace(ln_total=light.ln_total + ln_reference + self._ln_electrons)
 
     @cached_property

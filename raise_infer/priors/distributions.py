@@ -38,6 +38,11 @@ class Distribution(ABC):
         """The width of the central 68%."""
         return float(np.ptp(self.quantile(np.array([0.16, 0.84]))))
 
+    @cached_property
+    def middle(self) -> float:
+        """The median."""
+        return float(self.quantile(np.array(0.5)))
+
     def mass(self, ceiling: Array | float = math.inf) -> Array:
         """The shape's integral over the range, up to ``ceiling``."""
         top = self._ends[1] if ceiling is math.inf else self._integral(np.minimum(self.high, ceiling))

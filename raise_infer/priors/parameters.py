@@ -72,6 +72,7 @@ QUANTITIES = {
     "viewing_angle": Description("deg", r"\theta_\mathrm{view}"),
     "redshift": Description("", "z"),
 }
+REPORTED_BAND = Band(150e6, rest_frame=True)
 MEASURABLE = ("t_on", "t_off", "age", "magnetic_field", "pressure")  # a prior on one of these acts as a datum
 
 
@@ -95,7 +96,7 @@ def model_inputs(values: Mapping[str, Array]) -> Inputs:
 
 def reported(lobes: Lobes) -> Values:
     """`derived`, and the rest-frame luminosity at 150 MHz, which costs more."""
-    return derived(lobes) | {"luminosity_150": np.exp(lobes.ln_luminosity([Band(150e6, rest_frame=True)])[0])}
+    return derived(lobes) | {"luminosity_150": np.exp(lobes.ln_luminosity([REPORTED_BAND])[0])}
 
 
 def derived(lobes: Lobes) -> Values:

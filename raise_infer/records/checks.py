@@ -35,7 +35,7 @@ def cautions(summary: Summary, draws: Draws, measurements: Sequence[Measurement]
         *_against_edges(summary),
         *_two_modes(draws),
         *_out_of_reach(summary),
-        *_excess_energy(draws),
+        *_excess_energy(summary, draws),
         *_flat_spectrum(measurements),
     ]
 
@@ -109,12 +109,12 @@ def _out_of_reach(summary: Summary) -> Iterator[Caution]:
         )
 
 
-def _excess_energy(draws: Draws) -> Iterator[Caution]:
+def _excess_energy(summary: Summary, draws: Draws) -> Iterator[Caution]:
     if (chance := draws.weights @ (draws.values["energy_share"] > 1)) > 0.5:
         yield Caution(
             "excess_energy",
             f"The lobes probably ({chance:.0%}) hold more energy than the jets have supplied: "
-            f"{draws.quantiles('energy_share')[1]:.2g} times as much. The model overfills a forming lobe, so the jet "
+            f"{summary['parameters']['energy_share']['median']:.2g} times as much. The model overfills a forming lobe, so the jet "
             "power may be too low. Compare with lobe_energy_limit = 0.5 in a model file.",
         )
 

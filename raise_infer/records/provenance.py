@@ -9,7 +9,7 @@ import numpy as np
 from raise_infer.arrays import Array
 from raise_infer.cautions import Caution
 from raise_infer.facade import inner
-from raise_infer.inference.hypotheses import Sampling
+from raise_infer.inference.effort import Sampling
 from raise_infer.inference.posterior import Assumptions, Posterior, build
 from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.sky import Beam

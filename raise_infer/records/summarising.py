@@ -82,13 +82,11 @@ def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
 
 
 def _intervals(draws: Draws, remnant: Draws | None) -> dict[str, list[Any]]:
-    intervals: dict[str, list[Any]] = {}
-    for name in QUANTITIES:
-        if name.endswith(_IF_REMNANT):
-            intervals[name] = remnant.quantiles(name.removesuffix(_IF_REMNANT)) if remnant else [None] * 3
-        elif name in draws.values:
-            intervals[name] = draws.quantiles(name)
-    return intervals
+    found: dict[str, list[Any]] = draws.quantiles([name for name in QUANTITIES if name in draws.values])
+    own = [name.removesuffix(_IF_REMNANT) for name in QUANTITIES if name.endswith(_IF_REMNANT)]
+    if_remnant = remnant.quantiles(own) if remnant else {}
+    found |= {name + _IF_REMNANT: if_remnant.get(name, [None] * 3) for name in own}
+    return {name: found[name] for name in QUANTITIES if name in found}
 
 
 def _describe_run(run: Run) -> RunSummary:
@@ -132,7 +130,9 @@ def _describe_compact(posterior: Posterior, draws: Draws) -> list[CompactFluxes]
         hotspots = None
         if "hotspot_flux_150" in draws.values:
             spectrum = (frequency / ANCHOR.frequency) ** -draws.values["injection_index"]
-            hotspots = replace(draws, values={"flux": draws.values["hotspot_flux_150"] * spectrum}).quantiles("flux")
+            hotspots = replace(draws, values={"flux": draws.values["hotspot_flux_150"] * spectrum}).quantiles(["flux"])[
+                "flux"
+            ]
         flux, error = (float(core.flux(frequency)), core.error(frequency)) if core.frequencies else (None, None)
         rows.append(
             CompactFluxes(frequency_mhz=frequency / 1e6, hotspots_jy=hotspots, core_jy=flux, core_error_jy=error)

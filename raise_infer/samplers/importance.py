@@ -16,6 +16,7 @@ from scipy import special
 from raise_infer.arrays import Array
 from raise_infer.samplers import base
 from raise_infer.samplers.base import Run, Task, effective_size, normalised
+from raise_infer.samplers.history import History
 from raise_infer.samplers.mixture import Mixture, fit_mixture
 
 _GOOD_EFFICIENCY = 0.2  # effective samples for each draw. The bar falls as the rounds go on.
@@ -35,48 +36,6 @@ class _Effort(NamedTuple):
 _QUICK, _THOROUGH = _Effort(512, 384, 1 / 9), _Effort(4096, 2048, 1 / 4)
 
 
-class _History:
-    """Every point drawn, and the summed density of the proposals that they came from."""
-
-    def __init__(self, points: Array, ln_likelihood: Array) -> None:
-        self._blind_draws = len(points)
-        allowed = np.isfinite(ln_likelihood)
-        self.points, self._ln_likelihood = points[allowed], ln_likelihood[allowed]
-        self._ln_prior = base.ln_unit_normal(self.points)
-        self._coverage = self._blind_draws * np.exp(self._ln_prior)
-        self._proposals: list[tuple[int, Mixture]] = []
-
-    def add(self, proposal: Mixture, points: Array, ln_posterior: Array) -> None:
-        self._proposals.append((len(points), proposal))
-        self._coverage += len(points) * proposal.density(self.points)
-        allowed = np.isfinite(ln_posterior)
-        points, ln_prior = points[allowed], base.ln_unit_normal(points[allowed])
-        coverage = self._blind_draws * np.exp(ln_prior) + sum(n * q.density(points) for n, q in self._proposals)
-        self.points = np.concatenate([self.points, points])
-        self._ln_likelihood = np.concatenate([self._ln_likelihood, ln_posterior[allowed] - ln_prior])
-        self._ln_prior = np.concatenate([self._ln_prior, ln_prior])
-        self._coverage = np.concatenate([self._coverage, coverage])
-
-    def tempered(self, least_size: float) -> tuple[float, Array]:
-        """The highest power of the likelihood that leaves ``least_size`` effective points, and their ln weights."""
-        ln_base = self._ln_prior - np.log(self._coverage)
-        power = 0.0  # in ln
-        if effective_size(ln_base + self._ln_likelihood) < least_size:
-            while power > -40 and effective_size(ln_base + math.exp(power) * self._ln_likelihood) < least_size:
-                power -= 1
-            for stride in (0.5, 0.25):
-                if effective_size(ln_base + math.exp(power + stride) * self._ln_likelihood) >= least_size:
-                    power += stride
-        return math.exp(power), ln_base + math.exp(power) * self._ln_likelihood
-
-    def evidence_ceiling(self, power: float, ln_weights: Array) -> float:
-        """A generous bound on ln Z. Near a peak, the highest ln L is its tempered mean plus power · variance."""
-        weights = normalised(ln_weights)
-        mean = weights @ self._ln_likelihood
-        peak = mean + 3 * power * weights @ (self._ln_likelihood - mean) ** 2
-        return float(special.logsumexp(ln_weights) + (1 - power) * max(peak, self._ln_likelihood.max()))
-
-
 def sample(task: Task, rng: np.random.Generator) -> Run:
     """Adapt until a proposal passes, or give up and say so."""
     effort = _THOROUGH if task.thorough else _QUICK
@@ -84,7 +43,7 @@ def sample(task: Task, rng: np.random.Generator) -> Run:
     points, ln_likelihood = base.explore(task, rng, effort.blind_draws, allowed=size // 8)
     if not np.isfinite(ln_likelihood).any():
         return base.impossible("importance", task)
-    history = _History(points, ln_likelihood)
+    history = History(points, ln_likelihood)
 
     for rounds in range(1, _MOST_ROUNDS + 1):
         task.progress(1 - 0.7**rounds)
@@ -98,12 +57,12 @@ def sample(task: Task, rng: np.random.Generator) -> Run:
         points, ln_posterior, ln_weights = _draw_while_efficient(task, proposal, size, bar, rng)
         passed = _trustworthy(ln_weights, task.effective_samples) and effective_size(ln_weights) >= bar * len(points)
         if task.thorough or not passed:
-            history.add(proposal, points, ln_posterior)
-        if passed and (not task.thorough or normalised(history.tempered(0)[1]).max() < _HEAVIEST_EARLIER_POINT):
+            history.add(proposal, points, ln_posterior - base.ln_unit_normal(points))
+        if passed and (not task.thorough or normalised(history.ln_weights).max() < _HEAVIEST_EARLIER_POINT):
             return _run(points, ln_weights, rounds, converged=True)
         if rounds >= 4 and rounds % 2 == 0:
             size = min(2 * size, _LARGEST_ROUND)
-    return _run(history.points, history.tempered(0)[1], rounds, converged=False)
+    return _run(history.points, history.ln_weights, rounds, converged=False)
 
 
 def _draw_while_efficient(
@@ -143,9 +102,9 @@ def pareto_shape(ln_weights: Array) -> float:
     return float(np.log1p(-best * excess).mean())
 
 
-def _rough_run(history: _History, ceiling: float, rounds: int) -> Run:
+def _rough_run(history: History, ceiling: float, rounds: int) -> Run:
     """For a hypothesis that is ruled out. Its evidence lies between what has been found so far and the ceiling."""
-    ln_weights = history.tempered(0)[1]
+    ln_weights = history.ln_weights
     found = min(float(special.logsumexp(ln_weights)), ceiling)
     points, weights, error = base.to_cube(history.points), normalised(ln_weights), (ceiling - found) / 2 + 1
     size = effective_size(ln_weights)

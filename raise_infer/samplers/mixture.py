@@ -28,15 +28,25 @@ class Mixture:
         groups = zip(np.split(deviates, np.cumsum(counts)[:-1]), self.centres, self.roots, strict=True)
         return np.concatenate([centre + group @ root.T for group, centre, root in groups])
 
+    def with_prior(self, share: float) -> "Mixture":
+        """The same with one more component, which is about the unit normal."""
+        dimensions = self.centres.shape[1]
+        return Mixture(
+            np.append(self.shares * (1 - share), share),
+            np.vstack([self.centres, np.zeros(dimensions)]),
+            np.concatenate([self.roots, np.eye(dimensions)[None]]),
+        )
+
     def densities(self, points: Array) -> Array:
         """(component, point), each times its share."""
         dimensions = points.shape[1]
         inverse = np.linalg.inv(self.roots)
-        white = inverse @ points.T - inverse @ self.centres[:, :, None]
+        white = (inverse.reshape(-1, dimensions) @ points.T).reshape(len(inverse), dimensions, -1)
+        white -= inverse @ self.centres[:, :, None]
         power = (DEGREES + dimensions) / 2
         norm = math.exp(math.lgamma(power) - math.lgamma(DEGREES / 2)) / (DEGREES * math.pi) ** (dimensions / 2)
         heights = norm * self.shares * np.diagonal(inverse, axis1=1, axis2=2).prod(axis=1)
-        return heights[:, None] * (1 + np.einsum("kin,kin->kn", white, white) / DEGREES) ** -power
+        return heights[:, None] * np.exp(-power * np.log(1 + np.einsum("kin,kin->kn", white, white) / DEGREES))
 
     def density(self, points: Array) -> Array:
         """The probability density at each point."""

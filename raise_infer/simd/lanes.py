@@ -26,9 +26,9 @@ _INTS = ir.VectorType(_INT, WIDTH)
 _MANTISSA_BITS = 23
 
 
-def pack(first: Array, *others: Array | float) -> Array:
-    """Lay out columns as long as the first as (block, column, lane). The last set is repeated to fill its block."""
-    columns, count = (first, *others), len(first)
+def pack(*columns: Array | float) -> Array:
+    """Lay out columns, which broadcast, as (block, column, lane). The last set is repeated to fill its block."""
+    count = max(getattr(column, "size", 1) for column in columns)
     blocks = -(-count // WIDTH)
     flat = np.empty((len(columns), blocks * WIDTH), np.float32)
     for row, column in zip(flat, columns, strict=True):

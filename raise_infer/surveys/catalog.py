@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from raise_infer.fitting.result import Result
 from raise_infer.fitting.solve import solve
-from raise_infer.inference.hypotheses import Sampling
+from raise_infer.inference.effort import Sampling
 from raise_infer.inference.problem import assumptions_of
 from raise_infer.inputs.errors import InputError, located, suggestion, whole_number
 from raise_infer.inputs.kinds import TableLike, TemplateLike

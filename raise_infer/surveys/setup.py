@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from raise_infer.inference.coordinates import Coordinates
-from raise_infer.inference.hypotheses import Sampling
+from raise_infer.inference.effort import Sampling
 from raise_infer.inference.posterior import Assumptions, Posterior, build
 from raise_infer.inputs.errors import InputError
 from raise_infer.observations.data import SourceData

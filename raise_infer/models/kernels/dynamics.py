@@ -90,7 +90,7 @@ def evolve(equations: Equations, gas: Shape, scales: Scales, engine: Engine, age
     )
     out = np.empty((len(sources), len(ages), len(Dynamics._fields), lanes.WIDTH), np.float32)
     work = np.zeros((2 * len(Shell._fields) + 3, len(grid.followed), lanes.WIDTH), np.float32)
-    remnants = bool(np.any(ages > engine.t_on))
+    remnants = np.logical_or.reduceat(ages[-1] > engine.t_on, np.arange(0, ages.shape[1], lanes.WIDTH))  # by block
     ln_ages = lanes.pack(*np.log(ages / MYR))
     _evolve(equations, gas, grid, speed * MYR / KPC, lorentz, remnants, sources, ln_ages, work, out)
 
@@ -211,7 +211,7 @@ def _evolve(
     grid: Grid,
     jet_speed: float,
     jet_lorentz: float,
-    remnants: bool,
+    remnants: Array,
     sources: Array,
     ln_ages: Array,
     work: Array,
@@ -231,7 +231,7 @@ def _evolve(
             ln_age = load(ln_ages[block], k)
             ln_switch = minimum(maximum(ln_t_on, ln_time), ln_age)
             advance(flow, shell, ln_time, ln_switch, grid.active_clock, 1.0)
-            if remnants:
+            if remnants[block]:
                 advance(flow, shell, ln_switch, ln_age, grid.remnant_clock, 0.0)
             ln_time = ln_age
             if equations.thermal_cap:

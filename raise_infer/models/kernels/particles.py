@@ -60,6 +60,12 @@ def fitting_particles() -> Particles:
 
 
 @cache
+def rough_particles() -> Particles:
+    """A tiny table, enough to guess a jet power from a flux."""
+    return _read("rough_particles.npz")
+
+
+@cache
 def image_particles() -> Particles:
     """The large table, for images."""
     return _read("image_particles.npz")

@@ -1,0 +1,93 @@
+"""How much sampling a fit gets, and each of its hypotheses. Every such choice is made here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from raise_infer import samplers
+from raise_infer.inputs.errors import choice, whole_number
+
+Method = Literal["screened", "by weight", "thorough"]
+
+SPARE = 1.15  # samplers aim this much higher than asked, since what follows them loses a little
+RULED_OUT = 20  # ln of odds below which a hypothesis gets only a rough evidence
+MINOR = 0.2  # odds below which a remnant's quick look is not followed by a thorough one
+_MANY = 1000  # effective samples, from which every run is thorough
+
+# The rest is for screening. Sizes are effective numbers of points.
+FIRST_DRAWS = {"active": 900, "remnant": 700}
+MOST_ROUNDS = 14
+_LEAST = {"remnant": 45, "active": 15}  # however improbable. A remnant has quantiles of its own to report.
+_SURPLUS, _AIM = 1.25, 1.6  # what the rough points must be worth, over what is wanted; and what a round aims for
+HEAVIEST_POINT = 8  # in wanted samples. A heavier one marks a region that the proposals have all but missed.
+_GOOD_EFFICIENCY = 0.25  # at which a proposal is kept
+NEGLIGIBLE = {"remnant": RULED_OUT, "active": 8}  # in ln odds. A remnant's own quantiles are given up more slowly.
+_FIRST_HOPE, _LOW_HOPE = 0.3, 0.1  # the efficiency expected of a first mixture, and the least of any
+_FITTED = 30.0  # what a proposal is fitted to at least, for each round so far and the next
+_PATIENCE = 4  # rounds, after which that is judged by the evidence found, and not by its ceiling
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The choices that, with a posterior, fix a result."""
+
+    sampler: str
+    seed: int
+    effective_samples: int
+
+    @classmethod
+    def checked(cls, sampler: str, seed: int, effective_samples: int) -> "Sampling":
+        """From a user's arguments."""
+        return cls(
+            choice("sampler", sampler, samplers.NAMES),
+            whole_number("seed", seed, 0),
+            whole_number("effective_samples", effective_samples, 200, 1_000_000),
+        )
+
+    def method(self, can_screen: bool) -> Method:
+        """Few samples come from screening a rough model, or else from the full one with a minor remnant hurried."""
+        if self.sampler != "importance" or self.effective_samples >= _MANY:
+            return "thorough"
+        return "screened" if can_screen else "by weight"
+
+
+class Progress(NamedTuple):
+    """Where the screening of one hypothesis stands. Odds are in ln, against the best hypothesis."""
+
+    rounds: int
+    size: float
+    heaviest: float  # the largest weight
+    efficiency: float
+    ln_odds: float
+    highest_ln_odds: float
+
+
+def shares(effective_samples: int, probabilities: Mapping[str, float]) -> dict[str, float]:
+    """The effective samples that each hypothesis needs: its share of them all, which is the cheapest way to them."""
+    return {state: max(effective_samples * chance, _LEAST[state]) for state, chance in probabilities.items()}
+
+
+def is_negligible(state: str, progress: Progress) -> bool:
+    """Whether a rough evidence will do for a hypothesis."""
+    best_case = progress.ln_odds if progress.rounds >= _PATIENCE else progress.highest_ln_odds
+    return progress.rounds > 1 and best_case < -NEGLIGIBLE[state]
+
+
+def is_enough(progress: Progress, wanted: float) -> bool:
+    """Whether the rough points can be trusted to yield ``wanted`` exact ones."""
+    return progress.size >= _SURPLUS * wanted and progress.heaviest < HEAVIEST_POINT / (_SURPLUS * wanted)
+
+
+def fitted_size(progress: Progress) -> float | None:
+    """How many points the next proposal is fitted to at least, or None if the last one is good enough."""
+    return None if progress.efficiency > _GOOD_EFFICIENCY else _FITTED * (1 + progress.rounds)
+
+
+def next_draws(progress: Progress, wanted: float, is_tempered: bool) -> int:
+    """The size of the next round. It is kept small while the proposal is still finding its way."""
+    if progress.efficiency > _GOOD_EFFICIENCY:
+        hoped = progress.efficiency
+    else:
+        hoped = _FIRST_HOPE if progress.rounds == 1 and not is_tempered else max(1.5 * progress.efficiency, _LOW_HOPE)
+    most = 800 * progress.rounds if is_tempered else 5000
+    return round(min(max((_AIM * wanted - progress.size) / hoped, 250 * progress.rounds), most))

@@ -1,0 +1,91 @@
+"""Drawing a parameter near the value that the data call for, with the Jacobian that keeps the result exact."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.inputs.notation import LN10
+from raise_infer.likelihoods.term import Ageing, Term
+from raise_infer.models.lobes import Lobes
+from raise_infer.priors.distributions import Distribution
+
+Guess = tuple[Array, Array | float]  # a centre, and a width
+
+_FIRST_STEP, _LONGEST_STEP = 0.05, 0.5  # in log age
+_AGEING_STEPS = 3  # each is a full evaluation, so they are taken only for ...
+_CUT_OFF = 6  # ... a spectrum this many σ steeper than any injection index
+
+
+def around(
+    centre: Array, width: Array | float, position: Array, prior: Distribution, ceiling: Array | float = math.inf
+) -> tuple[Array, Array]:
+    """A parameter at each ``position`` of a cut t with 2 degrees of freedom, and ln of the prior over that."""
+    guided = prior.spread > 3 * width  # or else the prior is a better guide than the data
+    if not np.any(guided):
+        return prior.quantile(position, ceiling), np.zeros(len(position))
+    high = np.minimum(prior.high, ceiling)
+    centre = np.minimum(np.maximum(centre, prior.low - 3 * width), high + 3 * width)
+    first, last = (x / np.sqrt(2 + x**2) for x in ((prior.low - centre) / width, (high - centre) / width))
+    level = first + position * (last - first)  # twice the cumulative probability, less 1
+    tail = 1 - level**2
+    value = np.minimum(np.maximum(centre + width * level * np.sqrt(2 / tail), prior.low), high)
+    ln_ratio = prior.ln_density(value, ceiling) + np.log((last - first) * width * np.sqrt(2 / tail) / tail)
+    if np.all(guided):
+        return value, ln_ratio
+    return np.where(guided, value, prior.quantile(position, ceiling)), np.where(guided, ln_ratio, 0)
+
+
+def near(
+    centre: Array, width: Array | float, position: Array, prior: Distribution, ceiling: Array | float = math.inf
+) -> tuple[Array, Array]:
+    """The same with 4 degrees of freedom, which wastes fewer draws, and drawn towards the middle of the prior."""
+    share = 1 / (1 + (2 / prior.spread * width) ** 2)
+    centre, width = prior.middle + share * (centre - prior.middle), 2 * width * share**0.5
+    high = np.minimum(prior.high, ceiling)
+    centre = np.minimum(np.maximum(centre, prior.low - 1.5 * width), high + 1.5 * width)
+    ends = np.array([prior.low - centre, high - centre])
+    ends /= np.sqrt(width**2 + ends**2)
+    first, last = ends * (1.5 - 0.5 * ends**2)  # twice the cumulative probability, less 1
+    level = 2 * np.sin(np.arcsin(first + position * (last - first)) / 3)
+    stretch = 1 / np.sqrt(np.maximum(1 - level**2, 1e-12))
+    value = np.minimum(np.maximum(centre + width * level * stretch, prior.low), high)
+    return value, prior.ln_density(value, ceiling) + np.log((last - first) * width * (2 / 3)) + 5 * np.log(stretch)
+
+
+def secant(first: tuple[Array, Array], second: tuple[Array, Array], slope: Array, tiny: float) -> Array:
+    """d ln model / d ln age between two trials of (log age, ln offset). After a ``tiny`` step the old slope stays."""
+    step, change = second[0] - first[0], (first[1] - second[1]) / LN10
+    return (step * change + tiny**2 * slope) / (step**2 + tiny**2)
+
+
+def cut_off_term(spectra: dict[Term, Ageing], injection_index: float) -> Term | None:
+    """The term, if any, whose spectrum is so steep that it pins the age. Its models had this ``injection_index``."""
+    excess = {term: a.observed[0] - a.per_index * (1 - injection_index) for term, a in spectra.items()}
+    return max(excess, key=excess.__getitem__) if excess and max(excess.values()) > _CUT_OFF else None
+
+
+def age_from_spectrum(
+    term: Term, grow: Callable[[Array], Lobes], lowest: float, highest: Array, from_size: Guess | None
+) -> Guess:
+    """The log age that steepens the spectrum as observed, weighed against the one that the size gives."""
+    size_centre, size_width = from_size or (np.full(len(highest), 1.5), 2.0)
+
+    def attempt(log_age: Array) -> tuple[tuple[Array, Array], Array]:
+        trial = np.minimum(np.maximum(log_age, lowest), highest)
+        ageing = term.ageing(grow(trial))
+        assert ageing is not None
+        return (trial, np.log(np.maximum(ageing.observed, 1) / np.maximum(ageing.model, 1e-3))), ageing.observed
+
+    # The rate can have either sign, since a young lobe's field falls so fast that its spectrum unbends.
+    centre, rate = size_centre, np.zeros(len(highest))
+    previous, significance = attempt(np.clip(size_centre, lowest, highest - _FIRST_STEP) + _FIRST_STEP)
+    for _ in range(_AGEING_STEPS + 2 * (from_size is None)):
+        trial, offset = latest = attempt(centre)[0]
+        rate, previous = secant(previous, latest, rate, 1e-4), latest
+        weight = (significance * LN10) ** 2
+        precision = weight * rate**2 + size_width**-2
+        best = (weight * rate * (rate * trial + offset / LN10) + size_centre * size_width**-2) / precision
+        centre = trial + np.clip(best - trial, -_LONGEST_STEP, _LONGEST_STEP)
+    return centre, np.sqrt(1 / precision + (0.3 * (centre - trial)) ** 2)  # wider if the search has not settled

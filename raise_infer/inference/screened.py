@@ -1,0 +1,154 @@
+"""A few hundred samples of both hypotheses: the rough model finds the points, and the full one weighs them."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.inference import effort
+from raise_infer.inference.draws import Draws
+from raise_infer.inference.effort import Progress
+from raise_infer.inference.pins import OFF, Candidates, Evaluated, Pins
+from raise_infer.inference.posterior import Posterior
+from raise_infer.samplers.base import Run, effective_size, ln_mean, normalised
+from raise_infer.samplers.screening import Search
+
+_LEAST_KEPT = 0.6  # of a hypothesis's share of the samples, once the full model has weighed its points
+
+
+def can_screen(posterior: Posterior) -> bool:
+    """Images need more particles than the rough model has, and a user's term may ask it for anything."""
+    has_axes = all(posterior.priors.given(state).free for state in posterior.priors.weights)
+    return has_axes and not posterior.images and not posterior.assumptions.user_terms
+
+
+@dataclass
+class _Hypothesis:
+    """One state's search, and where its points are among all the candidates."""
+
+    search: Search
+    ln_prior: float
+    next_draws: int
+    rows: list[Array] = field(default_factory=list)
+    wanted: float = 0.0
+    boost: float = 1.0  # on what is wanted, after the full model has left too little of it
+    ln_ceiling: float | None = None  # on its evidence, if it is negligible
+
+
+def sample(
+    posterior: Posterior, effective_samples: int, rng: np.random.Generator
+) -> tuple[dict[str, Run], dict[str, Draws]] | None:
+    """Each hypothesis's run and draws, or None if no weights could be trusted."""
+    pins, priors = Pins(posterior), posterior.priors
+    states = {
+        state: _Hypothesis(Search(len(priors.given(state).free), rng), math.log(chance), effort.FIRST_DRAWS[state])
+        for state, chance in priors.weights.items()
+    }
+    batches: list[Candidates] = []
+    for _ in range(effort.MOST_ROUNDS):
+        if any(each.next_draws for each in states.values()):
+            batches.append(_explore(pins, states, first_row=sum(len(batch.position) for batch in batches)))
+        if _plan(states, effective_samples):
+            continue
+        evaluated, ln_weights = _weigh(pins, states, batches)
+        if not all(np.isfinite(weights).any() for weights in ln_weights.values()):
+            return None
+        if _passes(states, ln_weights, effective_samples):
+            return _runs_and_draws(posterior, states, evaluated, ln_weights, rng)
+    return None
+
+
+def _explore(pins: Pins, states: dict[str, _Hypothesis], first_row: int) -> Candidates:
+    """One round for every hypothesis that wants one, in a single batch."""
+    counts = [each.next_draws for each in states.values()]
+    parts = dict(zip(states, np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1]), strict=True))
+    axes = np.full((len(pins.names), sum(counts)), 0.5)
+    for state, rows in parts.items():
+        if len(rows):
+            own = [i for i, name in enumerate(pins.names) if name != OFF or state == "remnant"]
+            axes[own, rows[0] : rows[-1] + 1] = states[state].search.ask(len(rows)).T
+    candidates, ln_likelihood = pins.rough(axes.T, np.repeat([state == "active" for state in states], counts))
+    for state, rows in parts.items():
+        if len(rows):
+            states[state].search.tell(ln_likelihood[rows])
+            states[state].rows.append(first_row + rows)
+    return candidates
+
+
+def _plan(states: dict[str, _Hypothesis], effective_samples: int) -> bool:
+    """Share out the next round. Returns whether there is one."""
+    ln_odds = np.array([each.ln_prior + each.search.ln_evidence for each in states.values()])
+    shares = effort.shares(effective_samples, dict(zip(states, normalised(ln_odds).tolist(), strict=True)))
+    for state, each in states.items():
+        search, offset = each.search, each.ln_prior - ln_odds.max()
+        odds = offset + search.ln_evidence, offset + max(search.ln_ceiling, search.ln_evidence)
+        progress = Progress(search.rounds, search.effective_size, search.heaviest, search.efficiency, *odds)
+        each.wanted, each.next_draws, each.ln_ceiling = shares[state], 0, None
+        aim = effort.SPARE * each.boost * each.wanted
+        if effort.is_enough(progress, aim):
+            continue
+        if effort.is_negligible(state, progress):
+            each.ln_ceiling = min(search.ln_ceiling, -effort.NEGLIGIBLE[state] - offset)
+        else:
+            if size := effort.fitted_size(progress):
+                search.adapt(size)
+            each.next_draws = effort.next_draws(progress, aim, search.is_tempered)
+    return any(each.next_draws for each in states.values())
+
+
+def _weigh(pins: Pins, states: dict[str, _Hypothesis], batches: list[Candidates]) -> tuple[Evaluated, dict[str, Array]]:
+    """The chosen points under the full model, and ln of their weights, which sum to each hypothesis's evidence."""
+    chosen, ln_bases = [], []
+    for each in states.values():
+        aim = effort.SPARE * each.boost * each.wanted
+        own, ln_base = each.search.choose(min(aim, 0.8 * each.search.effective_size))
+        chosen.append(np.concatenate(each.rows)[own])
+        ln_bases.append(ln_base)
+    rows = np.concatenate(chosen)
+
+    def gather(columns: list[Array]) -> Array:
+        return np.full(len(rows), columns[0]) if len(columns[0]) == 1 else np.concatenate(columns)[rows]
+
+    values = {name: gather([batch.values[name] for batch in batches]) for name in batches[0].values}
+    ln_jacobian, position = gather([b.ln_jacobian for b in batches]), gather([b.position for b in batches])
+    evaluated = pins.exact(Candidates(values, ln_jacobian, position))
+    ln_weights = evaluated.ln_likelihood + evaluated.ln_jacobian + np.concatenate(ln_bases)
+    return evaluated, dict(zip(states, np.split(ln_weights, [len(chosen[0])]), strict=False))
+
+
+def _passes(states: dict[str, _Hypothesis], ln_weights: dict[str, Array], effective_samples: int) -> bool:
+    """Check the exact weights. If they fall short, ask for more."""
+    weights = normalised(np.concatenate([ln_weights[state] + each.ln_prior for state, each in states.items()]))
+    kept = {s: effective_size(ln_weights[s]) / each.wanted for s, each in states.items() if each.ln_ceiling is None}
+    is_even = weights @ weights < 1 / effective_samples and weights.max() < effort.HEAVIEST_POINT / effective_samples
+    if is_even and min(kept.values()) > _LEAST_KEPT:
+        return True
+    for state, share in kept.items():
+        states[state].boost *= min(max(1.1 / share, 1.1), 2)
+    return False
+
+
+def _runs_and_draws(
+    posterior: Posterior,
+    states: dict[str, _Hypothesis],
+    evaluated: Evaluated,
+    ln_weights: dict[str, Array],
+    rng: np.random.Generator,
+) -> tuple[dict[str, Run], dict[str, Draws]]:
+    everything = Draws.at(posterior, evaluated.values, evaluated.lobes, evaluated.ln_likelihood, rng)
+    runs, parts, start = {}, {}, 0
+    for state, own in ln_weights.items():
+        search, allowed = states[state].search, np.flatnonzero(own > -np.inf)
+        parts[state], start = everything.select(start + allowed, normalised(own[allowed])), start + len(own)
+        size, ln_evidence = parts[state].effective_size, ln_mean(own) + math.log(len(own))
+        error = math.sqrt(1 / size)
+        if (
+            ceiling := states[state].ln_ceiling
+        ) is not None:  # its evidence lies between what has been found and the ceiling
+            gap = max(ceiling - ln_evidence, 0) / 2
+            ln_evidence, error = ln_evidence + gap, gap + 1
+        figures = {"rounds": search.rounds, "efficiency": size / len(own), "rough_draws": len(search.weights)}
+        points = np.empty((len(allowed), 0))
+        runs[state] = Run("importance", points, parts[state].weights, ln_evidence, error, size, True, figures)
+    return runs, parts

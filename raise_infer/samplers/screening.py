@@ -1,0 +1,111 @@
+"""Adaptive importance sampling of a cheap likelihood, to choose the few points that are worth an exact one.
+
+The caller evaluates the points, so that several searches can share their batches. Any point may be chosen, and its
+weight allows for that chance, so errors in the cheap likelihood cost efficiency but add no bias.
+"""
+
+import math
+
+import numpy as np
+
+from raise_infer.arrays import Array
+from raise_infer.samplers import base
+from raise_infer.samplers.base import effective_size, normalised
+from raise_infer.samplers.history import History
+from raise_infer.samplers.mixture import Mixture, fit_mixture
+
+_FORBIDDEN = -1e30  # stands for ln 0, so that such a point stays in the history
+_SOFTENING = 0.8  # a point's chance goes as this power of its weight, in case that is too low ...
+_LEAST_CHANCE = 0.003  # ... and is never below this
+_BLIND_SHARE = 0.12  # of every proposal, so that the search for other modes goes on
+_POINTS_PER_AXIS = 8  # effective ones, for each component of a mixture
+
+
+class _Stage:
+    """The draws from one proposal. They owe nothing to its fitting, so they give an unbiased answer on their own."""
+
+    def __init__(self, proposal: Mixture | None) -> None:
+        self.proposal = proposal
+        self.ln_ratio, self.ln_likelihood = np.empty(0), np.empty(0)  # the first is of the prior over the proposal
+        self.size = 0.0
+
+    def add(self, points: Array, ln_likelihood: Array) -> None:
+        ln_ratio = (
+            base.ln_unit_normal(points) - np.log(self.proposal.density(points))
+            if self.proposal
+            else np.zeros(len(points))
+        )
+        self.ln_ratio = np.concatenate([self.ln_ratio, ln_ratio])
+        self.ln_likelihood = np.concatenate([self.ln_likelihood, ln_likelihood])
+        self.size = effective_size(self.ln_ratio + self.ln_likelihood)
+
+
+class Search:
+    """Draws are blind until `adapt` is called. Each proposal's draws count by their effective number."""
+
+    def __init__(self, dimensions: int, rng: np.random.Generator) -> None:
+        self._rng, self._latest = rng, np.empty((0, dimensions))
+        self._history, self._stages = History(self._latest, np.empty(0)), [_Stage(None)]
+        self._ln_base, self.weights, self.rounds = np.empty(0), np.empty(0), 0
+        self.effective_size, self.ln_evidence = 0.0, -math.inf
+        self.heaviest = 1.0  # the largest weight, in the answer or against all the proposals together
+        self.ln_ceiling = math.inf  # a generous bound on the evidence
+        self.is_tempered = False  # whether the proposal is for a flattened likelihood
+
+    @property
+    def efficiency(self) -> float:
+        """Of the latest proposal."""
+        return self._stages[-1].size / len(self._stages[-1].ln_ratio)
+
+    def ask(self, count: int) -> Array:
+        """The next points, in the unit cube."""
+        if proposal := self._stages[-1].proposal:
+            self._latest = proposal.draw(count, self._rng)
+        else:
+            self._latest = self._rng.standard_normal((count, self._latest.shape[1]))
+        return base.to_cube(self._latest)
+
+    def tell(self, ln_likelihood: Array) -> None:
+        """Take the cheap likelihood of the points last asked for."""
+        ln_likelihood, stages = np.fmax(ln_likelihood, _FORBIDDEN), self._stages
+        stages[-1].add(self._latest, ln_likelihood)
+        self._history.add(stages[-1].proposal, self._latest, ln_likelihood)
+        shares = np.array([stage.size for stage in stages]) / sum(stage.size for stage in stages)
+        self._ln_base = np.concatenate(
+            [
+                stage.ln_ratio + math.log(share / len(stage.ln_ratio))
+                for stage, share in zip(stages, shares, strict=True)
+            ]
+        )
+        ln_weights = self._ln_base + np.concatenate([stage.ln_likelihood for stage in stages])
+        self.weights, self.rounds = normalised(ln_weights), self.rounds + 1
+        self.effective_size, self.heaviest = float(1 / (self.weights @ self.weights)), float(self.weights.max())
+        self.ln_evidence = float(ln_weights.max() - math.log(self.heaviest))
+        if len(stages) > 1:
+            self.heaviest = max(self.heaviest, normalised(self._history.ln_weights).max())
+
+    def adapt(self, least_size: float) -> None:
+        """Fit the next proposal, with the likelihood tempered until it leaves ``least_size`` effective points."""
+        history = self._history
+        power, ln_weights = history.tempered(min(least_size, len(history.points) / 6))
+        self.is_tempered, self.ln_ceiling = power < 1, history.evidence_ceiling(power, ln_weights)
+        affordable = effective_size(ln_weights) // (_POINTS_PER_AXIS * history.points.shape[1])
+        components = int(max(min(affordable, 2 + self.rounds // 2), 1))
+        proposal = fit_mixture(history.points, normalised(ln_weights), components, self._rng)
+        self._stages.append(_Stage(proposal.with_prior(_BLIND_SHARE)))
+
+    def choose(self, wanted: float) -> tuple[Array, Array]:
+        """As few points as should leave ``wanted`` effective ones, and ln of their weights for a likelihood of 1."""
+        squares, softened = self.weights**2, np.maximum(self.weights, 1e-30) ** _SOFTENING
+        low, high = 0.5 * wanted**_SOFTENING, 30 * wanted**_SOFTENING  # bounds on the chance over the softened weight
+        chances = np.minimum(np.maximum(softened * high, _LEAST_CHANCE), 1)
+        for _ in range(7):
+            factor = math.sqrt(low * high)
+            trial = np.minimum(np.maximum(softened * factor, _LEAST_CHANCE), 1)
+            if np.sum(squares / trial) < 1 / wanted:
+                high, chances = factor, trial
+            else:
+                low = factor
+        passed = np.floor(np.cumsum(chances) + self._rng.random())
+        chosen = np.flatnonzero(np.diff(passed, prepend=0) > 0)
+        return chosen, self._ln_base[chosen] - np.log(chances[chosen])
