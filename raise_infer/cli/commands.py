@@ -42,6 +42,7 @@ def catalog(arguments: Namespace) -> None:
         workers=arguments.workers,
         scheduler=arguments.scheduler,
         first=arguments.first,
+        store_samples=not arguments.no_samples,
         **_sampling(arguments),
     )
     printing.catalog(table, arguments.out)

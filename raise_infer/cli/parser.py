@@ -52,6 +52,11 @@ def build_parser() -> argparse.ArgumentParser:
     catalog.add_argument(
         "--first", type=int, metavar="N", help="fit only the first N rows; a later run goes on from there"
     )
+    catalog.add_argument(
+        "--no-samples",
+        action="store_true",
+        help="store under 2 kB a source, and remake its samples when they are needed",
+    )
     _add_survey(catalog)
 
     plot = command("plot", "Plot again from stored results.")

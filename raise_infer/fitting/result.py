@@ -19,7 +19,7 @@ from raise_infer.observations.source import Source
 from raise_infer.priors.parameters import model_inputs
 from raise_infer.records import provenance, report, storage
 from raise_infer.records.record import Record
-from raise_infer.records.summary import Summary
+from raise_infer.records.summary import Summary, ln_evidence
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -86,6 +86,11 @@ class Result(Facade[Record]):
     def ln_bayes_factor(self) -> float | None:
         """ln of the evidence for a remnant over that for an active source, or None if only one was allowed."""
         return self._inner.summary["ln_bayes_factor"]
+
+    @property
+    def ln_evidence(self) -> float:
+        """ln of the likelihood's integral over the prior, by which to compare models or priors on the same data."""
+        return ln_evidence(self._inner.summary)
 
     @property
     def effective_samples(self) -> float:

@@ -129,14 +129,18 @@ class Pins:
             else:
                 values[FRACTION] = prior.quantile(candidates.position)
             lobes = lobes.with_radiating_fraction(np.exp(LN10 * values[FRACTION]))
-        return Evaluated(values, lobes, self._posterior.log_likelihood(lobes), ln_jacobian)
+        return Evaluated(
+            values, lobes, self._posterior.log_likelihood(lobes), ln_jacobian + self._posterior.ln_reweighting(values)
+        )
 
     def _grow(self, inputs: Inputs, log_age: Array) -> RoughLobes:
         return RoughLobes.grow(self._physics, inputs.at_age(np.exp(LN10 * log_age) * MYR))
 
     def _trace_ridge(self) -> tuple[Ridge, Lobes]:
         powers, ages = self._free.get(POWER), self._free.get(AGE)
-        log_power = np.linspace(*powers.quantile(_FAR_ENDS).tolist(), _NODES) if powers else self._typical[POWER]
+        log_power = (
+            np.interp(np.linspace(0, 1, _NODES), [0, 1], powers.quantile(_FAR_ENDS)) if powers else self._typical[POWER]
+        )
         inputs = model_inputs(self._typical | {POWER: log_power, OFF: np.zeros(len(log_power))})
         log_age = np.full(len(log_power), np.clip(1.8, ages.low, ages.high) if ages else self._typical[AGE][0])
         growth = previous = None

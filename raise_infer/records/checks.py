@@ -111,10 +111,11 @@ def _out_of_reach(summary: Summary) -> Iterator[Caution]:
 
 def _excess_energy(summary: Summary, draws: Draws) -> Iterator[Caution]:
     if (chance := draws.weights @ (draws.values["energy_share"] > 1)) > 0.5:
+        share = summary["parameters"]["energy_share"]["median"]
         yield Caution(
             "excess_energy",
             f"The lobes probably ({chance:.0%}) hold more energy than the jets have supplied: "
-            f"{summary['parameters']['energy_share']['median']:.2g} times as much. The model overfills a forming lobe, so the jet "
+            f"{share:.2g} times as much. The model overfills a forming lobe, so the jet "
             "power may be too low. Compare with lobe_energy_limit = 0.5 in a model file.",
         )
 

@@ -1,4 +1,4 @@
-"""A record as an HDF5 file that is also netCDF-4, for ArviZ and xarray, or as bytes, for a catalog's database."""
+"""A record as an HDF5 file that is also netCDF-4, for ArviZ and xarray."""
 
 import json
 from pathlib import Path
@@ -12,7 +12,6 @@ from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.text import check_file
 from raise_infer.priors.parameters import QUANTITIES
 from raise_infer.records.record import Record, check_version
-from raise_infer.records.summary import Summary
 
 _LIKELIHOOD = "log_likelihood"
 _STATISTIC = "total_log_likelihood"  # ArviZ would take the plain name for a value at each datum
@@ -78,35 +77,3 @@ def read(path: Path) -> Record:
                 )
         except (OSError, KeyError, json.JSONDecodeError):
             raise InputError("is not a whole raise-infer result. Give the posterior.h5 that a fit wrote.") from None
-
-
-def pack(record: Record) -> bytes:
-    """All but the summary: a line of JSON, and then the arrays in single precision.
-
-    Each column is stored over its largest value, since powers and energies overflow single precision.
-    """
-    groups: dict[str, dict[Any, Array]] = {
-        "samples": record.samples,
-        "remnant_samples": record.remnant_samples,
-        "pixels": dict(enumerate(record.pixels)),
-    }
-    layout, chunks = [], []
-    for group, arrays in groups.items():
-        for name, values in arrays.items():
-            scale = 1.0 if group == "pixels" else float(abs(values).max()) or 1.0
-            layout.append((group, name, values.shape, scale))
-            chunks.append((values / scale).astype("<f4").tobytes())
-    return b"".join([json.dumps({"inputs": record.inputs, "layout": layout}).encode(), b"\n", *chunks])
-
-
-def unpack(summary: Summary, content: bytes) -> Record:
-    """The record that `pack` was given."""
-    line, _, body = content.partition(b"\n")
-    header, numbers, start = json.loads(line), np.frombuffer(body, "<f4"), 0
-    groups: dict[str, dict[Any, Array]] = {"samples": {}, "remnant_samples": {}, "pixels": {}}
-    for group, name, shape, scale in header["layout"]:
-        end = start + int(np.prod(shape))
-        groups[group][name], start = numbers[start:end].reshape(shape).astype(float) * scale, end
-    return Record(
-        summary, header["inputs"], groups["samples"], groups["remnant_samples"], list(groups["pixels"].values())
-    )

@@ -45,7 +45,7 @@ def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
         "format_version": FORMAT_VERSION,
         "name": posterior.source.name,
         "parameters": {
-            name: Interval(p16=low, median=median, p84=high, unit=QUANTITIES[name].unit)
+            name: Interval(p16=_rounded(low), median=_rounded(median), p84=_rounded(high), unit=QUANTITIES[name].unit)
             for name, (low, median, high) in intervals.items()
         },
         "remnant_probability": probabilities.get("remnant", 0.0),
@@ -57,10 +57,10 @@ def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
         "converged": all(run.converged for run in runs.values()),
         "predictive_p_value": diagnostics.predictive_p_value(draws),
         "residuals": [
-            {"datum": label, "sigma": sigma}
+            {"datum": label, "sigma": round(sigma, 4)}
             for label, sigma in zip(posterior.total.labels, (draws.residuals @ draws.weights).tolist(), strict=True)
         ],
-        "narrowing": {name: diagnostics.narrowing(intervals[name], prior) for name, prior in free.items()},
+        "narrowing": {name: round(diagnostics.narrowing(intervals[name], prior), 4) for name, prior in free.items()},
         "prior_edges": {name: edge for name, edge in edges.items() if edge},
         "runs": {state: _describe_run(run) for state, run in runs.items()},
         "priors": posterior.priors.describe(),
@@ -79,6 +79,11 @@ def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
     warnings = [*posterior.warnings, *cautions(summary, draws, measurements)]
     summary["warnings"], summary["warning_codes"] = [each.text for each in warnings], [each.code for each in warnings]
     return summary
+
+
+def _rounded(quantile: Any) -> Any:
+    """Further digits are noise, and would be a third of what a catalog stores of a summary."""
+    return quantile and float(f"{quantile:.7g}")
 
 
 def _intervals(draws: Draws, remnant: Draws | None) -> dict[str, list[Any]]:

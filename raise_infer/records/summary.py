@@ -1,5 +1,6 @@
 """The contents of summary.json. docs/results.md explains each key."""
 
+import math
 from typing import NotRequired, TypedDict
 
 
@@ -86,3 +87,15 @@ class Summary(TypedDict):
 def percentiles(interval: Interval) -> tuple[float, float, float]:
     """The 16th, the 50th and the 84th."""
     return interval["p16"], interval["median"], interval["p84"]
+
+
+def ln_evidence(summary: Summary) -> float:
+    """ln of the likelihood's integral over the prior, with each state weighted by its prior probability."""
+    runs, chance = summary["runs"], float(summary["priors"]["remnant_prior"])
+    weights = {"active": 1 - chance, "remnant": chance} if len(runs) == 2 else dict.fromkeys(runs, 1.0)
+    parts = [
+        run["ln_evidence"] + math.log(weights[s])
+        for s, run in runs.items()
+        if run["ln_evidence"] is not None and weights[s]
+    ]
+    return max(parts) + math.log(sum(math.exp(part - max(parts)) for part in parts))

@@ -15,8 +15,9 @@ from raise_infer.inputs.kinds import TableLike, TemplateLike
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model
-from raise_infer.records import folder, format_1, storage
-from raise_infer.records.record import check_version
+from raise_infer.records import folder, format_1, packing, provenance
+from raise_infer.records.record import Record, StoredInputs, check_version
+from raise_infer.records.summary import Summary
 from raise_infer.surveys import resuming, scheduling, store
 from raise_infer.surveys.rows import Row, Rows
 from raise_infer.surveys.setup import Setup, describe_failure, output_folder, warm_up
@@ -46,12 +47,14 @@ def fit_catalog(
     progress: bool = False,
     overwrite: bool = False,
     first: int | None = None,
+    store_samples: bool = True,
 ) -> "Table":
     """Fit every row of a table file, an astropy table or a pandas frame, and return an astropy table of results.
 
     - ``template``: a template file, the name of a built-in one such as "g4jy", or a mapping with the same entries.
     - ``out``: a folder in which rows are saved as they come. The same call resumes, and fits only new rows.
     - ``first``: fit only this many rows, from the top.
+    - ``store_samples``: if False, a row takes a tenth of the space, and `load_catalog_source` remakes its samples.
     - ``workers``: a number of processes (by default, one for each core). ``scheduler`` is the address of a Dask
       scheduler to use instead. Neither changes the result.
 
@@ -74,7 +77,7 @@ def fit_catalog(
         length = max(min(first or len(rows), len(rows)), max(done, default=-1) + 1)
         if len(done) < length:
             saved.written = ""
-        job, items = partial(_fit_row, setup), _items(rows, length, done)
+        job, items = partial(_fit_row, setup, store_samples), _items(rows, length, done)
         scheduling.run_all(job, items, length, saved, workers=workers, scheduler=scheduler, progress=progress)
         results = results_table.results_table(saved, rows, length, setup.assumptions.model.settings["defaults"])
         if out is not None:
@@ -94,7 +97,7 @@ def _items(rows: Rows, length: int, done: set[int]) -> Iterator[Outcome | tuple[
                 yield Outcome(number, rows.name(number), "skipped", str(error), key=key)
 
 
-def _fit_row(setup: Setup, item: Outcome | tuple[Row, str]) -> Outcome:
+def _fit_row(setup: Setup, store_samples: bool, item: Outcome | tuple[Row, str]) -> Outcome:
     """Whatever goes wrong with one row becomes its status."""
     if isinstance(item, Outcome):
         return item
@@ -108,11 +111,12 @@ def _fit_row(setup: Setup, item: Outcome | tuple[Row, str]) -> Outcome:
         record = solve(posterior, setup.seeded(*key.split()[:2]))  # its name plays no part
     except Exception as error:
         return outcome("failed", describe_failure(error))
-    summary = record.summary
+    can_be_remade = not record.pixels and not setup.assumptions.user_terms
+    summary, samples = record.summary, packing.pack(record) if store_samples or not can_be_remade else b""
     if not summary["converged"] or summary["effective_samples"] < LEAST_EFFECTIVE_SAMPLES:
         message = f"the sampler did not converge ({summary['effective_samples']:.0f} effective samples)."
-        return outcome("failed", message, summary, storage.pack(record))
-    return outcome("ok", " ".join(summary["notes"]), summary, storage.pack(record))
+        return outcome("failed", message, summary, samples, inputs=record.inputs)
+    return outcome("ok", " ".join(summary["notes"]), summary, samples, inputs=record.inputs)
 
 
 def load_catalog_source(out: str | Path, name: str | None = None, *, row: int | None = None) -> Result:
@@ -139,4 +143,11 @@ def load_catalog_source(out: str | Path, name: str | None = None, *, row: int | 
                 f"{outcome.name} has no samples, because its status is {outcome.status}: {outcome.message}"
             )
         check_version(outcome.summary["format_version"])
-    return Result(storage.unpack(outcome.summary | {"name": outcome.name}, outcome.samples))
+    summary = outcome.summary | {"name": outcome.name}
+    return Result(packing.unpack(summary, outcome.inputs, outcome.samples or _remade(summary, outcome.inputs)))
+
+
+def _remade(summary: Summary, inputs: StoredInputs) -> bytes:
+    """The samples that a row would have stored, by fitting it again with its own seed."""
+    posterior = provenance.stored_posterior(Record(summary, inputs, {}, {}, []))
+    return packing.pack(solve(posterior, Sampling(inputs["sampler"], inputs["seed"], inputs["effective_samples"])))

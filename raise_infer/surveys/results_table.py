@@ -18,6 +18,7 @@ from raise_infer.records import folder, report
 from raise_infer.records.identity import digest
 from raise_infer.records.record import FORMAT_VERSION
 from raise_infer.records.report import printable
+from raise_infer.records.summary import ln_evidence
 from raise_infer.surveys.rows import Rows
 from raise_infer.surveys.store import Store
 
@@ -31,7 +32,13 @@ _FIGURES = (
 )
 _NARROWED = ("log_jet_power", "log_age", "log_equipartition")
 _TEXTS = ("name", "status", "message", "sampler", "warnings", "warning_codes")
-_AT_THE_END = ("energy_share", "hotspot_", "core_", "warning_codes")  # format 1's columns keep their places
+_AT_THE_END = (
+    "energy_share",
+    "hotspot_",
+    "core_",
+    "ln_evidence",
+    "warning_codes",
+)  # format 1's columns keep their places
 _ASCII = str.maketrans(
     {"σ": " sigma", "α": "alpha", "ν": "nu", "±": "+/-", "−": "-", "∝": "~", "″": " arcsec", "Λ": "Lambda"}
 )
@@ -41,7 +48,7 @@ _LONGEST_FITS_NAME = 60
 def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table:
     """A row for each of the first ``length``, with NaN for any number that it lacks. ``defaults`` names the priors."""
     names = [f"{name}{ending}" for name in QUANTITIES for ending in _ENDINGS.values()]
-    names += [*_FIGURES, *(f"{name}_narrowing" for name in _NARROWED)]
+    names += [*_FIGURES, *(f"{name}_narrowing" for name in _NARROWED), "ln_evidence"]
     numbers = np.full((len(names), length), np.nan)
     texts: dict[str, list[str]] = {key: [] for key in _TEXTS}
     for outcome in store.outcomes():
@@ -56,6 +63,7 @@ def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table
                 *(summary["parameters"].get(name, {}).get(key) for name in QUANTITIES for key in _ENDINGS),
                 *(summary[name] for name in _FIGURES),
                 *(summary["narrowing"].get(name) for name in _NARROWED),
+                ln_evidence(summary),
             ]
 
     units = {

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from raise_infer.inference.posterior import Assumptions, build
 from raise_infer.inputs.errors import InputError
-from raise_infer.records import folder, format_1, provenance, storage
+from raise_infer.records import folder, format_1, packing, provenance
 from raise_infer.records.identity import priors_digest
 from raise_infer.records.record import StoredInputs
 from raise_infer.surveys.rows import NotSelected, Rows
@@ -62,7 +62,7 @@ def align(saved: Store, rows: Rows, assumptions: Assumptions, place: Path) -> No
 
 def _match_format_1(old: Outcome, alike: list[int], rows: Rows, assumptions: Assumptions) -> tuple[int | None, bool]:
     """Which of the rows of the same name is the one that was stored; and, if none is, whether it is outdated."""
-    record = storage.unpack(old.summary, old.samples) if old.samples else None
+    record = packing.unpack(old.summary, old.inputs, old.samples) if old.samples else None
     stored = build(provenance.stored_source(record), assumptions) if record else None
     part = "data"
     for number in alike:

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 Job = Callable[[Any], Outcome]
 Pool = tuple[futures.Executor, Callable[[], int]]  # and how many workers it has now
 
-_BATCH = 4  # items in one task
+_BATCH, _LARGEST_BATCH, _ENOUGH_TASKS = 4, 32, 100  # items in one task, which grows once there are enough tasks
 
 
 class WorkersLost(OSError):
@@ -49,9 +49,9 @@ def run_all(
         )
     if done == total:
         return
-    remaining = iter(items)
-    batches = iter(lambda: list(islice(remaining, _BATCH)), [])
-    workers = min(worker_count(workers), -(-(total - done) // _BATCH))
+    remaining, size = iter(items), min(max((total - done) // _ENOUGH_TASKS, _BATCH), _LARGEST_BATCH)
+    batches = iter(lambda: list(islice(remaining, size)), [])
+    workers = min(worker_count(workers), -(-(total - done) // size))
     with counting_bar("Fitting", total, progress, initial=done, smoothing=0.05) as bar:
         for outcomes in _results(job, batches, workers, scheduler):
             store.add(outcomes)

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import zlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -20,8 +21,9 @@ class Outcome(NamedTuple):
     status: str  # ok, skipped or failed
     message: str = ""
     summary: Any = None  # JSON: a source's `Summary`, or what is kept of a mock
-    samples: bytes | None = None
+    samples: bytes | None = None  # empty if they are to be remade from the inputs
     key: str = ""  # what recognises the row's data and priors
+    inputs: Any = None  # JSON: a source's `StoredInputs`. Format 1 has them among the samples.
 
 
 class Store:
@@ -29,12 +31,13 @@ class Store:
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
+        self._has_tables = False
 
     def add(self, outcomes: Iterable[Outcome]) -> None:
         """Save some rows."""
         self._upgrade()
         with self._connection:
-            rows = [outcome._replace(summary=json.dumps(outcome.summary)) for outcome in outcomes]
+            rows = [outcome._replace(summary=self._encoded(outcome)) for outcome in outcomes]
             self._connection.executemany("INSERT OR REPLACE INTO rows VALUES (?, ?, ?, ?, ?, ?)", [r[:6] for r in rows])
             self._connection.executemany("INSERT OR REPLACE INTO keys VALUES (?, ?)", [(r.row, r.key) for r in rows])
 
@@ -77,8 +80,32 @@ class Store:
 
     def _upgrade(self) -> None:
         """Add the tables that format 1 lacks. A store that is only read stays as it is."""
+        if self._has_tables:
+            return
+        self._connection.execute("CREATE TABLE IF NOT EXISTS pattern (text BLOB)")
         self._connection.execute("CREATE TABLE IF NOT EXISTS keys (row INTEGER PRIMARY KEY, key TEXT)")
         self._connection.execute("CREATE TABLE IF NOT EXISTS written (only INTEGER PRIMARY KEY, digest TEXT)")
+        self._has_tables = True
+
+    def _pattern(self) -> bytes | None:
+        """The text of the first source that was saved. Others are much like it, and are compressed against it."""
+        found = self._connection.execute("SELECT text FROM pattern").fetchone()
+        return found[0] if found else None
+
+    def _encoded(self, outcome: Outcome) -> str | bytes:
+        if outcome.inputs is None:
+            return json.dumps(outcome.summary)
+        text = f"{json.dumps(outcome.summary)}\n{json.dumps(outcome.inputs)}".encode()
+        if not (pattern := self._pattern()):
+            self._connection.execute("INSERT INTO pattern VALUES (?)", (text,))
+        compressor = zlib.compressobj(zdict=pattern or text)
+        return compressor.compress(text) + compressor.flush()
+
+    def _texts(self, stored: str | bytes) -> list[str]:
+        """The JSON of a summary, and of any inputs."""
+        if isinstance(stored, str):
+            return [stored, "null"]
+        return zlib.decompressobj(zdict=self._pattern() or b"").decompress(stored).decode().split("\n")
 
     def done(self) -> set[int]:
         """The numbers of the saved rows."""
@@ -89,7 +116,7 @@ class Store:
         for *fields, summary in self._connection.execute(
             "SELECT row, name, status, message, summary FROM rows ORDER BY row"
         ):
-            yield Outcome(*fields)._replace(summary=json.loads(summary))
+            yield Outcome(*fields)._replace(summary=json.loads(self._texts(summary)[0]))
 
     def names(self) -> dict[int, str]:
         """The name of each saved row."""
@@ -98,7 +125,8 @@ class Store:
     def outcome(self, row: int) -> Outcome:
         """One saved row, with its samples."""
         found = Outcome(*self._connection.execute("SELECT * FROM rows WHERE row = ?", (row,)).fetchone())
-        return found._replace(summary=json.loads(str(found.summary)))
+        summary, inputs = map(json.loads, self._texts(found.summary))
+        return found._replace(summary=summary, inputs=inputs)
 
 
 @contextmanager
@@ -107,6 +135,7 @@ def open_store(folder: Path) -> Iterator[Store]:
     path = folder / FILE
     try:
         with closing(sqlite3.connect(path, timeout=60)) as connection:
+            connection.execute("PRAGMA page_size = 16384")  # small pages would each be left half empty
             connection.execute(
                 "CREATE TABLE IF NOT EXISTS rows "
                 "(row INTEGER PRIMARY KEY, name TEXT, status TEXT, message TEXT, summary TEXT, samples BLOB)"
@@ -114,5 +143,5 @@ def open_store(folder: Path) -> Iterator[Store]:
             yield Store(connection)
     except sqlite3.OperationalError as error:  # a full disk, among others
         raise OSError(f"{path}: {error}") from None
-    except sqlite3.DatabaseError as error:
+    except (sqlite3.DatabaseError, zlib.error) as error:
         raise InputError(f"{path}: is damaged ({error}). Pass --overwrite to start again.") from None
