@@ -14,17 +14,19 @@ RULED_OUT = 20  # ln of odds below which a hypothesis gets only a rough evidence
 MINOR = 0.2  # odds below which a remnant's quick look is not followed by a thorough one
 _MANY = 1000  # effective samples, from which every run is thorough
 
-# The rest is for screening. Sizes are effective numbers of points.
-FIRST_DRAWS = {"active": 900, "remnant": 700}
-MOST_ROUNDS = 14
-_LEAST = {"remnant": 45, "active": 15}  # however improbable. A remnant has quantiles of its own to report.
-_SURPLUS, _AIM = 1.25, 1.6  # what the rough points must be worth, over what is wanted; and what a round aims for
+# The rest is for screening. Sizes are effective numbers of points, and odds are in ln.
+MOST_ROUNDS = 24
+NEGLIGIBLE = 8  # odds against an active source, past which its evidence may be rough ...
+_PATIENCE = 4  # ... judged by its ceiling until this round, and then by what has been found
 HEAVIEST_POINT = 8  # in wanted samples. A heavier one marks a region that the proposals have all but missed.
+_LEAST = {"remnant": 45, "active": 15}  # however improbable. A remnant has quantiles of its own to report.
+_FIRST_ROUND = 3.8  # blind draws of each hypothesis, for each wanted sample
+_SMALLEST_ROUND, _TEMPERED_ROUND, _LARGEST_ROUND = 350, 800, 5000  # draws; the first two for each round so far
+_SURPLUS, _AIM = 1.25, 1.6  # what the rough points must be worth, over what is wanted; and what a round aims for
+_MINOR_ODDS, _MINOR_SURPLUS = -2, 0.9
 _GOOD_EFFICIENCY = 0.25  # at which a proposal is kept
-NEGLIGIBLE = {"remnant": RULED_OUT, "active": 8}  # in ln odds. A remnant's own quantiles are given up more slowly.
 _FIRST_HOPE, _LOW_HOPE = 0.3, 0.1  # the efficiency expected of a first mixture, and the least of any
-_FITTED = 30.0  # what a proposal is fitted to at least, for each round so far and the next
-_PATIENCE = 4  # rounds, after which that is judged by the evidence found, and not by its ceiling
+_FITTED = 30.0  # the size that a proposal is fitted to at least, for each round so far and the next
 
 
 @dataclass(frozen=True)
@@ -70,17 +72,23 @@ def shares(effective_samples: int, probabilities: Mapping[str, float]) -> dict[s
 def is_negligible(state: str, progress: Progress) -> bool:
     """Whether a rough evidence will do for a hypothesis."""
     best_case = progress.ln_odds if progress.rounds >= _PATIENCE else progress.highest_ln_odds
-    return progress.rounds > 1 and best_case < -NEGLIGIBLE[state]
+    return state == "active" and progress.rounds > 1 and best_case < -NEGLIGIBLE
 
 
 def is_enough(progress: Progress, wanted: float) -> bool:
     """Whether the rough points can be trusted to yield ``wanted`` exact ones."""
-    return progress.size >= _SURPLUS * wanted and progress.heaviest < HEAVIEST_POINT / (_SURPLUS * wanted)
+    needed = wanted * (_SURPLUS if progress.ln_odds > _MINOR_ODDS else _MINOR_SURPLUS)
+    return progress.size >= needed and progress.heaviest < HEAVIEST_POINT / needed
 
 
 def fitted_size(progress: Progress) -> float | None:
     """How many points the next proposal is fitted to at least, or None if the last one is good enough."""
     return None if progress.efficiency > _GOOD_EFFICIENCY else _FITTED * (1 + progress.rounds)
+
+
+def first_draws(effective_samples: int) -> int:
+    """The size of the blind round. It is often the only one."""
+    return round(_FIRST_ROUND * effective_samples)
 
 
 def next_draws(progress: Progress, wanted: float, is_tempered: bool) -> int:
@@ -89,5 +97,5 @@ def next_draws(progress: Progress, wanted: float, is_tempered: bool) -> int:
         hoped = progress.efficiency
     else:
         hoped = _FIRST_HOPE if progress.rounds == 1 and not is_tempered else max(1.5 * progress.efficiency, _LOW_HOPE)
-    most = 800 * progress.rounds if is_tempered else 5000
-    return round(min(max((_AIM * wanted - progress.size) / hoped, 250 * progress.rounds), most))
+    most = _TEMPERED_ROUND * progress.rounds if is_tempered else _LARGEST_ROUND
+    return round(min(max((_AIM * wanted - progress.size) / hoped, _SMALLEST_ROUND * progress.rounds), most))

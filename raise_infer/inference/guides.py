@@ -67,7 +67,12 @@ def cut_off_term(spectra: dict[Term, Ageing], injection_index: float) -> Term | 
 
 
 def age_from_spectrum(
-    term: Term, grow: Callable[[Array], Lobes], lowest: float, highest: Array, from_size: Guess | None
+    term: Term,
+    grow: Callable[[Array], Lobes],
+    lowest: float,
+    highest: Array,
+    from_size: Guess | None,
+    steps: int = _AGEING_STEPS,
 ) -> Guess:
     """The log age that steepens the spectrum as observed, weighed against the one that the size gives."""
     size_centre, size_width = from_size or (np.full(len(highest), 1.5), 2.0)
@@ -81,7 +86,7 @@ def age_from_spectrum(
     # The rate can have either sign, since a young lobe's field falls so fast that its spectrum unbends.
     centre, rate = size_centre, np.zeros(len(highest))
     previous, significance = attempt(np.clip(size_centre, lowest, highest - _FIRST_STEP) + _FIRST_STEP)
-    for _ in range(_AGEING_STEPS + 2 * (from_size is None)):
+    for _ in range(steps + 2 * (from_size is None)):
         trial, offset = latest = attempt(centre)[0]
         rate, previous = secant(previous, latest, rate, 1e-4), latest
         weight = (significance * LN10) ** 2

@@ -25,14 +25,16 @@ from raise_infer.priors.parameters import REPORTED_BAND, Values, model_inputs
 POWER, AGE, OFF, INDEX, FRACTION = (
     "log_jet_power", "log_age", "off_fraction", "injection_index", "log_radiating_fraction",
 )  # fmt: skip
+_AGEING_STEPS = 2
 _NODES, _STEPS = 16, 3  # trial jet powers, and steps towards the age of each
 _FAR_ENDS = np.array([1e-4, 1 - 1e-4])
 _GROWTH = (0.4, 0.6, 1.1)  # d ln size / d ln age: the least, a first guess, and the most
 _FADING = 1.0  # −d ln flux / d ln age, about
 _LEAST_BRIGHTENING = 0.3  # d ln flux / d ln power
-_POWER_DOUBT, _STEP_DOUBT = 0.3, (0.3, 0.2)  # in dex of flux; and as a share of a step in flux, and of one in age
+_POWER_DOUBT, _STEP_DOUBT = 0.2, (0.35, 0.25)  # in dex of flux; and as a share of a step in flux, and of one in age
 _TYPICAL_STEEPENING = 0.2
-_RECENT = 2  # most remnants that are seen have only just switched off, so positions on that axis are squared
+_GAIN, _DAMPING = 1.2, 1.5  # of a step in flux. A long one is of a faded source, which more power makes younger too.
+_RECENT = 1.3  # most remnants that are seen have only just switched off, so positions on that axis are raised to this
 
 
 class Ridge(NamedTuple):
@@ -173,12 +175,13 @@ class Pins:
         lobes = self._grow(inputs._replace(jet_power=np.exp(LN10 * start)), log_age)
         size, brightness = self._terms.mismatch("size", lobes), self._terms.mismatch("brightness", lobes)
         assert brightness
+        shift = np.arcsinh(brightness.offset * (_GAIN * _DAMPING / LN10)) / _DAMPING
         if size and ridge.growth is not None:
             lateness = size.offset / (LN10 * np.interp(start, ridge.log_power, ridge.growth))
-        shift = np.clip(brightness.offset / LN10 + _FADING * lateness, -3, 3)
+            shift += _FADING * lateness
         fraction, span = self._free.get(FRACTION), Uniform(ridge.excess[0], ridge.excess[-1])
         leeway = math.hypot(fraction.spread / 2 if fraction else 0, brightness.error / LN10, _POWER_DOUBT)
-        centre = shift + np.clip(0, span.low, span.high)
+        centre = shift + min(max(0, span.low), span.high)
         excess, ln_change = near(centre, np.sqrt(leeway**2 + (_STEP_DOUBT[0] * shift) ** 2), position, span)
         log_power = np.interp(excess, ridge.excess, ridge.log_power)
         ln_slopes = np.log(np.diff(ridge.log_power) / np.diff(ridge.excess) * (span.high - span.low))
@@ -197,5 +200,7 @@ class Pins:
             guess = trial + step, np.sqrt(error**2 + (_STEP_DOUBT[1] * step) ** 2)
         if prior and self._cut_off:
             highest = np.broadcast_to(np.minimum(prior.high, oldest), inputs.t_on.shape)
-            return age_from_spectrum(self._cut_off, lambda trial: self._grow(inputs, trial), prior.low, highest, guess)
+            return age_from_spectrum(
+                self._cut_off, lambda trial: self._grow(inputs, trial), prior.low, highest, guess, _AGEING_STEPS
+            )
         return guess

@@ -72,6 +72,11 @@ class Posterior:
             return Sum(self._every_term)
         return Sum([*(term for term in self._every_term if term not in self.compact.terms), self.compact])
 
+    @cached_property
+    def _own_and_custom(self) -> tuple[Sum, Sum]:
+        terms = self.total.terms
+        return Sum(t for t in terms if not isinstance(t, Custom)), Sum(t for t in terms if isinstance(t, Custom))
+
     def light(self, values: Values, lobes: Lobes) -> Light:
         """The lobes of some draws, with their hotspots and the core."""
         return Light(lobes, values.get("hotspot_share", np.zeros(len(lobes)))[None], self.core)
@@ -104,12 +109,11 @@ class Posterior:
     def log_likelihood(self, lobes: Lobes) -> Array:
         """For each model."""
         result = self.has_lobes(lobes)
-        custom: list[Term] = [term for term in self.total.terms if isinstance(term, Custom)]
+        own, custom = self._own_and_custom
         lobes.prepare(self.total.bands)
-        result += Sum(term for term in self.total.terms if term not in custom).log_likelihood(lobes)
-        possible = np.flatnonzero(result > -np.inf)
-        if custom and len(possible):  # a user's term need not cope with models that are ruled out already
-            result[possible] += Sum(custom).log_likelihood(lobes.select(possible))
+        result += own.log_likelihood(lobes)
+        if custom.terms and len(possible := np.flatnonzero(result > -np.inf)):
+            result[possible] += custom.log_likelihood(lobes.select(possible))  # it need not cope with the rest
         return result
 
 

@@ -41,8 +41,9 @@ def sample(
 ) -> tuple[dict[str, Run], dict[str, Draws]] | None:
     """Each hypothesis's run and draws, or None if no weights could be trusted."""
     pins, priors = Pins(posterior), posterior.priors
+    first = effort.first_draws(effective_samples)
     states = {
-        state: _Hypothesis(Search(len(priors.given(state).free), rng), math.log(chance), effort.FIRST_DRAWS[state])
+        state: _Hypothesis(Search(len(priors.given(state).free), rng), math.log(chance), first)
         for state, chance in priors.weights.items()
     }
     batches: list[Candidates] = []
@@ -89,7 +90,7 @@ def _plan(states: dict[str, _Hypothesis], effective_samples: int) -> bool:
         if effort.is_enough(progress, aim):
             continue
         if effort.is_negligible(state, progress):
-            each.ln_ceiling = min(search.ln_ceiling, -effort.NEGLIGIBLE[state] - offset)
+            each.ln_ceiling = min(search.ln_ceiling, -effort.NEGLIGIBLE - offset)
         else:
             if size := effort.fitted_size(progress):
                 search.adapt(size)

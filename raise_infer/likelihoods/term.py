@@ -105,7 +105,9 @@ class Gaussian:
 
     def __init__(self, covariance: Array) -> None:
         sigma = np.sqrt(np.diag(covariance))
-        variances, axes = np.linalg.eigh(covariance / np.outer(sigma, sigma))
+        variances, axes = np.ones(len(sigma)), np.eye(len(sigma))
+        if np.count_nonzero(covariance) > len(sigma):
+            variances, axes = np.linalg.eigh(covariance / np.outer(sigma, sigma))
         self._whitening = (axes / np.sqrt(variances)) @ axes.T / sigma  # symmetric, so each row stays near its datum
         self.ln_norm = -0.5 * np.log(2 * np.pi * variances).sum() - np.log(sigma).sum()
         self.sigma = sigma

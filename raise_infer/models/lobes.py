@@ -167,6 +167,8 @@ class Lobes:
     def prepare(self, bands: Sequence[Band]) -> None:
         """Work out the light in all of ``bands`` at once, which is cheaper than one by one."""
         known = self.known.ln_luminosity
+        if all(map(known.__contains__, bands)):
+            return
         for xray in (False, True):
             if missing := [band for band in dict.fromkeys(bands) if band.xray == xray and band not in known]:
                 known.update(zip(missing, self.shine(missing).ln_total, strict=True))

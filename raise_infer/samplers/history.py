@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from raise_infer.arrays import Array
 from raise_infer.samplers import base
@@ -59,4 +58,6 @@ class History:
         weights = normalised(ln_weights)
         mean = weights @ self._ln_likelihood
         peak = mean + 3 * power * weights @ (self._ln_likelihood - mean) ** 2
-        return float(special.logsumexp(ln_weights) + (1 - power) * max(peak, self._ln_likelihood.max()))
+        return float(
+            base.ln_mean(ln_weights) + math.log(len(weights)) + (1 - power) * max(peak, self._ln_likelihood.max())
+        )

@@ -68,7 +68,7 @@ def fit_catalog(
     setup = setup.as_started(old)
     warm_up(rows.check(setup.posterior))
     inputs = setup.digests(in_format_1=bool(old)) | {part: old.get(part) for part in format_1.ROW_BY_ROW if old}
-    with output_folder(out, "catalog", inputs, overwrite) as place, store.open_store(place) as saved:
+    with output_folder(out, "catalog", inputs, overwrite) as place, store.open_store(place, not store_samples) as saved:
         with located(out):
             resuming.align(saved, rows, setup.assumptions, place)
         if old:

@@ -130,12 +130,13 @@ class Store:
 
 
 @contextmanager
-def open_store(folder: Path) -> Iterator[Store]:
+def open_store(folder: Path, has_small_rows: bool = False) -> Iterator[Store]:
     """The folder's store, made if need be."""
     path = folder / FILE
     try:
         with closing(sqlite3.connect(path, timeout=60)) as connection:
-            connection.execute("PRAGMA page_size = 16384")  # small pages would each be left half empty
+            if has_small_rows:  # which would leave a third of each page empty
+                connection.execute("PRAGMA page_size = 16384")
             connection.execute(
                 "CREATE TABLE IF NOT EXISTS rows "
                 "(row INTEGER PRIMARY KEY, name TEXT, status TEXT, message TEXT, summary TEXT, samples BLOB)"
