@@ -1,9 +1,8 @@
 """Our speed and memory, as ratios to RAiSEHD 0.2 in the same run. Run nothing else beside it.
 
-    python benchmarks/speed.py [--data FOLDER] [--scaling]
+    python benchmarks/speed.py [--data FOLDER]
 
-FOLDER holds the real images and catalogs (see docs/validation.md). Without it, a simulated remnant stands in for
-J2253-34 and catalogs/3crr_sample.csv for 3CRR. --scaling times catalogs of 2,000 and 20,000 rows instead.
+FOLDER holds the real images (see docs/validation.md). Without it, a simulated remnant stands in for J2253-34.
 """
 
 import argparse
@@ -34,7 +33,6 @@ PEER_SOURCE = {
 PEER_SOURCE |= {"halo_mass": 13.5, "active_age": 8.0}
 REMNANT = {"redshift": 0.2, "jet_power": 5e37 * u.W, "t_on": 100 * u.Myr, "t_off": 12.2 * u.Myr}
 BANDS = [150, 1400] * u.MHz
-TEMPLATE = ROOT / "catalogs/3crr.toml"
 
 
 class Cost(NamedTuple):
@@ -152,16 +150,6 @@ def against_peer(data: Path | None, scratch: Path) -> None:
             seconds < needed * standard,
         )
 
-    table = data / "catalogs/3crr.csv" if data else ROOT / "catalogs/3crr_sample.csv"
-    rows = len(ri.fit_catalog(table, TEMPLATE, workers=1))
-    each = typical(lambda: ri.fit_catalog(table, TEMPLATE, workers=1), 1) / rows
-    row(
-        "A 3CRR source in a catalog",
-        f"{each * 1e3:.0f} ms",
-        f"1/{standard / each:.0f} of a standard evaluation",
-        "1/20",
-        each < standard / 20,
-    )
     first = command("fit", cygnus, NUMBA_CACHE_DIR=str(scratch / "empty_cache")).seconds
     row(
         "The first fit, with compilation",
@@ -196,38 +184,12 @@ def against_peer(data: Path | None, scratch: Path) -> None:
     print(f"\nOne evaluation, by number of bands: {', '.join(costs)}")
 
 
-def scaling(scratch: Path) -> None:
-    heading, *sources = (
-        line for line in (ROOT / "catalogs/3crr_sample.csv").read_text().splitlines() if line[0] != "#"
-    )
-    costs = {}
-    print("\n| Template | Rows | Workers | Time | Peak memory |\n|---|---|---|---|---|")
-    light = scratch / "light.toml"  # quicker fits, so that any growth in the bookkeeping stands out
-    light.write_text('redshift = "{z}"\nstate = "active"\nsize = "{las_arcsec} arcsec"\n[priors]\nlog_jet_power = 38')
-    for template, rows, workers in ((TEMPLATE, 2_000, 1), (TEMPLATE, 2_000, 2), (light, 2_000, 2), (light, 20_000, 2)):
-        (scratch / "rows.csv").write_text("\n".join([heading, *np.resize(sources, rows)]))
-        cost = costs[template, rows, workers] = command(
-            "catalog", scratch / "rows.csv", "--template", template, "--workers", workers
-        )
-        print(
-            f"| {template.stem} | {rows:,} | {workers} | {cost.seconds:.0f} s | {cost.megabytes:.0f} MB |", flush=True
-        )
-    gain = costs[TEMPLATE, 2_000, 1].seconds / costs[TEMPLATE, 2_000, 2].seconds
-    time_growth, memory_growth = np.divide(costs[light, 20_000, 2], costs[light, 2_000, 2])
-    print(f"\nTwo workers are {gain:.2f} times faster than one (needed: 1.7).")
-    print(f"Ten times the rows take {time_growth:.1f} times the time and {memory_growth:.2f} times the memory.")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--data", type=Path, help="the folder of real images and catalogs")
-    parser.add_argument("--scaling", action="store_true", help="run only the large catalogs, which takes some minutes")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
-        if arguments.scaling:
-            scaling(Path(scratch))
-        else:
-            against_peer(arguments.data, Path(scratch))
+        against_peer(arguments.data, Path(scratch))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ def arguments(description: str | None, parts: Iterable[str]) -> argparse.Namespa
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts, help="the parts to run (default: all)")
     parser.add_argument("--data", type=Path, help="the folder of real images and catalogs (see docs/validation.md)")
+    parser.add_argument("--populations", type=Path, help="the folder of the mock surveys bright.csv and deep.csv")
     parser.add_argument("--out", type=Path, default=ROOT / "out/validation")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--quick", action="store_true", help="a small version, to see that the study runs")

@@ -11,6 +11,11 @@ from tests.helpers import REFERENCE, interval, misses, reference_posteriors
 from validation import common
 
 NAMES = ("jet_power", "age", "t_on", "magnetic_field", "pressure")
+MOCK_TEMPLATE = {
+    "redshift": "{z}",
+    "size": "{size_arcsec} ± 5% arcsec",
+    "flux": {"150 MHz": "{s150_jy} ± 5% Jy", "1400 MHz": "{s1400_jy} ± 5% Jy"},
+}
 SETTINGS = {"importance": 2000, "catalog": 250, "dynesty": 1000, "emcee": 1000}  # effective samples
 
 
@@ -44,17 +49,31 @@ def against_reference(options: argparse.Namespace, label: str) -> Iterator[list[
         yield [label, row["source"], row["state"], f"{worst:.3f}", factor, "; ".join(misses(result, row)) or "none"]
 
 
-def against_dynesty(options: argparse.Namespace) -> Iterator[list[object]]:
-    """Fifteen random sources from each catalog. A limit widens to 3.5 Monte Carlo errors, where that is more."""
+def chosen_rows(options: argparse.Namespace) -> Iterator[tuple[str, Table, object]]:
+    """Ten random rows of 3CRR, ten of G4Jy and ten steep mocks. Half of the last two are chosen for two modes."""
     data, rng = common.data_folder(options), np.random.default_rng(2023)
-    for survey, file in (("3crr", "3crr.csv"), ("g4jy", "g4jy.fits")):
-        table = Table.read(data / "catalogs" / file)
-        if survey == "g4jy":
-            table = table[~table["zsp_misc"].mask | ~table["zph_LSDR8south"].mask]
-        chosen, template = (
-            table[rng.choice(len(table), 1 if options.quick else 15, replace=False)],
-            common.ROOT / f"catalogs/{survey}.toml",
+    g4jy = Table.read(data / "catalogs/g4jy.fits")
+    surveys = [
+        ("3crr", Table.read(data / "catalogs/3crr.csv"), "3crr"),
+        ("g4jy", g4jy[~g4jy["zsp_misc"].mask | ~g4jy["zph_LSDR8south"].mask], "g4jy"),
+    ]
+    if options.populations:
+        deep = Table.read(options.populations / "deep.csv")
+        surveys.append(
+            ("deep", deep[np.log(deep["s150_jy"] / deep["s1400_jy"]) / np.log(1400 / 150) > 1], MOCK_TEMPLATE)
         )
+    for survey, table, template in surveys:
+        order = rng.permutation(len(table))[: 1 if options.quick else 150]
+        if survey != "3crr":  # another seed, so that the choice does not favour the fit that is tested
+            codes = ri.fit_catalog(table[order], template, seed=1, workers=options.workers)["warning_codes"]
+            split = [row for row, each in zip(order, codes, strict=True) if "two_modes" in each][:5]
+            order = [*split, *(row for row in order if row not in split)]
+        yield survey, table[order[:10]], template
+
+
+def against_dynesty(options: argparse.Namespace) -> Iterator[list[object]]:
+    """A limit widens to 3.5 Monte Carlo errors, where that is more."""
+    for survey, chosen, template in chosen_rows(options):
         fast, slow = (
             ri.fit_catalog(
                 chosen,
@@ -77,14 +96,27 @@ def against_dynesty(options: argparse.Namespace) -> Iterator[list[object]]:
             off = abs(ours["off_fraction_if_remnant"] - theirs["off_fraction_if_remnant"])
             spread = theirs["off_fraction_if_remnant_p84"] - theirs["off_fraction_if_remnant_p16"]
             shares = (max(medians), max(widths), factor, off / max(0.06, 3.5 * 1.25 * spread / 2 * noise))
-            yield [ours["name"], *(f"{share:.2f}" for share in shares), "yes" if max(shares) <= 1 else "NO"]
+            yield [
+                f"{survey}: {ours['name']}",
+                "two_modes" in ours["warning_codes"],
+                *(f"{share:.2f}" for share in shares),
+                "yes" if max(shares) <= 1 else "NO",
+            ]
 
 
 def main() -> None:
     options = common.arguments(__doc__, [*SETTINGS, "real"])
     for part in options.only:
         if part == "real":
-            heading = ["Source", "Medians (share of the limit)", "Widths", "ln Bayes factor", "Off fraction", "Agrees"]
+            heading = [
+                "Source",
+                "Two modes",
+                "Medians (share of the limit)",
+                "Widths",
+                "ln Bayes factor",
+                "Off fraction",
+                "Agrees",
+            ]
             common.print_table(heading, against_dynesty(options))
         else:
             heading = ["Sampler", "Source", "State", "Worst median (dex)", "ln Bayes factor", "Limits broken"]

@@ -12,11 +12,11 @@ import numpy as np
 
 from raise_infer.arrays import Array
 from raise_infer.constants import MYR
-from raise_infer.inference.guides import Guess, age_from_spectrum, cut_off_term, near, secant
+from raise_infer.inference.guides import Guess, age_from_spectrum, around, cut_off_term, near, secant
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inputs.notation import LN10
 from raise_infer.likelihoods.term import Term
-from raise_infer.models.kernels.grid import ROUGH
+from raise_infer.models.kernels.grid import SLENDER
 from raise_infer.models.lobes import Inputs, Lobes
 from raise_infer.models.rough import RoughLobes
 from raise_infer.priors.distributions import Distribution, Uniform
@@ -31,7 +31,7 @@ _FAR_ENDS = np.array([1e-4, 1 - 1e-4])
 _GROWTH = (0.4, 0.6, 1.1)  # d ln size / d ln age: the least, a first guess, and the most
 _FADING = 1.0  # −d ln flux / d ln age, about
 _LEAST_BRIGHTENING = 0.3  # d ln flux / d ln power
-_POWER_DOUBT, _STEP_DOUBT = 0.2, (0.35, 0.25)  # in dex of flux; and as a share of a step in flux, and of one in age
+_POWER_DOUBT, _STEP_DOUBT = 0.2, (0.35, 0.3)  # in dex of flux; and as a share of a step in flux, and of one in age
 _TYPICAL_STEEPENING = 0.2
 _GAIN, _DAMPING = 1.2, 1.5  # of a step in flux. A long one is of a faded source, which more power makes younger too.
 _RECENT = 1.3  # most remnants that are seen have only just switched off, so positions on that axis are raised to this
@@ -182,7 +182,7 @@ class Pins:
         fraction, span = self._free.get(FRACTION), Uniform(ridge.excess[0], ridge.excess[-1])
         leeway = math.hypot(fraction.spread / 2 if fraction else 0, brightness.error / LN10, _POWER_DOUBT)
         centre = shift + min(max(0, span.low), span.high)
-        excess, ln_change = near(centre, np.sqrt(leeway**2 + (_STEP_DOUBT[0] * shift) ** 2), position, span)
+        excess, ln_change = around(centre, np.sqrt(leeway**2 + (_STEP_DOUBT[0] * shift) ** 2), position, span)
         log_power = np.interp(excess, ridge.excess, ridge.log_power)
         ln_slopes = np.log(np.diff(ridge.log_power) / np.diff(ridge.excess) * (span.high - span.low))
         ln_change += ln_slopes[np.searchsorted(ridge.excess[1:-1], excess)] + self._free[POWER].ln_density(log_power)
@@ -193,7 +193,7 @@ class Pins:
         prior: Distribution | None = self._free.get(AGE)
         if prior and ridge.growth is not None:
             trial = np.clip(np.interp(log_power, ridge.log_power, ridge.log_age) + lateness, prior.low, prior.high)
-            lobes = Lobes.grow(self._physics, inputs.at_age(np.exp(LN10 * trial) * MYR), ROUGH)
+            lobes = Lobes.grow(self._physics, inputs.at_age(np.exp(LN10 * trial) * MYR), SLENDER)
             mismatch, per_dex = self._terms.mismatch("size", lobes), np.interp(log_power, ridge.log_power, ridge.growth)
             assert mismatch
             step, error = mismatch.offset / (LN10 * per_dex), mismatch.error / (LN10 * per_dex)

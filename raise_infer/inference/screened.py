@@ -12,6 +12,7 @@ from raise_infer.inference.effort import Progress
 from raise_infer.inference.pins import OFF, Candidates, Evaluated, Pins
 from raise_infer.inference.posterior import Posterior
 from raise_infer.samplers.base import Run, effective_size, ln_mean, normalised
+from raise_infer.samplers.importance import pareto_shape
 from raise_infer.samplers.screening import Search
 
 _LEAST_KEPT = 0.6  # of a hypothesis's share of the samples, once the full model has weighed its points
@@ -150,6 +151,7 @@ def _runs_and_draws(
             gap = max(ceiling - ln_evidence, 0) / 2
             ln_evidence, error = ln_evidence + gap, gap + 1
         figures = {"rounds": search.rounds, "efficiency": size / len(own), "rough_draws": len(search.weights)}
+        figures["pareto_shape"] = pareto_shape(own[allowed]) if len(allowed) > 25 else math.nan
         points = np.empty((len(allowed), 0))
         runs[state] = Run("importance", points, parts[state].weights, ln_evidence, error, size, True, figures)
     return runs, parts

@@ -28,13 +28,17 @@ class Mixture:
         groups = zip(np.split(deviates, np.cumsum(counts)[:-1]), self.centres, self.roots, strict=True)
         return np.concatenate([centre + group @ root.T for group, centre, root in groups])
 
-    def with_prior(self, share: float) -> "Mixture":
-        """The same with one more component, which is about the unit normal."""
-        dimensions = self.centres.shape[1]
+    @classmethod
+    def unit(cls, dimensions: int) -> "Mixture":
+        """About the unit normal, which is the prior."""
+        return cls(np.ones(1), np.zeros((1, dimensions)), np.eye(dimensions)[None])
+
+    def blended(self, other: "Mixture", share: float) -> "Mixture":
+        """With ``share`` of the draws from another."""
         return Mixture(
-            np.append(self.shares * (1 - share), share),
-            np.vstack([self.centres, np.zeros(dimensions)]),
-            np.concatenate([self.roots, np.eye(dimensions)[None]]),
+            np.concatenate([self.shares * (1 - share), other.shares * share]),
+            np.concatenate([self.centres, other.centres]),
+            np.concatenate([self.roots, other.roots]),
         )
 
     def densities(self, points: Array) -> Array:

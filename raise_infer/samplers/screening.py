@@ -17,7 +17,7 @@ from raise_infer.samplers.mixture import Mixture, fit_mixture
 _FORBIDDEN = -1e30  # stands for ln 0, so that such a point stays in the history
 _SOFTENING = 0.8  # a point's chance goes as this power of its weight, in case that is too low ...
 _LEAST_CHANCE = 0.003  # ... and is never below this
-_BLIND_SHARE = 0.12  # of every proposal, so that the search for other modes goes on
+_BLIND_SHARE = 0.2  # of every proposal, so that the search for other modes goes on
 _POINTS_PER_AXIS = 8  # effective ones, for each component of a mixture
 
 
@@ -92,7 +92,7 @@ class Search:
         affordable = effective_size(ln_weights) // (_POINTS_PER_AXIS * history.points.shape[1])
         components = int(max(min(affordable, 2 + self.rounds // 2), 1))
         proposal = fit_mixture(history.points, normalised(ln_weights), components, self._rng)
-        self._stages.append(_Stage(proposal.with_prior(_BLIND_SHARE)))
+        self._stages.append(_Stage(proposal.blended(Mixture.unit(history.points.shape[1]), _BLIND_SHARE)))
 
     def choose(self, wanted: float) -> tuple[Array, Array]:
         """As few points as should leave ``wanted`` effective ones, and ln of their weights for a likelihood of 1."""

@@ -37,7 +37,7 @@ def test_a_redshift_with_unequal_errors_has_a_split_normal_prior():
 
 
 def test_a_wide_error_in_dex_is_log_normal_and_still_a_detection():
-    result = quick_fit(double(size="10^2.4 ± 0.3 kpc", state="active", priors={"log_halo_mass": "13.5 ± 0.3 dex"}))
+    result = ri.fit(double(size="10^2.4 ± 0.3 kpc", state="active", priors={"log_halo_mass": "13.5 ± 0.3 dex"}))
     low, high = np.log10(np.quantile(result.samples["size"], [0.16, 0.84]))
     assert (low, high) == pytest.approx((2.1, 2.7), abs=0.1) and "± 0.3," in result.to_dict()["priors"]["log_halo_mass"]
 

@@ -64,7 +64,7 @@ def test_the_same_call_returns_a_finished_fit_and_another_is_refused(name, copy_
 @pytest.mark.parametrize("name", FITS)
 def test_a_fits_stored_inputs_repeat_it_under_its_own_priors(name):
     stored = ri.Result.load(STORED / name)
-    again = ri.fit(**stored.inputs(), terms=FITS[name][1].get("terms", ()))
+    again = ri.fit(**stored.inputs() | {"effective_samples": 2000}, terms=FITS[name][1].get("terms", ()))
     assert again.to_dict()["priors"] == stored.to_dict()["priors"]
     assert np.log10(interval(again, "jet_power")) == pytest.approx(np.log10(interval(stored, "jet_power")), abs=0.12)
 

@@ -17,6 +17,7 @@ from distributed import LocalCluster
 import raise_infer as ri
 from raise_infer.surveys import catalog
 from tests.helpers import ROOT, double, interval
+from tests.stored.format_1.terms import Pressure
 
 SAMPLE, TEMPLATE = ROOT / "catalogs/3crr_sample.csv", ROOT / "catalogs/3crr.toml"
 MESSY = """name,z,size,s150,s1400,mass,kind
@@ -181,7 +182,7 @@ def test_a_killed_run_resumes_to_the_same_table(unbroken, tmp_path, command, sto
 
 def test_a_run_that_fills_the_disk_resumes_to_the_same_table(unbroken, tmp_path):
     process = launch(
-        tmp_path, "--workers", "1", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000,) * 2)
+        tmp_path, "--workers", "1", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (400_000,) * 2)
     )
     errors = process.communicate()[1]
     assert process.returncode == 1 and "resume" in errors and "Traceback" not in errors
@@ -199,3 +200,42 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(unbroken, tmp_p
         errors = process.communicate(timeout=200)[1]
     assert process.returncode == 0, errors
     assert (tmp_path / "out/results.csv").read_text() == unbroken
+
+
+def test_stored_samples_are_small_and_can_be_left_out_and_remade(tmp_path, command):
+    table = Table.read(SAMPLE, comment="#")
+    full = ri.fit_catalog(table, TEMPLATE, out=tmp_path / "full", workers=1)
+    assert (
+        command("catalog", SAMPLE, "--template", TEMPLATE, "--out", tmp_path / "lean", "--no-samples", "--workers", 1)[
+            0
+        ]
+        == 0
+    )
+    assert (tmp_path / "lean/results.csv").read_text() == (tmp_path / "full/results.csv").read_text()
+    for name, most in (("full", 20_000), ("lean", 2_000)):
+        with closing(sqlite3.connect(tmp_path / name / "rows.sqlite")) as connection:
+            assert connection.execute("SELECT avg(length(summary) + length(samples)) FROM rows").fetchone()[0] < most
+    stored, remade = (ri.load_catalog_source(tmp_path / name, row=3) for name in ("full", "lean"))
+    exact = ri.fit(**stored.inputs())
+    assert stored.to_dict() == remade.to_dict() and stored.ln_evidence == full["ln_evidence"][2]
+    for group in ("samples", "remnant_samples"):
+        assert list(getattr(stored, group)) == list(getattr(exact, group))
+        for name, values in getattr(exact, group).items():
+            assert np.array_equal(getattr(stored, group)[name], getattr(remade, group)[name])
+            rounding = 1e-3 if name.startswith("log_") else 0
+            assert getattr(stored, group)[name] == pytest.approx(values, rel=1e-3, abs=rounding), name
+
+
+def test_samples_that_could_not_be_remade_are_stored_anyway(tmp_path):
+    table, template = Table({"z": [0.1]}), {"redshift": "{z}", "size": "60 arcsec", "state": "active"}
+    ri.fit_catalog(table, template, out=tmp_path, terms=[Pressure(1e-12)], workers=1, store_samples=False)
+    stored = ri.load_catalog_source(tmp_path, row=1)
+    assert np.median(stored.samples["pressure"]) == pytest.approx(interval(stored, "pressure")[1], rel=0.05)
+
+
+def test_a_damaged_row_is_called_damaged(tmp_path):
+    ri.fit_catalog(Table({"z": [0.1]}), {"redshift": "{z}", "size": "60 arcsec"}, out=tmp_path, workers=1)
+    with closing(sqlite3.connect(tmp_path / "rows.sqlite")) as connection, connection:
+        connection.execute("DELETE FROM pattern")
+    with pytest.raises(ri.InputError, match="is damaged"):
+        ri.load_catalog_source(tmp_path, row=1)

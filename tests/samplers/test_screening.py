@@ -1,0 +1,125 @@
+"""The fast path of a catalog's rows, against exact integrals and against the thorough sampler."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import integrate, special, stats
+
+import raise_infer as ri
+from raise_infer.facade import inner
+from raise_infer.fitting.solve import solve
+from raise_infer.inference import effort, guides
+from raise_infer.inference.effort import Progress, Sampling
+from raise_infer.models.lobes import Band
+from raise_infer.models.rough import RoughLobes
+from raise_infer.priors.distributions import Normal
+from raise_infer.priors.parameters import model_inputs
+from raise_infer.records.summary import ln_evidence
+from raise_infer.samplers.screening import Search
+from tests.helpers import double, quick_fit, shifts
+
+SOURCES = {
+    "ordinary": {},
+    "cut off": {"flux": {"150 MHz": "2 ± 5% Jy", "1400 MHz": "0.02 ± 5% Jy"}},
+    "a limit on the size": {"size": "< 20 arcsec", "redshift": "0.5 ± 0.1"},
+    "no flux": {"flux": None},
+    "fixed power": {"priors": {"log_jet_power": 38}},
+    "fixed age": {"priors": {"log_age": 1.8, "injection_index": 0.7}, "state": "remnant"},
+    "hard limits": {"priors": {"magnetic_field": "0.5 to 0.8 nT"}},
+    "hotspots": {"hotspots": {"1400 MHz": "50 mJy"}},
+}
+
+
+def is_screened(result):
+    return all("rough_draws" in run for run in result.to_dict()["runs"].values())
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_screening_gives_the_thorough_samplers_posterior_and_evidence(name):
+    source = double(**SOURCES[name])
+    quick, thorough = ri.fit(source, effective_samples=600), ri.fit(source, effective_samples=1000)
+    assert is_screened(quick) and not is_screened(thorough) and quick.effective_samples >= 600
+    assert shifts(thorough, quick, ("t_on", "pressure", "magnetic_field")).max() < 0.25
+    assert quick.ln_evidence == pytest.approx(thorough.ln_evidence, abs=0.2)
+    assert quick.remnant_probability == pytest.approx(thorough.remnant_probability, abs=0.04)
+
+
+def test_a_wrong_cheap_likelihood_does_not_bias_the_evidence():
+    def ln_likelihood(cube, centre):
+        return stats.norm.logpdf(cube, centre, 0.08).sum(axis=1)
+
+    evidences = []
+    for seed in range(20):
+        search, cubes = Search(2, np.random.default_rng(seed)), []
+        for _ in range(2):
+            cubes.append(search.ask(1000))
+            search.tell(ln_likelihood(cubes[-1], 0.45) - 3)
+            search.adapt(60)
+        rows, ln_base = search.choose(300)
+        evidences.append(special.logsumexp(ln_base + ln_likelihood(np.vstack(cubes)[rows], 0.5)))
+        assert len(rows) < 500
+    assert np.mean(evidences) == pytest.approx(0, abs=0.05)
+
+
+@pytest.mark.parametrize("guide", [guides.around, guides.near])
+@pytest.mark.parametrize("centre", [0.52, 0.8, 1.4])
+def test_a_guide_leaves_the_prior_as_it_was(guide, centre):
+    prior, position = Normal(0.5, 1, 0.6, 0.15), np.linspace(0, 1, 400_001)
+    value, ln_ratio = guide(np.array([centre]), 0.06, position, prior)
+    assert integrate.trapezoid(np.exp(ln_ratio) * (value < 0.7), position) == pytest.approx(
+        prior.cumulative(0.7), rel=0.01
+    )
+
+
+def test_the_rough_model_is_as_near_to_the_full_one_as_it_says(fitted):
+    inputs, bands = model_inputs(fitted.samples), [Band(150e6), Band(1.4e9)]
+    full = inner(ri.Problem(double())).grow(fitted.samples)
+    rough = RoughLobes.grow(full.physics, inputs._replace(injection_index=np.array([0.65])))
+    rough.prepare(bands)
+    low, high = rough.with_injection_index(inputs.injection_index).ln_luminosity(bands) - full.ln_luminosity(bands)
+    assert np.median(abs(rough.projected_length / full.projected_length - 1)) < 0.02
+    assert np.median(abs(low)) < 0.1 and np.median(abs(high - low)) / np.log(1400 / 150) < 0.02
+
+
+def test_weights_that_stay_poor_hand_the_fit_to_the_full_model(monkeypatch):
+    monkeypatch.setattr(effort, "MOST_ROUNDS", 1)
+    result = quick_fit(double(**SOURCES["cut off"]))
+    assert not is_screened(result) and result.effective_samples >= 300 and result.remnant_probability > 0.99
+
+
+def test_effort_follows_weight():
+    assert effort.shares(250, {"active": 0.98, "remnant": 0.02}) == {"active": 245, "remnant": 45}
+    methods = [
+        Sampling(*s).method(can)
+        for *s, can in [
+            ("importance", 0, 250, True),
+            ("importance", 0, 250, False),
+            ("importance", 0, 2000, True),
+            ("emcee", 0, 250, True),
+        ]
+    ]
+    assert methods == ["screened", "by weight", "thorough", "thorough"]
+    hopeless = Progress(rounds=2, size=1, heaviest=1, efficiency=0, ln_odds=-50, highest_ln_odds=-20)
+    assert effort.is_negligible("active", hopeless) and not effort.is_negligible("remnant", hopeless)
+    assert not effort.is_negligible("active", hopeless._replace(highest_ln_odds=-2))
+    assert not effort.is_enough(hopeless._replace(size=900, heaviest=0.1), 250)
+
+
+@pytest.mark.parametrize("effective_samples", [600, 1000])
+def test_a_populations_density_replaces_the_priors_on_power_age_and_state(effective_samples):
+    def population(values):
+        """Seven times these priors, with three remnants to each active source."""
+        state = np.where(values["off_fraction"] > 0, 0.75 / 0.9, 0.25)
+        return (
+            np.log(7 * state)
+            + stats.norm.logpdf(values["log_jet_power"], 37.8, 0.4)
+            + stats.norm.logpdf(values["log_age"], 1.8, 0.3)
+        )
+
+    plain = inner(ri.Problem(double()))
+    posterior = replace(plain, assumptions=replace(plain.assumptions, population=population))
+    summary = solve(posterior, Sampling("importance", 0, effective_samples)).summary
+    same = ri.fit(double(priors={"log_jet_power": "37.8 ± 0.4", "log_age": "1.8 ± 0.3"}, remnant_prior=0.75))
+    assert ln_evidence(summary) == pytest.approx(same.ln_evidence + np.log(7), abs=0.15)
+    assert summary["remnant_probability"] == pytest.approx(same.remnant_probability, abs=0.06)
