@@ -13,6 +13,7 @@ from raise_infer.priors.distributions import Distribution
 
 Guess = tuple[Array, Array | float]  # a centre, and a width
 
+_WIDER = 1.4  # at 1.25, `near` would have the quartiles of a Gaussian of its width
 _FIRST_STEP, _LONGEST_STEP = 0.05, 0.5  # in log age
 _AGEING_STEPS = 3  # each is a full evaluation, so they are taken only for ...
 _CUT_OFF = 6  # ... a spectrum this many σ steeper than any injection index
@@ -40,18 +41,19 @@ def around(
 def near(
     centre: Array, width: Array | float, position: Array, prior: Distribution, ceiling: Array | float = math.inf
 ) -> tuple[Array, Array]:
-    """The same with 4 degrees of freedom, which wastes fewer draws, and drawn towards the middle of the prior."""
+    """The same with tails that fall as x⁻⁴, which wastes fewer draws, and drawn towards the middle of the prior."""
     share = 1 / (1 + (2 / prior.spread * width) ** 2)
-    centre, width = prior.middle + share * (centre - prior.middle), 2 * width * share**0.5
+    centre, width = prior.middle + share * (centre - prior.middle), _WIDER * width * share**0.5
     high = np.minimum(prior.high, ceiling)
-    centre = np.minimum(np.maximum(centre, prior.low - 1.5 * width), high + 1.5 * width)
-    ends = np.array([prior.low - centre, high - centre])
-    ends /= np.sqrt(width**2 + ends**2)
-    first, last = ends * (1.5 - 0.5 * ends**2)  # twice the cumulative probability, less 1
-    level = 2 * np.sin(np.arcsin(first + position * (last - first)) / 3)
-    stretch = 1 / np.sqrt(np.maximum(1 - level**2, 1e-12))
-    value = np.minimum(np.maximum(centre + width * level * stretch, prior.low), high)
-    return value, prior.ln_density(value, ceiling) + np.log((last - first) * width * (2 / 3)) + 5 * np.log(stretch)
+    centre = np.minimum(np.maximum(centre, prior.low - 2.5 * width), high + 2.5 * width)
+    ends = np.array([prior.low - centre, high - centre]) / width
+    squares = ends**2
+    first, last = ends * np.sqrt(2 / (squares + np.sqrt(squares**2 + 4)))
+    level = first + position * (last - first)  # twice the cumulative probability, less 1
+    tail = np.maximum(1 - level**2, 1e-15)
+    stretch = width / np.sqrt(np.sqrt(tail))
+    value = np.minimum(np.maximum(centre + level * stretch, prior.low), high)
+    return value, prior.ln_density(value, ceiling) + np.log((last - first) * stretch * (0.5 + 0.5 / tail))
 
 
 def secant(first: tuple[Array, Array], second: tuple[Array, Array], slope: Array, tiny: float) -> Array:

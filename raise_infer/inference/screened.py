@@ -9,8 +9,9 @@ from raise_infer.arrays import Array
 from raise_infer.inference import effort
 from raise_infer.inference.draws import Draws
 from raise_infer.inference.effort import Progress
-from raise_infer.inference.pins import OFF, Candidates, Evaluated, Pins
+from raise_infer.inference.pins import Candidates, Evaluated, Pins
 from raise_infer.inference.posterior import Posterior
+from raise_infer.inference.ridge import OFF
 from raise_infer.samplers.base import Run, effective_size, ln_mean, normalised
 from raise_infer.samplers.importance import pareto_shape
 from raise_infer.samplers.screening import Search

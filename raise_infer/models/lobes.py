@@ -10,7 +10,7 @@ import numpy as np
 from raise_infer.arrays import Array
 from raise_infer.constants import CMB_ENERGY_DENSITY, ELECTRON_MASS, GAMMA, MU_0, THOMSON, C
 from raise_infer.cosmology import Universe
-from raise_infer.models.gas import Gas
+from raise_infer.models.gas import Gas, Scales
 from raise_infer.models.jet import Flow
 from raise_infer.models.kernels import dynamics, emission, particles, radiation
 from raise_infer.models.kernels.dynamics import Dynamics
@@ -81,11 +81,17 @@ class KnownLight(NamedTuple):
     axial: dict[Band, Array]
 
 
-def evolve(physics: Physics, inputs: Inputs, ages: Array, grid: Grid = STANDARD) -> Dynamics:
-    """The dynamics at ``ages``, of shape (age, source)."""
-    hubble_rate = physics.universe.hubble_rate(inputs.redshift)
-    scales = physics.gas.scales(inputs.halo_mass, inputs.redshift, hubble_rate)
-    scales = scales._replace(density=scales.density * inputs.density_scale)
+def gas_scales(physics: Physics, inputs: Inputs) -> Scales:
+    """Those of the gas around each source."""
+    scales = physics.gas.scales(inputs.halo_mass, inputs.redshift, physics.universe.hubble_rate(inputs.redshift))
+    return scales._replace(density=scales.density * inputs.density_scale)
+
+
+def evolve(
+    physics: Physics, inputs: Inputs, ages: Array, grid: Grid = STANDARD, scales: Scales | None = None
+) -> Dynamics:
+    """The dynamics at ``ages``, of shape (age, source). The `gas_scales` may be known already."""
+    scales = scales or gas_scales(physics, inputs)
     half_angle, lorentz = physics.jet.half_angle(inputs.axis_ratio), physics.jet.mean_lorentz_factor
     engine = dynamics.Engine(inputs.jet_power, inputs.t_on, inputs.axis_ratio, half_angle, lorentz)
     state = dynamics.evolve(physics.equations, physics.gas.shape, scales, engine, ages, grid)
@@ -112,9 +118,9 @@ class Lobes:
         self.known = known or KnownLight({}, {})
 
     @classmethod
-    def grow(cls, physics: Physics, inputs: Inputs, grid: Grid | None = None) -> Self:
+    def grow(cls, physics: Physics, inputs: Inputs, grid: Grid | None = None, scales: Scales | None = None) -> Self:
         """Solve for each source at its own age."""
-        state = evolve(physics, inputs, inputs.age[None], grid or cls._grid)
+        state = evolve(physics, inputs, inputs.age[None], grid or cls._grid, scales)
         return cls(physics, inputs, Dynamics(*(field[0] for field in state)))
 
     @classmethod

@@ -21,14 +21,11 @@ class History:
         self._coverage = self._blind_draws * np.exp(self._ln_prior)
         self._proposals: list[tuple[int, Mixture]] = []
 
-    def add(self, proposal: Mixture | None, points: Array, ln_likelihood: Array) -> None:
-        """More points, of which those with no likelihood are only counted. With no ``proposal`` they are blind."""
+    def add(self, proposal: Mixture, points: Array, ln_likelihood: Array) -> None:
+        """More points, of which those with no likelihood are only counted."""
         drawn, allowed = len(points), np.isfinite(ln_likelihood)
-        if proposal:
-            self._proposals.append((drawn, proposal))
-        else:
-            self._blind_draws += drawn
-        self._coverage += drawn * (proposal.density(self.points) if proposal else np.exp(self._ln_prior))
+        self._proposals.append((drawn, proposal))
+        self._coverage += drawn * proposal.density(self.points)
         points, ln_prior = points[allowed], base.ln_unit_normal(points[allowed])
         coverage = self._blind_draws * np.exp(ln_prior) + sum(n * q.density(points) for n, q in self._proposals)
         self.points = np.concatenate([self.points, points])

@@ -50,11 +50,21 @@ class Mixture:
         power = (DEGREES + dimensions) / 2
         norm = math.exp(math.lgamma(power) - math.lgamma(DEGREES / 2)) / (DEGREES * math.pi) ** (dimensions / 2)
         heights = norm * self.shares * np.diagonal(inverse, axis1=1, axis2=2).prod(axis=1)
-        return heights[:, None] * np.exp(-power * np.log(1 + np.einsum("kin,kin->kn", white, white) / DEGREES))
+        return heights[:, None] * _raised(
+            np.sqrt(DEGREES / (DEGREES + np.einsum("kin,kin->kn", white, white))), DEGREES + dimensions
+        )
 
     def density(self, points: Array) -> Array:
         """The probability density at each point."""
         return self.densities(points).sum(axis=0)
+
+
+def _raised(base: Array, exponent: int) -> Array:
+    """By repeated squaring, which is several times faster than NumPy's power."""
+    if exponent == 1:
+        return base
+    half = _raised(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
 
 
 def fit_mixture(points: Array, weights: Array, components: int, rng: np.random.Generator) -> Mixture:

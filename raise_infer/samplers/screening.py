@@ -5,8 +5,10 @@ weight allows for that chance, so errors in the cheap likelihood cost efficiency
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from raise_infer.arrays import Array
 from raise_infer.samplers import base
@@ -15,7 +17,8 @@ from raise_infer.samplers.history import History
 from raise_infer.samplers.mixture import Mixture, fit_mixture
 
 _FORBIDDEN = -1e30  # stands for ln 0, so that such a point stays in the history
-_SOFTENING = 0.8  # a point's chance goes as this power of its weight, in case that is too low ...
+_EDGE = 1e-13
+_SOFTENING = 0.75  # a point's chance goes as this power of its weight, in case that is too low ...
 _LEAST_CHANCE = 0.003  # ... and is never below this
 _BLIND_SHARE = 0.2  # of every proposal, so that the search for other modes goes on
 _POINTS_PER_AXIS = 8  # effective ones, for each component of a mixture
@@ -45,12 +48,18 @@ class Search:
 
     def __init__(self, dimensions: int, rng: np.random.Generator) -> None:
         self._rng, self._latest = rng, np.empty((0, dimensions))
-        self._history, self._stages = History(self._latest, np.empty(0)), [_Stage(None)]
+        self._dimensions, self._stages = dimensions, [_Stage(None)]
+        self._blind: list[Array] = []  # in the cube. Other points are in unit-normal coordinates.
         self._ln_base, self.weights, self.rounds = np.empty(0), np.empty(0), 0
         self.effective_size, self.ln_evidence = 0.0, -math.inf
         self.heaviest = 1.0  # the largest weight, in the answer or against all the proposals together
         self.ln_ceiling = math.inf  # a generous bound on the evidence
         self.is_tempered = False  # whether the proposal is for a flattened likelihood
+
+    @cached_property
+    def _history(self) -> History:
+        """It is needed only from the first `adapt`, which often never comes."""
+        return History(special.ndtri(np.vstack(self._blind)), self._stages[0].ln_likelihood)
 
     @property
     def efficiency(self) -> float:
@@ -61,15 +70,18 @@ class Search:
         """The next points, in the unit cube."""
         if proposal := self._stages[-1].proposal:
             self._latest = proposal.draw(count, self._rng)
-        else:
-            self._latest = self._rng.standard_normal((count, self._latest.shape[1]))
-        return base.to_cube(self._latest)
+            return base.to_cube(self._latest)
+        self._latest = self._rng.uniform(_EDGE, 1 - _EDGE, (self._dimensions, count)).T
+        return self._latest
 
     def tell(self, ln_likelihood: Array) -> None:
         """Take the cheap likelihood of the points last asked for."""
         ln_likelihood, stages = np.fmax(ln_likelihood, _FORBIDDEN), self._stages
         stages[-1].add(self._latest, ln_likelihood)
-        self._history.add(stages[-1].proposal, self._latest, ln_likelihood)
+        if stages[-1].proposal:
+            self._history.add(stages[-1].proposal, self._latest, ln_likelihood)
+        else:
+            self._blind.append(self._latest)
         shares = np.array([stage.size for stage in stages]) / sum(stage.size for stage in stages)
         self._ln_base = np.concatenate(
             [
@@ -96,7 +108,7 @@ class Search:
 
     def choose(self, wanted: float) -> tuple[Array, Array]:
         """As few points as should leave ``wanted`` effective ones, and ln of their weights for a likelihood of 1."""
-        squares, softened = self.weights**2, np.maximum(self.weights, 1e-30) ** _SOFTENING
+        squares, softened = self.weights**2, np.maximum(self.weights, 1e-30).astype(np.float32) ** _SOFTENING
         low, high = 0.5 * wanted**_SOFTENING, 30 * wanted**_SOFTENING  # bounds on the chance over the softened weight
         chances = np.minimum(np.maximum(softened * high, _LEAST_CHANCE), 1)
         for _ in range(7):
@@ -106,6 +118,6 @@ class Search:
                 high, chances = factor, trial
             else:
                 low = factor
-        passed = np.floor(np.cumsum(chances) + self._rng.random())
+        passed = np.floor(np.cumsum(chances, dtype=float) + self._rng.random())
         chosen = np.flatnonzero(np.diff(passed, prepend=0) > 0)
         return chosen, self._ln_base[chosen] - np.log(chances[chosen])

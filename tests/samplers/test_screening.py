@@ -23,6 +23,7 @@ SOURCES = {
     "ordinary": {},
     "cut off": {"flux": {"150 MHz": "2 ± 5% Jy", "1400 MHz": "0.02 ± 5% Jy"}},
     "a limit on the size": {"size": "< 20 arcsec", "redshift": "0.5 ± 0.1"},
+    "cut off, of unknown size": {"size": None, "flux": {"150 MHz": "2 ± 5% Jy", "1400 MHz": "0.05 ± 5% Jy"}},
     "no flux": {"flux": None},
     "fixed power": {"priors": {"log_jet_power": 38}},
     "fixed age": {"priors": {"log_age": 1.8, "injection_index": 0.7}, "state": "remnant"},

@@ -80,23 +80,29 @@ def evolve(equations: Equations, gas: Shape, scales: Scales, engine: Engine, age
     solid_angle = np.pi * engine.opening_angle**2 * (1 - engine.opening_angle**2 / 12)  # 2π (1 − cos θ_j)
     jet_density = power / (lorentz * speed * (lorentz - 1) * C**2 * solid_angle)
     sources = lanes.pack(
-        np.log(power * (MYR**3 / KPC**5)),
-        np.log(jet_density / KPC**2),
-        np.log(scales.radius / KPC),
+        np.log(power * (MYR**3 / KPC**5), dtype=np.float32),
+        np.log(jet_density / KPC**2, dtype=np.float32),
+        np.log(scales.radius / KPC, dtype=np.float32),
         scales.temperature * (BOLTZMANN / PARTICLE_MASS * (MYR / KPC) ** 2),
         engine.axis_ratio,
-        np.tan(engine.opening_angle),
-        np.log(engine.t_on / MYR),
+        engine.opening_angle,
+        np.log(engine.t_on / MYR, dtype=np.float32),
     )
     out = np.empty((len(sources), len(ages), len(Dynamics._fields), lanes.WIDTH), np.float32)
     work = np.zeros((2 * len(Shell._fields) + 3, len(grid.followed), lanes.WIDTH), np.float32)
     remnants = np.logical_or.reduceat(ages[-1] > engine.t_on, np.arange(0, ages.shape[1], lanes.WIDTH))  # by block
-    ln_ages = lanes.pack(*np.log(ages / MYR))
+    ln_ages = lanes.pack(*np.log(ages / MYR, dtype=np.float32))
     _evolve(equations, gas, grid, speed * MYR / KPC, lorentz, remnants, sources, ln_ages, work, out)
 
     length, half_width, envelope, pressure, head_pressure, *numbers = lanes.unpack(out, ages.shape[1]).swapaxes(0, 1)
     pascal = scales.density * (KPC / MYR) ** 2
     return Dynamics(length * KPC, half_width * KPC, envelope * KPC, pressure * pascal, head_pressure * pascal, *numbers)
+
+
+@inlined
+def _tan(x: Lanes) -> Lanes:
+    """A Padé approximant, good to single precision for any opening angle."""
+    return x * (945.0 - x * x * (105.0 - x * x)) / (945.0 - x * x * (420.0 - 15.0 * x * x))
 
 
 @inlined
@@ -223,7 +229,9 @@ def _evolve(
         ln_power, axis_ratio, ln_t_on = load(row, 0), load(row, 4), load(row, 6)
         flow = Flow(equations, gas, load(row, 2), load(row, 3), ln_power, load(row, 1), jet_speed, jet_lorentz)
         shell_ratio = exp(SHAPE_EXPONENT * log(axis_ratio))
-        design = _Design(axis_ratio, shell_ratio, load(row, 5), ln_t_on, ln_power - math.log(4 * (jet_lorentz - 1)))
+        design = _Design(
+            axis_ratio, shell_ratio, _tan(load(row, 5)), ln_t_on, ln_power - math.log(4 * (jet_lorentz - 1))
+        )
 
         _lay_out(flow, grid, shell, shell_ratio)
         ln_time = launch(flow, shell, minimum(load(ln_ages[block], 0), ln_t_on))

@@ -61,7 +61,9 @@ def shine(table: Particles, tally: Tally, process: Process, plasma: Plasma, lore
     total, least = sums[:, 0], sums[:, 1]
     lit = total > 0
     total = np.where(lit, total, 1)
-    ln_total = np.where(lit, np.log(total) - (2 * least**2 if process.exact else 0), LN_DARK)
+    ln_total = np.where(
+        lit, np.log(total, dtype=np.float32).astype(float) - (2 * least**2 if process.exact else 0), LN_DARK
+    )
     return Light(ln_total, sums[:, 2:] / total[:, None])
 
 

@@ -31,12 +31,13 @@ def electrons_per_energy(slope: Array, min_lorentz_factor: float) -> Array:
 
 def synchrotron(frequency: Array, field: Array, slope: Array) -> tuple[Array, Array]:
     """ln (L_ν/N) for isotropic pitch angles (Longair 2011, ch. 8), and the Lorentz factor that radiates at ν."""
-    lorentz = np.sqrt(2 * np.pi * ELECTRON_MASS / (3 * CHARGE) * frequency / field)
+    resonance = 2 * np.pi * ELECTRON_MASS / (3 * CHARGE) * frequency
     gamma, quarter = special.gamma, slope / 4
     shape = gamma(quarter + 19 / 12) * gamma(quarter - 1 / 12) * gamma(quarter + 5 / 4) / gamma(quarter + 7 / 4)
     shape *= math.sqrt(math.pi) / 2 / (slope + 1)
-    single = math.sqrt(3) * CHARGE**3 / (4 * np.pi * EPSILON_0 * ELECTRON_MASS * C) * field
-    return np.log(single * shape) + (1 - slope) * np.log(lorentz), lorentz
+    single = math.sqrt(3) * CHARGE**3 / (4 * np.pi * EPSILON_0 * ELECTRON_MASS * C)
+    ln_light = np.log(single * shape) + (1 + slope) / 2 * np.log(field) + (1 - slope) / 2 * np.log(resonance)
+    return ln_light, np.sqrt(resonance / field)
 
 
 def inverse_compton(frequency: Array, redshift: Array, slope: Array) -> tuple[Array, Array]:
