@@ -15,6 +15,7 @@ MINOR = 0.2  # odds below which a remnant's quick look is not followed by a thor
 _MANY = 1000  # effective samples, from which every run is thorough
 
 # The rest is for screening. Sizes are effective numbers of points, and odds are in ln.
+STEEPEST = 4  # a spectral index this far past the injected one is pinned more tightly than the rough model can find
 MOST_ROUNDS = 24
 NEGLIGIBLE = 8  # odds against an active source, past which its evidence may be rough ...
 _PATIENCE = 4  # ... judged by its ceiling until this round, and then by what has been found

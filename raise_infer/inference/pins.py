@@ -53,6 +53,9 @@ class Pins:
         self._ridge = Ridge(posterior, self._typical)
         spectra = {term: ageing for term in self._terms.parts() if (ageing := term.ageing(self._ridge.lobes))}
         self._cut_off = cut_off_term(spectra, self._typical[INDEX][0]) if AGE in self._free else None
+        self.steepening = max(
+            (a.observed[0] / a.per_index for a in spectra.values()), default=0.0
+        )  # of the index, by age
         self._spectrum: Term | None = None
         if spectra and INDEX in self._free and not self._cut_off and not any(b.xray for b in self._terms.bands):
             self._spectrum, ageing = max(spectra.items(), key=lambda item: item[1].per_index)

@@ -23,7 +23,10 @@ SOURCES = {
     "ordinary": {},
     "cut off": {"flux": {"150 MHz": "2 ± 5% Jy", "1400 MHz": "0.02 ± 5% Jy"}},
     "a limit on the size": {"size": "< 20 arcsec", "redshift": "0.5 ± 0.1"},
-    "cut off, of unknown size": {"size": None, "flux": {"150 MHz": "2 ± 5% Jy", "1400 MHz": "0.05 ± 5% Jy"}},
+    "cut off, with a limit on the size": {
+        "size": "> 5 arcsec",
+        "flux": {"150 MHz": "2 ± 5% Jy", "1400 MHz": "0.05 ± 5% Jy"},
+    },
     "no flux": {"flux": None},
     "fixed power": {"priors": {"log_jet_power": 38}},
     "fixed age": {"priors": {"log_age": 1.8, "injection_index": 0.7}, "state": "remnant"},
@@ -87,6 +90,11 @@ def test_weights_that_stay_poor_hand_the_fit_to_the_full_model(monkeypatch):
     monkeypatch.setattr(effort, "MOST_ROUNDS", 1)
     result = quick_fit(double(**SOURCES["cut off"]))
     assert not is_screened(result) and result.effective_samples >= 300 and result.remnant_probability > 0.99
+
+
+def test_a_spectrum_too_steep_for_the_rough_model_goes_straight_to_the_full_one():
+    result = quick_fit(double(flux={"150 MHz": "2 Jy", "300 MHz": "0.05 Jy"}, state="remnant"))
+    assert not is_screened(result) and result.effective_samples >= 300
 
 
 def test_effort_follows_weight():
