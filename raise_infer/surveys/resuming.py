@@ -1,11 +1,13 @@
 """Matching the rows that a folder holds to those of a table, which may have grown or been reordered since."""
 
 import logging
+import re
 from collections import defaultdict
 from pathlib import Path
 
 from raise_infer.inference.posterior import Assumptions, build
 from raise_infer.inputs.errors import InputError
+from raise_infer.inputs.tables import flags
 from raise_infer.records import folder, format_1, packing, provenance
 from raise_infer.records.identity import priors_digest
 from raise_infer.records.record import StoredInputs
@@ -94,7 +96,9 @@ def _was_misread(inputs: StoredInputs, rows: Rows, number: int, assumptions: Ass
     cells = [column.text(number).replace(",", ".") for column in rows.table.kept.values()]
     blank_as_zero = 0 in stored and "" in cells
     unchanged = stored <= format_1.numbers_in([cells, rows.template, assumptions.model.fit_defaults, 0, 10])
-    return unchanged and (rows.bound.has_logarithms or blank_as_zero)
+    has_flags = any(flags.flags_of(column, rows.table) for column in rows.table.kept.values())
+    in_percent = bool(re.search("%|pct|per ?cent", " ".join([*cells, *rows.table.kept]), re.IGNORECASE))
+    return unchanged and (rows.bound.has_logarithms or blank_as_zero or has_flags or in_percent)
 
 
 def _changed(part: str, row: int, name: str) -> InputError:

@@ -153,6 +153,16 @@ def test_a_row_that_was_misread_is_fitted_again_and_its_old_result_is_kept(copy_
     assert np.array_equal(fit_survey(folder, INPUTS / "misread.csv", INPUTS / "misread.toml")["age"], table["age"])
 
 
+def test_a_row_whose_limit_flag_was_ignored_is_fitted_again(copy_of, tmp_path):
+    folder = copy_of("flagged_catalog")
+    (tmp_path / "other.csv").write_text((INPUTS / "flagged.csv").read_text().replace("<,2", "<,3"))
+    with pytest.raises(ri.InputError, match="differs in its data"):
+        fit_survey(folder, tmp_path / "other.csv", INPUTS / "flagged.toml")
+    table = fit_survey(folder, INPUTS / "flagged.csv", INPUTS / "flagged.toml")
+    old = [interval(ri.load_catalog_source(folder / "format_1", name), "jet_power")[1] for name in ("limit", "plain")]
+    assert table["jet_power"][0] < old[0] / 10 and table["jet_power"][1] == old[1]
+
+
 def test_a_changed_cell_is_not_taken_for_a_misreading(copy_of, tmp_path):
     (tmp_path / "other.csv").write_text((INPUTS / "misread.csv").read_text().replace("2.76", "2.77"))
     with pytest.raises(ri.InputError, match="differs in its data"):
