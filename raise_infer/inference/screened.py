@@ -11,11 +11,12 @@ from raise_infer.inference.draws import Draws
 from raise_infer.inference.effort import Progress
 from raise_infer.inference.pins import Candidates, Evaluated, Pins
 from raise_infer.inference.posterior import Posterior
-from raise_infer.inference.ridge import OFF
+from raise_infer.inference.ridge import AGE, OFF
 from raise_infer.samplers.base import Run, effective_size, ln_mean, normalised
 from raise_infer.samplers.importance import pareto_shape
 from raise_infer.samplers.screening import Search
 
+_REGIMES = (0.7, 2.5)  # log ages below which lobes are still forming, and above which they are often subsonic
 _LEAST_KEPT = 0.6  # of a hypothesis's share of the samples, once the full model has weighed its points
 
 
@@ -74,9 +75,10 @@ def _explore(pins: Pins, states: dict[str, _Hypothesis], first_row: int) -> Cand
             own = [i for i, name in enumerate(pins.names) if name != OFF or state == "remnant"]
             axes[own, rows[0] : rows[-1] + 1] = states[state].search.ask(len(rows)).T
     candidates, ln_likelihood = pins.rough(axes.T, np.repeat([state == "active" for state in states], counts))
+    regimes = np.broadcast_to(np.searchsorted(_REGIMES, candidates.values[AGE]), len(ln_likelihood))
     for state, rows in parts.items():
         if len(rows):
-            states[state].search.tell(ln_likelihood[rows])
+            states[state].search.tell(ln_likelihood[rows], regimes[rows])
             states[state].rows.append(first_row + rows)
     return candidates
 

@@ -38,17 +38,17 @@ class History:
         """They sum to the evidence, but fall short of it, as each proposal was fitted to the points before it."""
         return self._ln_prior - np.log(self._coverage) + self._ln_likelihood
 
-    def tempered(self, least_size: float) -> tuple[float, Array]:
+    def tempered(self, least_size: float, rows: Array | slice = slice(None)) -> tuple[float, Array]:
         """The highest power of the likelihood that leaves ``least_size`` effective points, and their ln weights."""
-        ln_base = self._ln_prior - np.log(self._coverage)
+        ln_base, ln_likelihood = self._ln_prior[rows] - np.log(self._coverage[rows]), self._ln_likelihood[rows]
         power = 0.0  # in ln
-        if effective_size(ln_base + self._ln_likelihood) < least_size:
-            while power > -40 and effective_size(ln_base + math.exp(power) * self._ln_likelihood) < least_size:
+        if effective_size(ln_base + ln_likelihood) < least_size:
+            while power > -40 and effective_size(ln_base + math.exp(power) * ln_likelihood) < least_size:
                 power -= 1
             for stride in (0.5, 0.25):
-                if effective_size(ln_base + math.exp(power + stride) * self._ln_likelihood) >= least_size:
+                if effective_size(ln_base + math.exp(power + stride) * ln_likelihood) >= least_size:
                     power += stride
-        return math.exp(power), ln_base + math.exp(power) * self._ln_likelihood
+        return math.exp(power), ln_base + math.exp(power) * ln_likelihood
 
     def evidence_ceiling(self, power: float, ln_weights: Array) -> float:
         """A generous bound on ln Z. Near a peak, the highest ln L is its tempered mean plus power · variance."""

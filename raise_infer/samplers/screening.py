@@ -5,6 +5,7 @@ weight allows for that chance, so errors in the cheap likelihood cost efficiency
 """
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +21,9 @@ _FORBIDDEN = -1e30  # stands for ln 0, so that such a point stays in the history
 _EDGE = 1e-13
 _SOFTENING = 0.75  # a point's chance goes as this power of its weight, in case that is too low ...
 _LEAST_CHANCE = 0.003  # ... and is never below this
-_BLIND_SHARE = 0.2  # of every proposal, so that the search for other modes goes on
+_BLIND_SHARE = 0.1  # of every proposal, so that the search for other modes goes on
+_NEGLECTED, _PROMISING = 0.3, 6  # a regime's share of the fitted weight; and how far in ln its best point may trail
+_FEWEST_SCOUTED, _SCOUT_SIZE, _SCOUT_SHARE = 12, 25, 0.2  # points, effective points, and a share of the proposal
 _POINTS_PER_AXIS = 8  # effective ones, for each component of a mixture
 
 
@@ -49,6 +52,7 @@ class Search:
     def __init__(self, dimensions: int, rng: np.random.Generator) -> None:
         self._rng, self._latest = rng, np.empty((0, dimensions))
         self._dimensions, self._stages = dimensions, [_Stage(None)]
+        self._regimes = np.empty(0, int)
         self._blind: list[Array] = []  # in the cube. Other points are in unit-normal coordinates.
         self._ln_base, self.weights, self.rounds = np.empty(0), np.empty(0), 0
         self.effective_size, self.ln_evidence = 0.0, -math.inf
@@ -74,8 +78,9 @@ class Search:
         self._latest = self._rng.uniform(_EDGE, 1 - _EDGE, (self._dimensions, count)).T
         return self._latest
 
-    def tell(self, ln_likelihood: Array) -> None:
-        """Take the cheap likelihood of the points last asked for."""
+    def tell(self, ln_likelihood: Array, regimes: Array) -> None:
+        """Take the cheap likelihood of the points last asked for, and a number for the regime that each lies in."""
+        self._regimes = np.concatenate([self._regimes, regimes])
         ln_likelihood, stages = np.fmax(ln_likelihood, _FORBIDDEN), self._stages
         stages[-1].add(self._latest, ln_likelihood)
         if stages[-1].proposal:
@@ -104,7 +109,19 @@ class Search:
         affordable = effective_size(ln_weights) // (_POINTS_PER_AXIS * history.points.shape[1])
         components = int(max(min(affordable, 2 + self.rounds // 2), 1))
         proposal = fit_mixture(history.points, normalised(ln_weights), components, self._rng)
+        for scout in self._scouts(normalised(ln_weights)):
+            proposal = proposal.blended(scout, _SCOUT_SHARE)
         self._stages.append(_Stage(proposal.blended(Mixture.unit(history.points.shape[1]), _BLIND_SHARE)))
+
+    def _scouts(self, fitted_weights: Array) -> Iterator[Mixture]:
+        """A proposal for each regime that the main one neglects, if its best points could be the edge of a mode."""
+        history = self._history
+        ln_weights = history.ln_weights
+        for regime in np.flatnonzero(np.bincount(self._regimes, fitted_weights) < _NEGLECTED):
+            rows = np.flatnonzero((self._regimes == regime) & (ln_weights > _FORBIDDEN / 2))
+            if len(rows) >= _FEWEST_SCOUTED and ln_weights[rows].max() > ln_weights.max() - _PROMISING:
+                weights = normalised(history.tempered(min(_SCOUT_SIZE, len(rows) / 3), rows)[1])
+                yield fit_mixture(history.points[rows], weights, 1, self._rng)
 
     def choose(self, wanted: float) -> tuple[Array, Array]:
         """As few points as should leave ``wanted`` effective ones, and ln of their weights for a likelihood of 1."""

@@ -49,6 +49,13 @@ def test_screening_gives_the_thorough_samplers_posterior_and_evidence(name):
     assert quick.remnant_probability == pytest.approx(thorough.remnant_probability, abs=0.04)
 
 
+def test_a_minor_mode_of_old_lobes_is_found_at_every_seed():
+    source = double(priors={"log_age": "uniform in age"}, state="active")
+    expected = np.mean(ri.fit(source, effective_samples=4000).samples["age"] > 400)
+    found = [np.mean(ri.fit(source, effective_samples=250, seed=seed).samples["age"] > 400) for seed in range(10)]
+    assert expected > 0.08 and found == pytest.approx([expected] * 10, rel=0.6)
+
+
 def test_a_wrong_cheap_likelihood_does_not_bias_the_evidence():
     def ln_likelihood(cube, centre):
         return stats.norm.logpdf(cube, centre, 0.08).sum(axis=1)
@@ -58,7 +65,7 @@ def test_a_wrong_cheap_likelihood_does_not_bias_the_evidence():
         search, cubes = Search(2, np.random.default_rng(seed)), []
         for _ in range(2):
             cubes.append(search.ask(1000))
-            search.tell(ln_likelihood(cubes[-1], 0.45) - 3)
+            search.tell(ln_likelihood(cubes[-1], 0.45) - 3, np.zeros(1000, int))
             search.adapt(60)
         rows, ln_base = search.choose(300)
         evidences.append(special.logsumexp(ln_base + ln_likelihood(np.vstack(cubes)[rows], 0.5)))
