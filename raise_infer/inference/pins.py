@@ -56,6 +56,7 @@ class Pins:
         self.steepening = max(
             (a.observed[0] / a.per_index for a in spectra.values()), default=0.0
         )  # of the index, by age
+        self.is_adrift = bool(self._cut_off) and not self._ridge.pins_age  # many ages then give the same cut-off
         self._spectrum: Term | None = None
         if spectra and INDEX in self._free and not self._cut_off and not any(b.xray for b in self._terms.bands):
             self._spectrum, ageing = max(spectra.items(), key=lambda item: item[1].per_index)
@@ -72,18 +73,18 @@ class Pins:
         later = (AGE, FRACTION, *(INDEX,) * bool(self._spectrum))
         values |= {name: free[name].quantile(axis[name]) for name in free if name not in later}
         values[OFF], oldest = values[OFF] * ~is_active, self._prior.oldest(values["redshift"])
-        if AGE in free and not ridge.pins_age and not self._cut_off:
+        if AGE in free and not ridge.pins_age:
             values[AGE] = free[AGE].quantile(axis[AGE], oldest)
         batch, lateness = Batch.of(self._physics, values), np.zeros(1)
 
-        if ridge.pins_power and (ridge.pins_age or not self._cut_off):  # or else it would depend on an age to come
+        if ridge.pins_power:
             values[POWER], ln_change, lateness = ridge.pin_power(batch, values[AGE], axis[POWER])
             batch, ln_jacobian = batch.at_power(values[POWER]), ln_jacobian + ln_change
-        guess = ridge.guess_age(batch, values[POWER], lateness) if ridge.pins_age else None
-        if self._cut_off:
-            highest = np.broadcast_to(np.minimum(free[AGE].high, oldest), len(cube))
-            guess = age_from_spectrum(self._cut_off, batch.grow, free[AGE].low, highest, guess, _AGEING_STEPS)
-        if guess:
+        if ridge.pins_age:
+            guess = ridge.guess_age(batch, values[POWER], lateness)
+            if self._cut_off:
+                highest = np.broadcast_to(np.minimum(free[AGE].high, oldest), len(cube))
+                guess = age_from_spectrum(self._cut_off, batch.grow, free[AGE].low, highest, guess, _AGEING_STEPS)
             values[AGE], ln_change = near(*guess, axis[AGE], free[AGE], oldest)
             ln_jacobian += ln_change
         ln_jacobian[np.broadcast_to(values[AGE] > oldest, len(cube))] = -np.inf

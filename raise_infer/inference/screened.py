@@ -45,7 +45,7 @@ def sample(
     """Each hypothesis's run and draws, or None if no weights could be trusted."""
     pins, priors = Pins(posterior), posterior.priors
     first = effort.first_draws(effective_samples)
-    if pins.steepening > effort.STEEPEST:
+    if pins.is_adrift or pins.steepening > effort.STEEPEST:
         return None
     states = {
         state: _Hypothesis(Search(len(priors.given(state).free), rng), math.log(chance), first)

@@ -23,10 +23,6 @@ SOURCES = {
     "ordinary": {},
     "cut off": {"flux": {"150 MHz": "2 ± 5% Jy", "1400 MHz": "0.02 ± 5% Jy"}},
     "a limit on the size": {"size": "< 20 arcsec", "redshift": "0.5 ± 0.1"},
-    "cut off, with a limit on the size": {
-        "size": "> 5 arcsec",
-        "flux": {"150 MHz": "2 ± 5% Jy", "1400 MHz": "0.05 ± 5% Jy"},
-    },
     "no flux": {"flux": None},
     "fixed power": {"priors": {"log_jet_power": 38}},
     "fixed age": {"priors": {"log_age": 1.8, "injection_index": 0.7}, "state": "remnant"},
@@ -99,8 +95,13 @@ def test_weights_that_stay_poor_hand_the_fit_to_the_full_model(monkeypatch):
     assert not is_screened(result) and result.effective_samples >= 300 and result.remnant_probability > 0.99
 
 
-def test_a_spectrum_too_steep_for_the_rough_model_goes_straight_to_the_full_one():
-    result = quick_fit(double(flux={"150 MHz": "2 Jy", "300 MHz": "0.05 Jy"}, state="remnant"))
+@pytest.mark.parametrize(
+    "data",
+    [{"flux": {"150 MHz": "2 Jy", "300 MHz": "0.05 Jy"}}, SOURCES["cut off"] | {"size": "> 5 arcsec"}],
+    ids=["too steep", "of unknown size"],
+)
+def test_a_cut_off_that_the_rough_model_cannot_place_goes_straight_to_the_full_one(data):
+    result = quick_fit(double(**data, state="remnant"))
     assert not is_screened(result) and result.effective_samples >= 300
 
 
