@@ -9,11 +9,12 @@ from raise_infer.records.calibration import CalibrationReport
 from raise_infer.records.checks import WIDE
 
 _PALE = "#C8C8C8"
+_SHOWN = ("size", "luminosity_150", "age", "age_p16", "age_p84", "jet_power", "magnetic_field", "remnant_probability")
 
 
 def overview_figure(table: Table) -> Figure:
     """Size against luminosity, coloured by age, and the distributions of the medians of power, age and field."""
-    good = table[table["status"] == "ok"]
+    good = Table([table[name] for name in _SHOWN], copy=False)[table["status"] == "ok"]  # a survey's texts are huge
     loose = np.asarray(good["age_p84"]) > WIDE * np.asarray(good["age_p16"])  # these medians are mostly the prior's
     with style.styled():
         figure = Figure(figsize=(10.5, 6), layout="constrained")

@@ -1,6 +1,7 @@
 """The table of a catalog's results, and its files."""
 
 import csv
+import io
 import math
 import re
 import warnings
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from astropy.io import fits
 from astropy.table import Column, MaskedColumn, Table
 
 from raise_infer import atomic
@@ -43,6 +45,7 @@ _ASCII = str.maketrans(
     {"σ": " sigma", "α": "alpha", "ν": "nu", "±": "+/-", "−": "-", "∝": "~", "″": " arcsec", "Λ": "Lambda"}
 )
 _LONGEST_FITS_NAME = 60
+_FITS_ROWS, _FITS_BLOCK = 10_000, 2880  # written at a time; and the bytes that a file is padded to
 
 
 def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table:
@@ -145,13 +148,28 @@ def _write_fits(table: Table, path: Path) -> None:
     plain = Table(meta=table.meta)
     for name, column in table.columns.items():
         if column.dtype.kind == "U":
-            column = Column(np.strings.encode(column.value, "ascii", "backslashreplace"))
+            column = Column(np.array([text.encode("ascii", "backslashreplace") for text in column.value]), copy=False)
         label = _unused(re.sub(r"\W", "_", name, flags=re.ASCII)[:_LONGEST_FITS_NAME], plain.colnames)
         plain.add_column(column, name=label, copy=False)
         plain[label].description = None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a unit that FITS has no way to write
-        plain.write(path, format="fits")
+        with path.open("wb") as stream:
+            for start in range(0, len(plain), _FITS_ROWS):
+                stream.write(_fits_piece(plain, start))
+            stream.write(bytes(-stream.tell() % _FITS_BLOCK))
+
+
+def _fits_piece(table: Table, start: int) -> bytes:
+    """The bytes of some rows, after the headers if they are the first. astropy would copy a whole table thrice."""
+    piece, buffer = table[start : start + _FITS_ROWS], io.BytesIO()
+    piece.write(buffer, format="fits")
+    content = buffer.getvalue()
+    with fits.open(io.BytesIO(content)) as file:
+        header, data_start = file[1].header, file[1].fileinfo()["datLoc"]
+        rows = content[data_start : data_start + header["NAXIS1"] * len(piece)]
+        header["NAXIS2"] = len(table)
+        return rows if start else (file[0].header.tostring() + header.tostring()).encode("ascii") + rows
 
 
 def _write_csv(table: Table, path: Path) -> None:

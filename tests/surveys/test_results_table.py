@@ -6,11 +6,11 @@ import typing
 import numpy as np
 import pytest
 from astropy.io import fits
-from astropy.table import Table
+from astropy.table import MaskedColumn, Table
 
 import raise_infer as ri
 from raise_infer.cautions import Code
-from raise_infer.surveys import catalog
+from raise_infer.surveys import catalog, results_table
 from tests.helpers import ROOT
 
 TABLE = """name,RA,Dec,z,Size (arcsec),id,code,mass,é =x,good
@@ -107,3 +107,13 @@ def test_rows_may_be_inserted_reordered_or_newly_selected_and_columns_kept_later
 def test_every_warning_code_is_documented_and_none_is_a_part_of_another():
     manual, codes = (ROOT / "docs/results.md").read_text(encoding="utf-8"), typing.get_args(Code)
     assert all(f"`{code}`" in manual and sum(code in other for other in codes) == 1 for code in codes)
+
+
+def test_a_fits_file_written_in_pieces_is_the_one_written_whole(tmp_path, monkeypatch):
+    counts = MaskedColumn([1, 2, 3, 4, 5], mask=[0, 0, 0, 1, 0], fill_value=-9)
+    table = Table({"name": ["a", "", "c", "é", "longest"], "x": [1, np.nan, 3, 4, 5], "n": counts, "b": [True] * 5})
+    results_table._write_fits(table, tmp_path / "whole.fits")
+    monkeypatch.setattr(results_table, "_FITS_ROWS", 2)
+    results_table._write_fits(table, tmp_path / "pieces.fits")
+    assert (tmp_path / "pieces.fits").read_bytes() == (tmp_path / "whole.fits").read_bytes()
+    assert Table.read(tmp_path / "pieces.fits")["n"].tolist() == [1, 2, 3, None, 5]
