@@ -55,7 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
     catalog.add_argument(
         "--no-samples",
         action="store_true",
-        help="store under 2 kB a source, and remake its samples when they are needed",
+        help="store 2 kB a source or less, and remake its samples when they are needed",
     )
     _add_survey(catalog)
 

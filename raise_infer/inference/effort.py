@@ -1,4 +1,4 @@
-"""How much sampling a fit gets, and each of its hypotheses. Every such choice is made here."""
+"""How much sampling a fit gets, and each of its hypotheses."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from raise_infer import samplers
 from raise_infer.inputs.errors import choice, whole_number
+from raise_infer.samplers.importance import HEAVIEST_POINT
 
 Method = Literal["screened", "by weight", "thorough"]
 
@@ -19,7 +20,6 @@ STEEPEST = 4  # a spectral index this far past the injected one is pinned more t
 MOST_ROUNDS = 24
 NEGLIGIBLE = 8  # odds against an active source, past which its evidence may be rough ...
 _PATIENCE = 4  # ... judged by its ceiling until this round, and then by what has been found
-HEAVIEST_POINT = 8  # in wanted samples. A heavier one marks a region that the proposals have all but missed.
 _LEAST = {"remnant": 45, "active": 15}  # however improbable. A remnant has quantiles of its own to report.
 _FIRST_ROUND = 3.8  # blind draws of each hypothesis, for each wanted sample
 _SMALLEST_ROUND, _TEMPERED_ROUND, _LARGEST_ROUND = 350, 800, 5000  # draws; the first two for each round so far

@@ -13,7 +13,7 @@ from raise_infer.inference.pins import Candidates, Evaluated, Pins
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inference.ridge import AGE, OFF
 from raise_infer.samplers.base import Run, effective_size, ln_mean, normalised
-from raise_infer.samplers.importance import pareto_shape
+from raise_infer.samplers.importance import HEAVIEST_POINT, pareto_shape
 from raise_infer.samplers.screening import Search
 
 _REGIMES = (0.7, 2.5)  # log ages below which lobes are still forming, and above which they are often subsonic
@@ -128,7 +128,7 @@ def _passes(states: dict[str, _Hypothesis], ln_weights: dict[str, Array], effect
     """Check the exact weights. If they fall short, ask for more."""
     weights = normalised(np.concatenate([ln_weights[state] + each.ln_prior for state, each in states.items()]))
     kept = {s: effective_size(ln_weights[s]) / each.wanted for s, each in states.items() if each.ln_ceiling is None}
-    is_even = weights @ weights < 1 / effective_samples and weights.max() < effort.HEAVIEST_POINT / effective_samples
+    is_even = weights @ weights < 1 / effective_samples and weights.max() < HEAVIEST_POINT / effective_samples
     if is_even and min(kept.values()) > _LEAST_KEPT:
         return True
     for state, share in kept.items():
@@ -150,9 +150,8 @@ def _runs_and_draws(
         parts[state], start = everything.select(start + allowed, normalised(own[allowed])), start + len(own)
         size, ln_evidence = parts[state].effective_size, ln_mean(own) + math.log(len(own))
         error = math.sqrt(1 / size)
-        if (
-            ceiling := states[state].ln_ceiling
-        ) is not None:  # its evidence lies between what has been found and the ceiling
+        ceiling = states[state].ln_ceiling
+        if ceiling is not None:  # its evidence lies between what has been found and the ceiling
             gap = max(ceiling - ln_evidence, 0) / 2
             ln_evidence, error = ln_evidence + gap, gap + 1
         figures = {"rounds": search.rounds, "efficiency": size / len(own), "rough_draws": len(search.weights)}

@@ -135,9 +135,8 @@ def _describe_compact(posterior: Posterior, draws: Draws) -> list[CompactFluxes]
         hotspots = None
         if "hotspot_flux_150" in draws.values:
             spectrum = (frequency / ANCHOR.frequency) ** -draws.values["injection_index"]
-            hotspots = replace(draws, values={"flux": draws.values["hotspot_flux_150"] * spectrum}).quantiles(["flux"])[
-                "flux"
-            ]
+            at_frequency = replace(draws, values={"flux": draws.values["hotspot_flux_150"] * spectrum})
+            hotspots = at_frequency.quantiles(["flux"])["flux"]
         flux, error = (float(core.flux(frequency)), core.error(frequency)) if core.frequencies else (None, None)
         rows.append(
             CompactFluxes(frequency_mhz=frequency / 1e6, hotspots_jy=hotspots, core_jy=flux, core_error_jy=error)

@@ -8,7 +8,7 @@ from scipy import special
 
 from raise_infer.arrays import Array
 
-_EDGE = 1e-13
+EDGE = 1e-13
 _MOST_BLIND_DRAWS = 400_000
 
 
@@ -49,7 +49,7 @@ def impossible(sampler: str, task: Task) -> Run:
 
 def to_cube(normal_points: Array) -> Array:
     """From unit-normal coordinates to the cube."""
-    return np.clip(special.ndtr(normal_points), _EDGE, 1 - _EDGE)
+    return np.clip(special.ndtr(normal_points), EDGE, 1 - EDGE)
 
 
 def ln_unit_normal(points: Array) -> Array:

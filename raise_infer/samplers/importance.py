@@ -22,7 +22,7 @@ from raise_infer.samplers.mixture import Mixture, fit_mixture
 _GOOD_EFFICIENCY = 0.2  # effective samples for each draw. The bar falls as the rounds go on.
 _MOST_ROUNDS = 24
 _LARGEST_ROUND = 16_384
-_HEAVIEST_POINT = 8  # in effective samples. A heavier one marks a region that the proposal has all but missed.
+HEAVIEST_POINT = 8  # in effective samples. A heavier one marks a region that the proposal has all but missed.
 _HEAVIEST_TAIL = 0.7  # the Pareto shape past which weights cannot be trusted (Vehtari et al. 2024)
 _HEAVIEST_EARLIER_POINT = 0.005  # of the whole history's weight. A heavier one marks a mode that has been dropped.
 
@@ -84,7 +84,7 @@ def _draw_while_efficient(
 
 def _trustworthy(ln_weights: Array, wanted: int) -> bool:
     size = effective_size(ln_weights)
-    if size < wanted or normalised(ln_weights).max() > _HEAVIEST_POINT / wanted:
+    if size < wanted or normalised(ln_weights).max() > HEAVIEST_POINT / wanted:
         return False
     return pareto_shape(ln_weights) < _HEAVIEST_TAIL or size > 10 * wanted
 

@@ -18,7 +18,6 @@ from raise_infer.samplers.history import History
 from raise_infer.samplers.mixture import Mixture, fit_mixture
 
 _FORBIDDEN = -1e30  # stands for ln 0, so that such a point stays in the history
-_EDGE = 1e-13
 _SOFTENING = 0.75  # a point's chance goes as this power of its weight, in case that is too low ...
 _LEAST_CHANCE = 0.003  # ... and is never below this
 _BLIND_SHARE = 0.1  # of every proposal, so that the search for other modes goes on
@@ -75,7 +74,7 @@ class Search:
         if proposal := self._stages[-1].proposal:
             self._latest = proposal.draw(count, self._rng)
             return base.to_cube(self._latest)
-        self._latest = self._rng.uniform(_EDGE, 1 - _EDGE, (self._dimensions, count)).T
+        self._latest = self._rng.uniform(base.EDGE, 1 - base.EDGE, (self._dimensions, count)).T
         return self._latest
 
     def tell(self, ln_likelihood: Array, regimes: Array) -> None:

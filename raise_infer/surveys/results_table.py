@@ -34,13 +34,8 @@ _FIGURES = (
 )
 _NARROWED = ("log_jet_power", "log_age", "log_equipartition")
 _TEXTS = ("name", "status", "message", "sampler", "warnings", "warning_codes")
-_AT_THE_END = (
-    "energy_share",
-    "hotspot_",
-    "core_",
-    "ln_evidence",
-    "warning_codes",
-)  # format 1's columns keep their places
+# So that format 1's columns keep their places:
+_AT_THE_END = ("energy_share", "hotspot_", "core_", "ln_evidence", "warning_codes")
 _ASCII = str.maketrans(
     {"σ": " sigma", "α": "alpha", "ν": "nu", "±": "+/-", "−": "-", "∝": "~", "″": " arcsec", "Λ": "Lambda"}
 )
