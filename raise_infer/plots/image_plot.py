@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm
 from matplotlib.figure import SubFigure
 from matplotlib.patches import Ellipse, Rectangle
-from matplotlib.ticker import FixedLocator, MaxNLocator
+from matplotlib.ticker import FixedLocator
 from matplotlib.transforms import Affine2D
 
 from raise_infer.arrays import Array
@@ -88,7 +88,7 @@ def _draw_maps(row: Sequence[Axes], image: Image, model: Array, images: Images) 
     matrix = np.eye(3)
     matrix[:2, :2] = axes(geometry.position_angle) @ image.steps
     matrix[:2, 2] = -matrix[:2, :2] @ image.host
-    ticks_along = [x for x in MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(-along, along) if abs(x) < 0.9 * along]
+    ticks_along = style.inner_ticks(-along, along, most=6)
     peak = 1e3 * max(np.nanmax(image.data), model.max())
     knee = max(3e3 * image.noise, 1e2 * float(np.quantile(model, 0.995)))  # of the lobes, and not of a hotspot
     bright, signed = AsinhNorm(knee, -1e3 * image.noise, peak), AsinhNorm(knee, -peak, peak)

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from raise_infer.arrays import Array
 from raise_infer.plots import style
@@ -42,18 +41,12 @@ def corner_figure(record: PopulationRecord) -> Figure:
                     ax.set_title(f"${tex_interval(*percentiles(rows[x]))}$", fontsize=9, y=1.0)
                 else:
                     contours(ax, samples[x], samples[y], [limits[x], limits[y]], style.BLUE)
-                ax.set_xticks(_inner_ticks(*limits[x]))
+                ax.set_xticks(style.inner_ticks(*limits[x], most=4))
                 ax.tick_params(labelbottom=row == len(names) - 1, labelleft=column == 0 < row, labelsize=8)
                 ax.set_xlabel(x if row == len(names) - 1 else "", fontsize=8)
                 ax.set_ylabel(y if column == 0 < row else "", fontsize=8)
         style.heading(figure, _title(record), y=1 - 0.1 / side)
     return figure
-
-
-def _inner_ticks(low: float, high: float) -> list[float]:
-    """A few, whose labels keep clear of the next panel's."""
-    ticks = MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)
-    return [x for x in ticks if abs(x - (low + high) / 2) < 0.42 * (high - low)]
 
 
 def functions_figure(record: PopulationRecord) -> Figure:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from raise_infer import atomic
 from raise_infer.notebooks import ipython
@@ -86,6 +86,14 @@ def axis_label(name: str, logarithmic: bool) -> str:
     if logarithmic:
         return rf"$\log_{{10}}({symbol}\,/\,\mathrm{{{unit}}})$" if unit else rf"$\log_{{10}} {symbol}$"
     return f"${symbol}$" + (f" ({unit})" if unit and not unit.startswith("dex") else "")
+
+
+def inner_ticks(low: float, high: float, most: int) -> list[float]:
+    """Round numbers whose labels keep clear of each other, and of the next panel's."""
+    margin = 0.08 * (high - low)
+    low, high = low + margin, high - margin
+    ticks = [x for x in MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high) if low <= x <= high]
+    return ticks[::2] if len(ticks) > most else ticks
 
 
 def plain_log_ticks(ax: Axes, which: str) -> None:

@@ -1,8 +1,10 @@
 import io
 
+import numpy as np
 import pytest
 
 import raise_infer as ri
+from raise_infer.plots import style
 from tests.helpers import double, quick_fit
 
 
@@ -40,3 +42,10 @@ def test_an_image_fit_shows_data_model_and_residual_at_each_frequency(mock_sourc
     titles = [ax.get_title("left") for ax in figure.axes if ax.get_title("left")]
     assert titles == [f"{band} MHz: {panel}" for band in (150, 5000) for panel in ("data", "model", "data − model")]
     assert any(ax.get_ylabel().startswith("Spectral index") for ax in figure.axes)
+
+
+def test_the_ticks_of_a_small_panel_are_few_and_far_apart():
+    for low, width in np.random.default_rng(0).uniform((-1, 0.1), (1, 1), (300, 2)):
+        ticks = style.inner_ticks(low, low + width, most=4)
+        assert 2 <= len(ticks) <= 4
+        assert np.diff(ticks).min() > width / 6
