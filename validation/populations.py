@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import tomllib
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -44,6 +45,7 @@ REFERENCE = {
 NARROWED = dict(
     zip(NAMES, ("0.2 to 1", "1.3 to 2.3", "37.7 to 38.7", "1 to 4", "-1 to 1", "1.3 to 2.3", "0.2 to 0.6"), strict=True)
 )
+LEARNED_INDEX = {"injection_index_mean": "0.3 to 0.9", "injection_index_scatter": "0.03 to 0.3"}
 SURVEYS, SOURCES, LARGE = 25, 150, 3000
 
 
@@ -117,35 +119,54 @@ def large(options: argparse.Namespace) -> Iterator[list[object]]:
         yield [name, f"{truth[name]:.2f}", f"{result.samples[name].std():.3f}", f"{offset:+.1f}"]
 
 
-def real(options: argparse.Namespace, survey: str) -> None:
-    data = common.data_folder(options) / "catalogs"
-    if survey == "lotss":
-        print(result := fitted(options, survey, data / "lotss_extended.csv", survey), *result.warnings, sep="\n")
-        return
+def real(options: argparse.Namespace, name: str, file: str, *inputs: object, **more: object) -> ri.PopulationResult:
+    result = fitted(options, name, common.data_folder(options) / "catalogs" / file, *inputs, **more)
+    print(f"\n{name}:", result, *result.warnings, sep="\n", flush=True)
+    return result
+
+
+def energy_limit(options: argparse.Namespace, name: str, *inputs: object) -> list[ri.PopulationResult]:
+    """3CRR without the limit, and with it."""
     plain, limited = (
-        fitted(options, f"3crr_{limit}", data / "3crr.csv", survey, model=ri.Model(lobe_energy_limit=limit))
+        real(options, f"{name}_{limit}", "3crr.csv", *inputs, model=ri.Model(lobe_energy_limit=limit))
         for limit in (None, 0.5)
     )
-    print(plain, *plain.warnings, "\nWith lobe_energy_limit = 0.5:", limited, *limited.warnings, sep="\n")
     error = np.hypot(*(each.to_dict()["ln_evidence_error"] for each in (plain, limited)))
-    print(f"\nln Bayes factor for the limit: {limited.ln_evidence - plain.ln_evidence:.1f} ± {error:.1f}")
-    models = {"3crr": plain.model(), "3crr_limited": limited.model()}
-    pairs = {label: independent.pairs_under(options, label, model) for label, model in models.items()}
+    print(f"\n{name}: the limit's ln Bayes factor is {limited.ln_evidence - plain.ln_evidence:.1f} ± {error:.1f}")
+    return [plain, limited]
+
+
+def whole_3crr(options: argparse.Namespace) -> None:
+    results = zip(("3crr", "3crr_limited"), energy_limit(options, "3crr", "3crr"), strict=True)
+    pairs = {label: independent.pairs_under(options, label, result.model()) for label, result in results}
     common.print_table(["Quantity", "Their method", "Values", *pairs], independent.by_method(pairs))
 
 
+def extended_3crr(options: argparse.Namespace) -> None:
+    """Without the sources that lie inside their hosts, whose gas the model lacks."""
+    template = tomllib.loads((common.ROOT / "catalogs/3crr.toml").read_text(encoding="utf-8"))
+    template["selection"]["size"] = "> 20 kpc"
+    energy_limit(options, "extended", template)
+    energy_limit(options, "extended_index", template, {"priors": LEARNED_INDEX})
+
+
+def lotss(options: argparse.Namespace) -> None:
+    real(options, "lotss", "lotss_extended.csv", "lotss")
+
+
 def main() -> None:
-    options = common.arguments(__doc__, ["reference", "ranks", "large", "3crr", "lotss"])
     tables = {
         "reference": (["Survey", "Offsets (σ)", "Powers: bias, in 68%", "Ages", "Another seed (σ)"], against_reference),
         "ranks": (["Parameter", "Surveys", "In 68%", "KS p"], ranks),
         "large": (["Parameter", "Truth", "σ", "Offset (σ)"], large),
     }
+    surveys = {"3crr": whole_3crr, "extended": extended_3crr, "lotss": lotss}
+    options = common.arguments(__doc__, [*tables, *surveys])
     for part in options.only:
         if part in tables:
             common.print_table(tables[part][0], tables[part][1](options))
         else:
-            real(options, part)
+            surveys[part](options)
 
 
 if __name__ == "__main__":
