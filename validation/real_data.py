@@ -63,6 +63,10 @@ def fit_catalog(options: argparse.Namespace, file: str, model: str = "default", 
     )
 
 
+def spread(values: np.ndarray) -> str:
+    return "{1:.2f} ({0:.2f}–{2:.2f})".format(*np.nanquantile(values, [0.16, 0.5, 0.84]))
+
+
 def two_priors(options: argparse.Namespace, file: str) -> None:
     """The uniform prior is tried on every sixth row of G4Jy, which is enough for these figures."""
     stride = 6 if file == "g4jy.fits" else 1
@@ -72,7 +76,8 @@ def two_priors(options: argparse.Namespace, file: str) -> None:
         ok = table[table["status"] == "ok"]
         print(
             f"{file}: {dict(Counter(table['status']))}, samplers {dict(Counter(ok['sampler']))}, "
-            f"at least {ok['effective_samples'].min():.0f} effective samples"
+            f"at least {ok['effective_samples'].min():.0f} effective samples, "
+            f"warnings {dict(Counter(code for codes in ok['warning_codes'] for code in set(codes.split())))}"
         )
     loose = np.array(["barely constrain the age" in warnings for warnings in default["warnings"]])
     for label, rows in (
@@ -81,10 +86,15 @@ def two_priors(options: argparse.Namespace, file: str) -> None:
         ("not", loose),
     ):
         if rows.any():
-            low, middle, high = np.nanquantile(np.array(uniform["age"] / default["age"])[rows], [0.16, 0.5, 0.84])
-            print(
-                f"  {label} ({rows.sum()}): a uniform prior multiplies the age by {middle:.2f} ({low:.2f}–{high:.2f})"
-            )
+            factors = np.array(uniform["age"] / default["age"])[rows]
+            print(f"  {label} ({rows.sum()}): a uniform prior multiplies the age by {spread(factors)}")
+
+
+def two_defaults(options: argparse.Namespace) -> None:
+    now, first = (fit_catalog(options, "3crr.csv", model) for model in ("default", "v1"))
+    print(f"3CRR sources whose lobes probably hold too much energy: {np.sum(now['energy_share'] > 1)}")
+    for name in ("jet_power", "age", "magnetic_field", "energy"):
+        print(f"  {name}, over that under the v1 priors: {spread(np.array(now[name] / first[name]))}")
 
 
 def two_formats(options: argparse.Namespace) -> None:
@@ -101,10 +111,12 @@ def two_formats(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    options = common.arguments(__doc__, ["sources", "3crr", "g4jy", "formats"])
+    options = common.arguments(__doc__, ["sources", "3crr", "g4jy", "defaults", "formats"])
     for part in options.only:
         if part == "sources":
             common.print_table(["Source", *SHOWN, "1 keV (nJy)", "P(remnant)", "ln B", "p"], fit_sources(options))
+        elif part == "defaults":
+            two_defaults(options)
         elif part == "formats":
             two_formats(options)
         else:

@@ -41,7 +41,7 @@ def corner_figure(record: PopulationRecord) -> Figure:
                     ax.set_title(f"${tex_interval(*percentiles(rows[x]))}$", fontsize=9, y=1.0)
                 else:
                     contours(ax, samples[x], samples[y], [limits[x], limits[y]], style.BLUE)
-                ax.set_xticks(style.inner_ticks(*limits[x], most=4))
+                ax.set_xticks(style.inner_ticks(limits[x][0], limits[x][1], most=4))
                 ax.tick_params(labelbottom=row == len(names) - 1, labelleft=column == 0 < row, labelsize=8)
                 ax.set_xlabel(x if row == len(names) - 1 else "", fontsize=8)
                 ax.set_ylabel(y if column == 0 < row else "", fontsize=8)
