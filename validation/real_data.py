@@ -51,6 +51,17 @@ def fit_sources(options: argparse.Namespace) -> Iterator[list[object]]:
         ]
 
 
+def j2253_evidence(options: argparse.Namespace) -> None:
+    """What its two images say of its state, and how much of that rests on the priors."""
+    source = common.j2253(common.data_folder(options))
+    for label, settings in (
+        ("by default", {}),
+        ("if hotspots were too faint to see", {"likelihood": ri.Likelihood(hotspots={"log_share": -4.9})}),
+        ("under the v1 priors", {"model": ri.Model.read("v1")}),
+    ):
+        print(f"J2253-34's ln Bayes factor {label}: {ri.fit(source, **settings).ln_bayes_factor:.1f}")
+
+
 def fit_catalog(options: argparse.Namespace, file: str, model: str = "default", stride: int = 1) -> Any:
     path = common.data_folder(options) / "catalogs" / file
     return ri.fit_catalog(
@@ -111,10 +122,12 @@ def two_formats(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    options = common.arguments(__doc__, ["sources", "3crr", "g4jy", "defaults", "formats"])
+    options = common.arguments(__doc__, ["sources", "j2253", "3crr", "g4jy", "defaults", "formats"])
     for part in options.only:
         if part == "sources":
             common.print_table(["Source", *SHOWN, "1 keV (nJy)", "P(remnant)", "ln B", "p"], fit_sources(options))
+        elif part == "j2253":
+            j2253_evidence(options)
         elif part == "defaults":
             two_defaults(options)
         elif part == "formats":
