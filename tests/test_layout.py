@@ -10,8 +10,8 @@ from raise_infer.simd import cache
 from tests.helpers import ROOT
 
 LAYERS = [
-    "version", "arrays", "facade", "cautions", "constants", "inputs", "atomic", "locks", "notebooks", "progress",
-    "cosmology", "simd", "models", "observations", "priors", "likelihoods", "samplers", "inference",
+    "version", "arrays", "facade", "cautions", "constants", "plurals", "inputs", "atomic", "locks", "notebooks",
+    "progress", "cosmology", "simd", "models", "observations", "priors", "likelihoods", "samplers", "inference",
     "records", "plots", "fitting", "surveys", "populations", "mocks", "__init__", "cli", "__main__",
 ]  # fmt: skip
 KEPT_APART = {

@@ -14,6 +14,7 @@ from raise_infer import atomic
 from raise_infer.cli import examples, printing
 from raise_infer.cli.parser import SOURCE_FLAGS
 from raise_infer.inputs.errors import InputError, located, whole_number
+from raise_infer.plurals import counted
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +65,8 @@ def mock_survey(arguments: Namespace) -> None:
     frequencies = u.Quantity([_quantity("frequencies", text, "MHz") for text in arguments.frequencies])
     table = ri.simulate_survey(arguments.population, arguments.template, frequencies=frequencies, **options)
     print(json.dumps(table.meta["truth"], indent=2))
-    log.info(f"Wrote {len(table):,} sources to {arguments.out / 'survey.csv'}, with template.toml and truth.json.")
+    sources = counted(len(table), "source")
+    log.info(f"Wrote {sources} to {arguments.out / 'survey.csv'}, with template.toml and truth.json.")
 
 
 def calibrate(arguments: Namespace) -> int:

@@ -6,6 +6,8 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from raise_infer.plurals import counted
+
 if TYPE_CHECKING:
     from astropy.table import Table
 
@@ -29,7 +31,7 @@ def catalog(results: "Table", out: Path) -> None:
     """How many rows ended in each status, and the commonest reasons."""
     statuses = Counter(results["status"])
     print(
-        f"{len(results):,} rows: "
+        f"{counted(len(results), 'row')}: "
         + ", ".join(f"{statuses[status]:,} {status}" for status in ("ok", "skipped", "failed"))
         + "."
     )
@@ -43,7 +45,9 @@ def catalog(results: "Table", out: Path) -> None:
     if warned := sum(map(bool, results["warnings"])):
         codes = Counter(code for codes in results["warning_codes"] for code in codes.split())
         counts = ", ".join(f"{code} {count:,}" for code, count in codes.most_common())
-        log.warning(f"{warned:,} rows carry warnings ({counts}). Read the warnings column before you use them.")
+        log.warning(
+            f"There are warnings on {counted(warned, 'row')} ({counts}). Read the warnings column before you use them."
+        )
 
 
 def population(fitted: "PopulationResult") -> None:
@@ -67,7 +71,8 @@ def calibration(report: "CalibrationReport") -> None:
         flush=True,
     )
     if report["failures"]:
-        log.warning(f"{len(report['failures'])} mocks could not be fitted. For example: {report['failures'][0]}")
+        failed = counted(len(report["failures"]), "mock")
+        log.warning(f"{failed} could not be fitted. For example: {report['failures'][0]}")
 
 
 def table(rows: "Table") -> None:

@@ -16,6 +16,7 @@ from raise_infer.models import arguments
 from raise_infer.models.model import Model, grow_in_chunks
 from raise_infer.models.prediction import Prediction
 from raise_infer.observations.source import Source
+from raise_infer.plurals import counted
 from raise_infer.priors.parameters import model_inputs
 from raise_infer.records import provenance, report, storage
 from raise_infer.records.record import Record
@@ -60,7 +61,7 @@ class Result(Facade[Record]):
         return report.terminal(self._inner.summary)
 
     def __repr__(self) -> str:
-        return f"<Result for {self.name!r}, with {len(self.warnings)} warnings>"
+        return f"<Result for {self.name!r}, with {counted(len(self.warnings), 'warning')}>"
 
     def _repr_html_(self) -> str:
         return notebooks.as_html(str(self), self.warnings, self._inner.summary["notes"])

@@ -7,6 +7,7 @@ from raise_infer.facade import Exposed, Facade, wrap
 from raise_infer.inputs.entries import read_toml
 from raise_infer.inputs.errors import located
 from raise_infer.observations.data import SourceData, from_entries
+from raise_infer.plurals import counted
 
 
 class Source(Facade[SourceData]):
@@ -34,5 +35,6 @@ class Source(Facade[SourceData]):
         return wrap(cls, replace(data, origin=str(path)))
 
     def __repr__(self) -> str:
-        images = len(self._inner.resolved.images) if self._inner.resolved else 0
-        return f"<Source {self.name!r}: {len(self._inner.measurements)} measurements, {images} images>"
+        measurements = counted(len(self._inner.measurements), "measurement")
+        images = counted(len(self._inner.resolved.images) if self._inner.resolved else 0, "image")
+        return f"<Source {self.name!r}: {measurements}, {images}>"

@@ -5,6 +5,7 @@ from astropy.table import Table
 from matplotlib.figure import Figure
 
 from raise_infer.plots import style
+from raise_infer.plurals import counted
 from raise_infer.records.calibration import CalibrationReport
 from raise_infer.records.checks import WIDE
 
@@ -39,7 +40,7 @@ def overview_figure(table: Table) -> Figure:
             values, bins = np.log10(np.asarray(good[name])), int(np.clip(len(good) ** 0.5, 8, 40))
             panel.hist([values[~loose], values[loose]], bins, stacked=True, color=[style.BLUE, _PALE])
             panel.set(xlabel=style.axis_label(name, logarithmic=True), ylabel="Sources")
-        style.heading(figure, f"Posterior medians of {len(good):,} sources")
+        style.heading(figure, f"Posterior medians of {counted(len(good), 'source')}")
     return figure
 
 

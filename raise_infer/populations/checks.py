@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from raise_infer.inference.draws import Draws
+from raise_infer.plurals import counted
 from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.priors.parameters import Values
 from raise_infer.records import diagnostics
@@ -28,7 +29,8 @@ def warnings(summary: PopulationSummary, samples: Values, priors: Hyperpriors, f
     if failed:
         first = min(failed)
         found.append(
-            f"{len(failed):,} sources could not be fitted, and were left out. Row {first + 1}: {failed[first]}"
+            f"The fit leaves out {counted(len(failed), 'source')} that could not be fitted. "
+            f"Row {first + 1}: {failed[first]}"
         )
     return found
 

@@ -10,6 +10,7 @@ from raise_infer.facade import Facade, wrap
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.models import model_file
 from raise_infer.models.model import Model
+from raise_infer.plurals import counted
 from raise_infer.records import population as stored
 from raise_infer.records.population import PopulationRecord, PopulationSummary
 
@@ -46,7 +47,7 @@ class PopulationResult(Facade[Fitted]):
 
     def __repr__(self) -> str:
         count = self._inner.record.summary["sources"]
-        return f"<PopulationResult for {count:,} sources, with {len(self.warnings)} warnings>"
+        return f"<PopulationResult for {count:,} sources, with {counted(len(self.warnings), 'warning')}>"
 
     def _repr_html_(self) -> str:
         return notebooks.as_html(str(self), self.warnings)

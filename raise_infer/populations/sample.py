@@ -15,6 +15,7 @@ from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.numbers import with_error
 from raise_infer.observations.measurements import UNITS, Measurement, megahertz
+from raise_infer.plurals import counted
 from raise_infer.populations.listing import Listing, scatter
 from raise_infer.populations.selection import Selection, describe, ends, is_within
 from raise_infer.surveys.rows import NotSelected, Row, Rows
@@ -206,8 +207,9 @@ def _warnings(rows: Rows, selection: Selection, members: list[Observed], unusabl
     warnings, cut = [], selection.cuts[0]
     if unusable > 0.05 * len(members):
         warnings.append(
-            f"{unusable:,} rows could not be used, beside the {len(members):,} that were. The fit takes them to be "
-            "like the rest. If they lack redshifts they are probably more distant, and then the evolution is too low."
+            f"{counted(unusable, 'row')} could not be used, beside the {len(members):,} that were. The fit takes such "
+            "rows to be like the rest. If they lack redshifts they are probably more distant, and then the evolution "
+            "is too low."
         )
     faintest = min(value.value for each in members if (value := each.value_for(cut)))
     if math.log(faintest / cut.value.value) > max(20 / len(members), 0.1):

@@ -75,7 +75,7 @@ def test_the_first_rows_can_be_tried_and_the_run_then_goes_on(command, tmp_path,
     case = ROOT / "tests/cases/tables/add-rows"
     options = ("--template", case / "template.toml", "--workers", 1, "--out", tmp_path / "out")
     status, printed, errors = command("catalog", case / "first.csv", *options, "--first", 1)
-    assert status == 0 and "1 rows: 1 ok" in printed and "first 1 of 2" in errors
+    assert status == 0 and "1 row: 1 ok" in printed and "first 1 of 2" in errors
     overview = (tmp_path / "out/overview.png").read_bytes()
     assert "2 rows: 2 ok" in command("catalog", case / "first.csv", *options)[1]
     assert "4 rows: 4 ok" in command("catalog", case / "longer.csv", *options)[1]
