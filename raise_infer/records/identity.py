@@ -7,7 +7,7 @@ import hashlib
 import json
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,8 +16,12 @@ from raise_infer.observations.data import SourceData
 from raise_infer.priors.prior import Priors
 from raise_infer.records import signatures
 
+if TYPE_CHECKING:
+    from raise_infer.observations.images.resolved import Resolved
+
 Digests = dict[str, object]
-TERMS = "likelihood terms"
+TERMS, _MEASURED = "likelihood terms", "images' geometry or noise"
+_TOLERANCE = 1e-6  # of what is measured from images, which other processors and libraries round differently
 
 
 def digest(*parts: object) -> str:
@@ -34,10 +38,10 @@ def fit_digests(posterior: Posterior) -> Digests:
     """A hash of each part of a single fit, which ignores the order and spelling of its entries."""
     source = posterior.source
     images = source.resolved.images if source.resolved else ()
-    places = [(i.steps.tolist(), i.host, str(i.beam), i.frequency, i.noise, i.largest_scale) for i in images]
-    geometry = source.resolved and (source.resolved.geometry.position_angle, source.resolved.geometry.lengths)
+    beams = [str(image.beam) for image in images]
     return {
-        "data": digest(source.name, numbers_of(source), places, geometry, *(image.data for image in images)),
+        "data": digest(source.name, numbers_of(source), beams, *(image.data for image in images)),
+        **({_MEASURED: _measured(source.resolved)} if source.resolved else {}),
         "priors": priors_digest(posterior.priors),
         **_settings_digests(posterior.assumptions),
         **term_digests([posterior]),
@@ -61,6 +65,8 @@ def changed_parts(stored: Mapping[str, Any], current: Mapping[str, Any]) -> list
 
     def is_same(part: str) -> bool:
         old, new = stored.get(part), current.get(part)
+        if part == _MEASURED and old and new:
+            return len(old) == len(new) and np.allclose(old, new, _TOLERANCE, _TOLERANCE)
         return signatures.agree(old or [], new or []) if part == TERMS else old == new
 
     return [part for part in {**current, **stored} if not is_same(part)]
@@ -78,6 +84,13 @@ def priors_digest(priors: Priors) -> str:
     """A hash of the priors that are in force, wherever they were set."""
     parameters = {name: str(prior) for name, prior in priors.parameters.items()}
     return digest(parameters, {name: str(value) for name, value in priors.measured.items()}, priors.weights)
+
+
+def _measured(resolved: "Resolved") -> list[float]:
+    figures = [resolved.geometry.position_angle, *resolved.geometry.lengths]
+    for image in resolved.images:
+        figures += [*image.steps.flat, *image.host, image.frequency, np.log(image.noise), image.largest_scale or 0]
+    return list(map(float, figures))
 
 
 def _settings_digests(assumptions: Assumptions) -> Digests:

@@ -8,6 +8,7 @@ import pytest
 from astropy.table import Table
 
 import raise_infer as ri
+from raise_infer.observations.images import geometry
 from raise_infer.populations import drawing, learning
 from tests.helpers import ROOT, interval
 from tests.stored.format_1.terms import Pressure
@@ -37,6 +38,22 @@ def test_a_fit_opens_whole_and_is_recognised(name, into_copy_of):
     assert result.to_dict() == stored(f"{name}/summary.json") and result.plot_fit().axes
     assert np.median(result.samples["age"]) == pytest.approx(interval(result, "age")[1], rel=0.05)
     assert ri.fit(ri.Source.read(INPUTS / source), terms=terms, **into_copy_of(name)).to_dict() == result.to_dict()
+
+
+def test_a_fit_to_images_is_recognised_where_they_measure_the_same_but_for_rounding(into_copy_of, monkeypatch):
+    options, measure = into_copy_of("image_fit"), geometry.Geometry.__init__
+
+    def fit_with_lobes_longer_by(factor):
+        def stretched(self, *arguments, **keywords):
+            measure(self, *arguments, **keywords)
+            object.__setattr__(self, "lengths", tuple(factor * each for each in self.lengths))
+
+        monkeypatch.setattr(geometry.Geometry, "__init__", stretched)
+        return ri.fit(ri.Source.read(INPUTS / FITS["image_fit"][0]), **options)
+
+    assert fit_with_lobes_longer_by(1 + 1e-9).to_dict() == stored("image_fit/summary.json")
+    with pytest.raises(ri.InputError, match="differs in its images' geometry or noise"):
+        fit_with_lobes_longer_by(1.001)
 
 
 def test_an_unfinished_catalog_keeps_its_rows_and_fits_the_rest(into_copy_of):
