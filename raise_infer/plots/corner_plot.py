@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from raise_infer.arrays import Array
 from raise_infer.inputs.errors import InputError, choice
 from raise_infer.plots import style
+from raise_infer.plurals import counted
 from raise_infer.priors.parameters import QUANTITIES
 from raise_infer.records.record import Record
 from raise_infer.records.report import tex_interval
@@ -129,5 +130,5 @@ def _remarks(record: Record, names: Sequence[str], shown: Sequence[str]) -> str:
         if set(shown) & set(_REMNANT_ONLY):
             lines.append("Blue: both states. Orange: remnant only.")
     if count := len(record.summary["warnings"]):
-        lines.append(f"This fit has {count} warning{'s' * (count > 1)}.")
+        lines.append(f"This fit has {counted(count, 'warning')}.")
     return "\n".join(lines)

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from raise_infer.arrays import Array
 from raise_infer.plots import style
 from raise_infer.plots.corner_plot import contours
+from raise_infer.plurals import counted
 from raise_infer.priors.population import PIVOT, Population
 from raise_infer.records.population import PopulationRecord
 from raise_infer.records.report import tex_interval
@@ -100,10 +101,8 @@ def survey_figure(record: PopulationRecord) -> Figure:
 
 def _title(record: PopulationRecord) -> str:
     count = len(record.summary["warnings"])
-    return (
-        f"A population of {record.summary['sources']:,} sources"
-        + f", with {count} warning{'s' * (count > 1)}" * bool(count)
-    )
+    title = f"A population of {record.summary['sources']:,} sources"
+    return f"{title}, with {counted(count, 'warning')}" if count else title
 
 
 def _lifetime_densities(population: Population, log_lifetime: Array) -> Array:

@@ -153,7 +153,7 @@ def test_counts_that_fall_too_steeply_far_away_are_noticed_and_named():
         "The Monte Carlo error of evolution",
         "The data barely constrain evolution",
         "log_lifetime lies against the upper edge",
-        "The fit leaves out 1 source that",
+        "The fit leaves out 1 source that could not be fitted",
     ]
     found = checks.warnings(summary, samples, priors, {4: "it broke."})
     assert all(text.startswith(start) for text, start in zip(found, starts, strict=True)), found
