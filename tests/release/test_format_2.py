@@ -19,6 +19,7 @@ FITS = {
     "image_fit": ("mock/source.toml", []),
     "term_fit": ("active.toml", [Pressure(1e-12)]),
 }
+UNFINISHED = {"unfinished_fit": "double.toml", "unfinished_image_fit": "mock/source.toml"}
 SURVEY = INPUTS / "survey.csv", INPUTS / "survey.toml"
 POPULATION = [STORED / "inputs" / name for name in ("survey.csv", "template.toml", "population.toml")]
 
@@ -54,6 +55,37 @@ def test_a_fit_to_images_is_recognised_where_they_measure_the_same_but_for_round
     assert fit_with_lobes_longer_by(1 + 1e-9).to_dict() == stored("image_fit/summary.json")
     with pytest.raises(ri.InputError, match="differs in its images' geometry or noise"):
         fit_with_lobes_longer_by(1.001)
+
+
+@pytest.mark.parametrize("name", UNFINISHED)
+def test_an_unfinished_fit_ends_as_an_unbroken_one_does(name, into_copy_of):
+    result = ri.fit(ri.Source.read(INPUTS / UNFINISHED[name]), **into_copy_of(name) | {"effective_samples": 1000})
+    for quantity, unbroken in stored("unbroken.json")[name].items():
+        expected = np.log10([unbroken[key] for key in ("p16", "median", "p84")])
+        noise = 1.5 * np.ptp(expected) / 2 * np.sqrt(2 / 1000)  # of a 16th percentile, between two fits
+        assert np.log10(interval(result, quantity)) == pytest.approx(expected, abs=3 * noise)
+
+
+@pytest.mark.parametrize("name", UNFINISHED)
+def test_an_unfinished_fit_keeps_the_hypothesis_that_it_had_finished(name, into_copy_of):
+    with np.load(STORED / name / "checkpoints/remnant.npz") as checkpoint:
+        evidence = json.loads(str(checkpoint["figures"]))["ln_evidence"]
+    result = ri.fit(ri.Source.read(INPUTS / UNFINISHED[name]), **into_copy_of(name) | {"effective_samples": 1000})
+    assert result.to_dict()["runs"]["remnant"]["ln_evidence"] == evidence
+
+
+def test_a_fit_under_a_learned_prior_is_recognised(into_copy_of):
+    model, summary = ri.Model.read(STORED / "population/prior.toml"), stored("learned_prior_fit/summary.json")
+    assert ri.Result.load(STORED / "learned_prior_fit").to_dict() == summary
+    again = ri.fit(ri.Source.read(INPUTS / "active.toml"), model=model, **into_copy_of("learned_prior_fit"))
+    assert again.to_dict() == summary
+
+
+def test_a_catalog_of_a_built_in_template_keeps_its_rows_and_fits_one_more(into_copy_of):
+    before = Table.read(STORED / "built_in_catalog/results.fits")
+    table = ri.fit_catalog(STORED / "inputs/3crr.csv", "3crr", **into_copy_of("built_in_catalog"))
+    assert list(table["status"]) == ["ok"] * 4
+    assert list(table["age"][:3]) == list(before["age"])
 
 
 def test_an_unfinished_catalog_keeps_its_rows_and_fits_the_rest(into_copy_of):
