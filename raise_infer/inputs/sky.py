@@ -14,8 +14,9 @@ from raise_infer.inputs.notation import parse_number, parse_scalar, parse_value
 
 SIGMA_PER_FWHM = 1 / math.sqrt(8 * math.log(2))
 BEAM_SEPARATOR = re.compile(r"\s*(?:[x×]|,\s|\bat\b|@)\s*(?i:pa\s*=?\s*)?(?![^{}]*\})")  # not within a {column}
+_WHOLE = r"(\d\d?)(?:\.0*)?"  # a table may hold hours and minutes as floats
 _SEXAGESIMAL = re.compile(
-    r"""(\d\d?)[ :h]+(\d\d?)[ :m]+([\d.]+)s?[ ,]+([-+]?) ?(\d\d?)[ :d°]+(\d\d?)[ :m′']+([\d.]+)[s″"]?"""
+    rf"""{_WHOLE}[ :h]+{_WHOLE}[ :m]+([\d.]+)s?[ ,]+([-+]?) ?{_WHOLE}[ :d°]+{_WHOLE}[ :m′']+([\d.]+)[s″"]?"""
 )
 
 

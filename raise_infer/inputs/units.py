@@ -13,6 +13,7 @@ from raise_infer.inputs.errors import UnitError
 Brackets = Literal["logarithm", "plain", "unsure"]  # what [kpc] means in some table. To VizieR it is log10(x/kpc).
 
 LARGEST_LOGARITHM = 60  # of anything that is measured here, in any unit
+SPEED_OF_LIGHT = "299792.458 km/s"  # the unit in which a velocity cz is a redshift
 
 _SPELLINGS = (
     (r"""″|′′|''|"|(?i:arc-?\s?sec(?:ond)?s?|\basec\b)""", "arcsec"),
@@ -113,7 +114,8 @@ def unit_in_name(name: str) -> StatedUnit | None:
     if logarithm := re.match(r"(?:e_)?(?:log(?:_?10)?|lg)\s*[(\[][^/]+/(.+)[)\]]$", name, re.IGNORECASE):
         return stated_unit(f"log({logarithm[1]})")
     if (enclosed := _IN_BRACKETS.search(name)) and not re.fullmatch(r"(?i:log(_?10)?|lg)", name[: enclosed.start()]):
-        return stated_unit(enclosed[1] or enclosed[2], "unsure")
+        inside = (enclosed[1] or enclosed[2]).strip()
+        return None if re.fullmatch(r"[\d.,]+", inside) else stated_unit(inside, "unsure")  # z(2) and S(151) are labels
     if not (suffix := _SUFFIX.search(name)):
         return None
     text = suffix[1].lower()  # names lose their letter case, so each suffix has its one likely meaning

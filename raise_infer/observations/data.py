@@ -13,6 +13,7 @@ from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.notation import Value, as_text, parse_value
 from raise_infer.inputs.sky import parse_beam
+from raise_infer.inputs.units import SPEED_OF_LIGHT
 from raise_infer.observations import disguised
 from raise_infer.observations import measurements as reading
 from raise_infer.observations.measurements import SECTIONS, Calibration, Measurement
@@ -129,13 +130,14 @@ def _redshift(entries: Entries) -> Value:
     if "redshift" not in entries:
         raise MissingData("there is no redshift. Add, for example: redshift = 0.2133")
     with located("redshift"):
-        value = parse_value(entries["redshift"]).to("")
+        value = parse_value(entries["redshift"])
+        value = value.to(SPEED_OF_LIGHT if value.has_unit_like(SPEED_OF_LIGHT) else "")
         if value.kind not in ("value", "range"):
             raise InputError('a limit is not enough. Give a value, "0.21 ± 0.03" or "0.2 to 0.5".')
         if not REDSHIFTS[0] <= value.value <= (value.high or value.value) <= REDSHIFTS[1]:
             raise InputError(
                 f"{as_text(entries['redshift'])} is impossible: it sets the distance, so it must be above 0, "
-                f"and at most {REDSHIFTS[1]:g}. Give the host's measured redshift."
+                f"and at most {REDSHIFTS[1]:g}. Give the host's measured redshift, or its cz in km/s."
             )
     return value
 

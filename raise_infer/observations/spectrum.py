@@ -14,8 +14,9 @@ from raise_infer.inputs.tables import flags
 from raise_infer.inputs.tables.columns import Columns
 from raise_infer.inputs.tables.evaluation import Evaluator
 from raise_infer.inputs.tables.reading import read_small_table
-from raise_infer.inputs.tables.scales import Expected
+from raise_infer.inputs.tables.scales import Expected, is_like
 from raise_infer.inputs.tables.values import Kind, Values
+from raise_infer.inputs.units import StatedUnit
 from raise_infer.observations.measurements import LOWEST_USUAL_FREQUENCY, RADIO
 
 _FREQUENCY = r"freq|^(nu|ν)"
@@ -141,7 +142,10 @@ def _several_sources(table: Columns) -> list[str]:
 
 
 def _from_ned(evaluator: Evaluator) -> tuple[Values, Values, dict[str, Array]]:
-    """Its frequencies are in Hz. Older exports have no columns for errors and limits, but only text such as +/-0.2."""
+    """Its frequencies are in Hz, though its VOTables label them as wavelengths.
+
+    Older exports have no columns for errors and limits, but only text such as +/-0.2.
+    """
     table = evaluator.table
 
     def numbers(*names: str) -> Array:
@@ -170,7 +174,9 @@ def _from_ned(evaluator: Evaluator) -> tuple[Values, Values, dict[str, Array]]:
         "of spectral lines": ~saying(r"^Jy\s*$", "NED Units") & flux.present | saying(r"\bline\b", "Frequency Mode"),
         "of only a part of the source": saying(_NOT_THE_WHOLE_SOURCE, "Qualifiers", "Spatial Mode"),
     }
-    frequency = evaluator.evaluate("{Frequency} Hz", _HERTZ)
+    stated = evaluator.stated_unit(table["Frequency"], _HERTZ)
+    unit = stated if stated and stated.base and is_like(stated.base, _HERTZ) else StatedUnit("Hz", "Hz")
+    frequency = Evaluator(table, units={table["Frequency"].name: unit}).evaluate("{Frequency}", _HERTZ)
     return frequency, flux.changed(flux.present, unit="Jy"), left_out
 
 

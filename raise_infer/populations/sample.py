@@ -101,7 +101,7 @@ def _observe(posterior: Posterior) -> Observed:
     arcsec_per_kpc = KPC / ARCSEC / float(posterior.priors.universe.angular_distance(np.array(z)))
     listed = []
     if posterior.images:
-        listed = [posterior.images.total_flux(image) for image in posterior.images.resolved.images]
+        listed = [posterior.images.resolved.total_flux(image) for image in posterior.images.resolved.images]
         listed.append(Measurement("size", Value("value", posterior.images.resolved.geometry.size, 0)))
     for each in source.measurements:
         value = with_error(each, errors).value.scaled(arcsec_per_kpc if each.physical else 1)

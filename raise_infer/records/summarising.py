@@ -70,7 +70,7 @@ def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
     measurements = list(posterior.source.measurements)
     if posterior.images:
         summary["images"] = _describe_images(posterior.images)
-        measurements += [posterior.images.total_flux(image) for image in posterior.images.resolved.images]
+        measurements += [posterior.images.resolved.total_flux(image) for image in posterior.images.resolved.images]
         bands = {frequency for m in measurements for frequency in m.frequencies}
         if both and len(bands) < 3 and probabilities["remnant"] < 0.5:
             summary["notes"].append(_TWO_BANDS)
@@ -118,7 +118,7 @@ def _describe_images(images: "Images") -> ImageSummary:
         "bands": [
             {
                 "frequency_mhz": image.frequency / 1e6,
-                "flux_jy": images.total_flux(image).value.value,
+                "flux_jy": images.resolved.total_flux(image).value.value,
                 "noise_jy_per_beam": image.noise,
                 "beam": str(image.beam),
             }

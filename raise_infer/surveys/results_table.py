@@ -40,6 +40,7 @@ _AT_THE_END = ("energy_share", "hotspot_", "core_", "ln_evidence", "warning_code
 _ASCII = str.maketrans(
     {"σ": " sigma", "α": "alpha", "ν": "nu", "±": "+/-", "−": "-", "∝": "~", "″": " arcsec", "Λ": "Lambda"}
 )
+_WIDER = {"int8": "int16", "float16": "float32"}  # FITS lacks these, and astropy would write int8 as truth values
 _LONGEST_FITS_NAME = 60
 _FITS_ROWS, _FITS_BLOCK = 4000, 2880  # written at a time; and the bytes that a file is padded to
 
@@ -139,6 +140,10 @@ def _carried(column: columns.Column) -> Column:
     description = (
         f"In {column.unit.written}. {column.description}".strip() if column.unit and not unit else column.description
     )
+    if cells.dtype.name in _WIDER:
+        cells = cells.astype(_WIDER[cells.dtype.name])
+    if masked is not None and cells.dtype == np.uint64 and (cells[~masked] > np.iinfo(np.int64).max).any():
+        cells, masked = np.array(column.texts().tolist(), str), None
     if masked is not None and cells.dtype.kind in "fb" and masked.any():
         cells, masked = np.where(masked, np.nan, cells), None
     if masked is None or not masked.any():

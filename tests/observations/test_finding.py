@@ -65,7 +65,7 @@ def fitted_size(source, quantile):
 
 def flux(source):
     images = ri.Problem(source)._inner.images
-    return images.total_flux(images.resolved.images[0]).value.value
+    return images.resolved.total_flux(images.resolved.images[0]).value.value
 
 
 def test_distant_hotspots_are_found_and_their_flux_counts(seen):

@@ -21,7 +21,7 @@ def measured(path, redshift=0.2, host=HOST, source=(), **entry):
         ri.Source(redshift=redshift, host=host, image=[{"file": path, **entry}], **dict(source))
     )._inner.images
     (image,) = images.resolved.images
-    return images.total_flux(image).value.value, images.resolved.geometry, image
+    return images.resolved.total_flux(image).value.value, images.resolved.geometry, image
 
 
 def assert_is_the_mock(path, **entry):

@@ -16,7 +16,7 @@ def case(name):
 def measured(name):
     posterior = ri.Problem(case(name))._inner
     images = posterior.images
-    flux = images.total_flux(images.resolved.images[0]).value.value
+    flux = images.resolved.total_flux(images.resolved.images[0]).value.value
     return images.resolved.geometry, flux, [warning.code for warning in posterior.warnings]
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,9 @@ from raise_infer.inputs.tables.columns import Column, Columns, Found, Request
 from raise_infer.inputs.tables.delimited import read_rows
 from raise_infer.inputs.tables.in_memory import from_astropy, from_pandas, reading
 from raise_infer.inputs.units import Brackets, stated_unit
+
+_VOPARQUET = b"IVOA.VOTable-Parquet.content"
+_ROWS_THAT_SET_THE_WIDTH = 100
 
 
 def fits_tables(path: Path, request: Request) -> list[Found]:
@@ -25,12 +29,16 @@ def fits_tables(path: Path, request: Request) -> list[Found]:
             hdu, cards = hdus[index], str(hdus[0].header) + str(hdus[index].header)
             brackets: Brackets = "logarithm" if "CDS-" in cards or "VizieR" in cards else "unsure"
             raw = np.array(hdu.data.view(np.ndarray)) if isinstance(hdu, fits.TableHDU) else hdu.data.view(np.ndarray)
+            header = hdu.header.copy()
+            for column in hdu.columns:
+                if (
+                    str(column.format).lstrip("01").startswith(("P", "Q"))
+                ):  # astropy fails on the blanks of such vectors
+                    column.null = None
             table = from_astropy(Table.read(hdu, mask_invalid=False, unit_parse_strict="silent"), request, brackets)
             numbers = {name: number for number, name in enumerate(hdu.columns.names, 1)}
             stored = {
-                n: _as_stored(c, hdu.header, numbers[n], raw[n], brackets)
-                for n, c in table.kept.items()
-                if n in numbers
+                n: _as_stored(c, header, numbers[n], raw[n], brackets) for n, c in table.kept.items() if n in numbers
             }
             return replace(table, kept=table.kept | stored)
 
@@ -48,6 +56,8 @@ def _as_stored(column: Column, header: Any, number: int, raw: Any, brackets: Bra
         blank = np.isin(np.strings.strip(raw), [b"", str(null or "").strip().encode()])
     elif column.cells.dtype.kind == "b" and "L" in header[f"TFORM{number}"]:
         blank = raw == 0
+    elif null is not None and re.match(r"[01]?[PQ]", header[f"TFORM{number}"].strip()):
+        blank = column.cells == null * header.get(f"TSCAL{number}", 1) + header.get(f"TZERO{number}", 0)
     elif null is not None and raw.dtype.kind in "iu":
         blank = raw == null
     if blank is not None and blank.any() and blank.size == column.cells.size:
@@ -90,17 +100,43 @@ def parquet_tables(path: Path, request: Request) -> list[Found]:
             from pyarrow import parquet
 
             schema = parquet.read_schema(path)
-            if b"table_meta_yaml" in (schema.metadata or {}):
-                return from_astropy(Table.read(path, format="parquet"), request)
-            data = parquet.read_table(path, columns=list(filter(request.keeps, schema.names)))
-            table = from_pandas(data.to_pandas(ignore_metadata=True, types_mapper=pandas.ArrowDtype), request)
-        for name, column in table.kept.items():
-            stated = {key.lower(): value for key, value in (schema.field(name).metadata or {}).items()}
-            unit = stated.get(b"unit", stated.get(b"units", b"")).decode(errors="replace")
-            table.kept[name] = replace(column, unit=stated_unit(unit, "unsure"))
-        return replace(table, names=tuple(schema.names))
+            metadata = parquet.read_metadata(path).metadata or {}
+            if b"table_meta_yaml" in metadata:
+                table = from_astropy(Table.read(path, format="parquet"), request)
+            else:
+                data = parquet.read_table(path, columns=list(filter(request.keeps, schema.names)))
+                table = from_pandas(data.to_pandas(ignore_metadata=True, types_mapper=pandas.ArrowDtype), request)
+                table = replace(table, names=tuple(schema.names))
+            fields = _votable_fields(metadata.get(_VOPARQUET), schema.names)
+        for name in table.kept.keys() & set(schema.names):
+            own = (schema.field(name).metadata or {}).items()
+            said = {key.decode(errors="replace").lower(): text.decode(errors="replace") for key, text in own}
+            table.kept[name] = _described(
+                _described(table.kept[name], fields.get(name, {}), "logarithm"), said, "unsure"
+            )
+        return table
 
     return [Found("", (), read)]
+
+
+def _votable_fields(document: bytes | None, names: list[str]) -> dict[str, dict[str, str]]:
+    """What the VOTable in a VOParquet file says of each column. If it names them otherwise, their order ties them."""
+    from xml.etree import ElementTree
+
+    found = ElementTree.fromstring(document).iterfind(".//{*}TABLE/{*}FIELD") if document else ()
+    fields = [field.attrib | {"description": field.findtext("{*}DESCRIPTION", "").strip()} for field in found]
+    by_name = {field.get("name", ""): field for field in fields}
+    return by_name if len(fields) != len(names) or set(by_name) == set(names) else dict(zip(names, fields, strict=True))
+
+
+def _described(column: Column, said: dict[str, str], brackets: Brackets) -> Column:
+    """A column with whatever it lacks of its unit, its description and its UCD."""
+    return replace(
+        column,
+        unit=column.unit or stated_unit(said.get("unit", said.get("units", "")), brackets),
+        description=column.description or said.get("description", ""),
+        ucd=column.ucd or said.get("ucd", ""),
+    )
 
 
 def xlsx_tables(path: Path, request: Request) -> list[Found]:
@@ -109,18 +145,23 @@ def xlsx_tables(path: Path, request: Request) -> list[Found]:
     def rows(sheet: str) -> Iterator[list[str]]:
         with path.open("rb") as stream:
             cells = openpyxl.load_workbook(stream, read_only=True, data_only=True)[sheet]
-            for row in cells.iter_rows():
-                yield list(map(_as_shown, row))
+            cells.reset_dimensions()  # the extent that a sheet states can be far too small, or far too large
+            for row in filter(None, cells.iter_rows()):
+                shown = list(map(_as_shown, row))
+                while shown and not shown[-1]:
+                    shown.pop()
+                yield from [shown] * bool(shown)
 
     def read(sheet: str) -> Columns:
         with reading("an xlsx workbook"):
-            return read_rows(rows(sheet), request)
+            width = max(map(len, islice(rows(sheet), _ROWS_THAT_SET_THE_WIDTH)))
+            return read_rows((row + [""] * (width - len(row)) for row in rows(sheet)), request)
 
     with reading("an xlsx workbook"), path.open("rb") as stream:
         import openpyxl
 
         sheets = [sheet.title for sheet in openpyxl.load_workbook(stream, read_only=True).worksheets]
-        tops = {sheet: next(filter(any, rows(sheet)), None) for sheet in sheets}
+        tops = {sheet: next(rows(sheet), None) for sheet in sheets}
     return [Found(sheet, list(filter(None, top)), partial(read, sheet)) for sheet, top in tops.items() if top]
 
 

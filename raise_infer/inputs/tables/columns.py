@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -231,7 +232,7 @@ class Columns:
     def _named(self, name: str) -> list[str]:
         return (
             [name]
-            if name in self.names
+            if name in self.kept or name in self.names
             else [known for known in self.names if answers_to(known, [name.strip().lower()])]
         )
 
@@ -251,8 +252,8 @@ def answers_to(column: str, names: Iterable[str]) -> bool:
 
 def refuse_repeats(names: Sequence[str], request: Request) -> None:
     """Stop if a column that is wanted shares its name."""
-    for name in names:
-        if name and request.expected(name) and names.count(name) > 1:
+    for name, count in Counter(names).items():
+        if name and count > 1 and request.expected(name):
             raise InputError(f'two columns are named "{name}". Rename one.')
 
 

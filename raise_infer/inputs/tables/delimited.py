@@ -14,6 +14,7 @@ import numpy as np
 
 from raise_infer.arrays import Array
 from raise_infer.inputs.errors import InputError
+from raise_infer.inputs.tables import aligned
 from raise_infer.inputs.tables.columns import NUMERIC, TEXT, Column, Columns, Found, Request, refuse_repeats
 from raise_infer.inputs.tables.heading import (
     DELIMITERS,
@@ -68,6 +69,9 @@ def read_delimited(lines: Iterator[str], request: Request, delimiters: Sequence[
     lines = (line for line in lines if not _FRAME.fullmatch(line))
     try:
         head = _first_lines(lines)
+        if " " in delimiters and (ends := aligned.column_ends(head)):
+            head, delimiters = [aligned.with_tabs(line, ends) for line in head], ["\t"]
+            lines = (aligned.with_tabs(line, ends) for line in lines)
         heading = read_heading(head, request.expected, delimiters)
         refuse_repeats(heading.names, request)
         return _read_body(chain(head[heading.first_row :], lines), heading, request)

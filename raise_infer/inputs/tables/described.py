@@ -18,7 +18,7 @@ from raise_infer.inputs.tables.in_memory import from_astropy, reading
 from raise_infer.inputs.text import TextFile, read_text
 from raise_infer.inputs.units import Brackets
 
-BYTE_BY_BYTE = re.compile(r"^Byte-by-byte Description of file:?(.*)", re.IGNORECASE | re.MULTILINE)
+BYTE_BY_BYTE = re.compile(r"^Byte[- ](?:by|per)[- ]byte Description of files?:?(.*)", re.IGNORECASE | re.MULTILINE)
 IPAC = r"\A\s*(\\.*\n\s*)*\|.*\|\s*\n(\|[\s-]*(char|int|long|double|float|real|date|[cildfr])[\s-]*\||[^|]*$)"
 _RULES = ("------", "======")
 _CELLS_AT_ONCE = 400_000  # astropy holds a Python string for each
@@ -93,7 +93,7 @@ def _descriptions(readme: str) -> dict[str, list[str]]:
     """For each file name or pattern, the lines from its title to the rule under its last column."""
     found: dict[str, list[str]] = {}
     for match in BYTE_BY_BYTE.finditer(readme):
-        lines = readme[match.start() :].splitlines()
+        lines = ["Byte-by-byte Description of file:", *readme[match.start() :].splitlines()[1:]]  # as astropy spells it
         rules = [number for number, line in enumerate(lines) if line.startswith(_RULES)]
         found |= dict.fromkeys(re.split(r"[,\s]+", match[1].strip()), lines[: rules[2] + 1 if len(rules) > 2 else None])
     return found

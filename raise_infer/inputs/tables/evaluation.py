@@ -1,7 +1,8 @@
 """From an expression and a table to arrays of values."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
 
@@ -47,9 +48,13 @@ class Evaluator:
         self._parsed: dict[str, Values] = {}  # the columns of the expression in hand
         self._has_own_flag = False  # whether that expression says which values are limits
 
+    def parse(self, expression: str) -> Estimate:
+        """The parts of an expression, which can depend on what the table's columns hold."""
+        return parse(expression, self._holds_units)
+
     def evaluate(self, expression: str | Estimate, expected: Expected) -> Values:
         """The values in the units that are ``expected``. A mistake that would spoil every row is raised here."""
-        estimate = parse(expression, self._holds_units) if isinstance(expression, str) else expression
+        estimate = self.parse(expression) if isinstance(expression, str) else expression
         try:
             return self._estimate(estimate, "", 1.0, expected).compacted()
         finally:
@@ -85,6 +90,7 @@ class Evaluator:
 
     def with_limits(self, column: Column, values: Values) -> Values:
         """A column's ``values``, as limits wherever the table's own flags for that column say so."""
+        flags.refuse_orphans(column, self.table)
         for flag in flags.flags_of(column, self.table):
             values = flags.apply(values, flag, column.name)
         return values
@@ -99,11 +105,8 @@ class Evaluator:
         unit = (estimate.errors or estimate.end or estimate.terms)[-1].unit or outer
         if not unit and estimate.errors and not self._states_a_unit(estimate.terms[-1], expected):
             unit = self._linear_unit(estimate.errors[0], expected)
-        outer_flag, self._has_own_flag = self._has_own_flag, self._has_own_flag or bool(estimate.flag)
-        try:
+        with self._without_flags(bool(estimate.flag)):
             values = self._sum(estimate.terms, unit, factor, expected)
-        finally:
-            self._has_own_flag = outer_flag
         if estimate.end:
             end = self._sum(estimate.end, unit or own_unit, factor, expected)
             values = _combined(values, end).changed(values.readable & end.readable, kind=Kind.RANGE, high=end.value)
@@ -113,14 +116,24 @@ class Evaluator:
                 values.high <= values.value, InputError("this range runs downwards, or has no width.")
             )
         if estimate.errors:
-            margins = [
-                self._margin(e, estimate, values, unit, factor, expected, lower)
-                for lower, e in enumerate(estimate.errors)
-            ]
+            with self._without_flags(bool(estimate.flag)):
+                margins = [
+                    self._margin(e, estimate, values, unit, factor, expected, lower)
+                    for lower, e in enumerate(estimate.errors)
+                ]
             values = self._without_doubtful_limits(values, estimate, margins[0])
             values = _with_errors(values, _one_sided(margins, expected))
             _refuse_lopsided_exponent(estimate, values)
         return self._flagged(values, estimate.flag)
+
+    @contextmanager
+    def _without_flags(self, has_own: bool) -> Iterator[None]:
+        """An expression that has a flag of its own does without the table's."""
+        outer, self._has_own_flag = self._has_own_flag, self._has_own_flag or has_own
+        try:
+            yield
+        finally:
+            self._has_own_flag = outer
 
     def _without_doubtful_limits(self, values: Values, estimate: Estimate, margin: Values) -> Values:
         """A row that is only said to be undetected is a limit if it has no error, and unclear if it has one."""
@@ -153,6 +166,7 @@ class Evaluator:
         if isinstance(term.exponent, Field):
             exponent = self._numbers(self.table[term.exponent.name]).as_exponents()
             values = _combined(values, exponent).scaled(exponent.value)
+        values = values.scaled(term.factor) if term.factor else values
         return values.negated() if term.negated else values
 
     def _operand(self, term: Term, unit: Unit, factor: float, expected: Expected) -> tuple[Values, Scale, float]:
@@ -227,6 +241,7 @@ class Evaluator:
         if relative:
             margin = _from_relative(self._relative_size(error, cells, relative), relative, values, expected)
         else:
+            _refuse_lopsided_factor(estimate.terms[-1], error)
             unit = error.unit or ("" if self._states_a_unit(error, expected) and not unit else unit)
             if not unit and not self._states_a_unit(error, expected):
                 unit = self._unit_of(estimate.terms[-1], expected)
@@ -255,7 +270,7 @@ class Evaluator:
         if set(cells.units()) - {"", "%", "dex"}:
             problem = InputError(f"its error has a unit of its own, in a column of errors in {relative}. Remove one.")
             cells = cells.refused(~np.isin(cells.unit, ["", "%", "dex"]), problem)
-        cells = cells.as_exponents() if error.is_logarithm else cells
+        cells = (cells.as_exponents() if error.is_logarithm else cells).scaled(error.factor or 1)
         if isinstance(error.exponent, int):
             return cells.scaled(10.0**error.exponent)
         exponent = self._numbers(self.table[error.exponent.name]).as_exponents()
@@ -349,7 +364,7 @@ class Evaluator:
                 else:
                     problem = InputError(f'"{text}" in column "{flag.name}" is no limit flag. Use <, > or a blank.')
                     values = values.refused(cells == text, problem)
-        elif flag:
+        elif flag in flags.SIGNS:
             values = values.changed(values.kind == Kind.VALUE, kind=flags.SIGNS[flag])
         return values.changed(values.kind != Kind.VALUE, error=np.nan, lower_error=np.nan, lacks_error=False)
 
@@ -425,6 +440,15 @@ def _with_errors(values: Values, margins: Sequence[Values]) -> Values:
     for margin in margins:
         values = values.replaced(plain & (margin.kind == Kind.UNREADABLE), margin)
     return values
+
+
+def _refuse_lopsided_factor(value: Term, error: Term) -> None:
+    """In ``2 * {x} ± {error}`` the factor is likely meant for both columns, but it stands on one."""
+    if value.factor and not error.factor and not isinstance(error.operand, float):
+        raise Ambiguous(
+            'the factor is ambiguous. To scale the error too, write "2 * ({x} ± {error})". '
+            'To leave the error as it is, write "2 * {x} ± 1 * {error}".'
+        )
 
 
 def _refuse_lopsided_exponent(estimate: Estimate, values: Values) -> None:

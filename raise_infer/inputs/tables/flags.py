@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
 from raise_infer.arrays import Array
-from raise_infer.inputs.errors import InputError
+from raise_infer.inputs.errors import Ambiguous, InputError
 from raise_infer.inputs.tables.columns import Column, Columns
 from raise_infer.inputs.tables.values import Kind, Values
 from raise_infer.inputs.units import without_unit
@@ -23,11 +24,16 @@ _ROLE = (
     r"(?:is_)?(?:(?P<upper>ul|up(?:per)?_?lim(?:it)?)|(?P<lower>(?:lo|low|lower)_?lim(?:it)?)|(?P<limit>lim(?:it)?)"
     r"|(?P<missed>(?:un|non|not)_?detect(?:ed|ion))|(?P<seen>detect(?:ed|ion)))(?:_?flag)?|flags?"
 )
-_NAMES = tuple(
-    map(re.compile, (rf"(?:{_ROLE})(?:_(?P<of>.+))?", rf"(?P<of>.+?)_(?:{_ROLE})", r"(?:(?P<limit>l)|f)_(?P<of>.+)"))
+_NAMES = (
+    re.compile(rf"(?:{_ROLE})(?:_(?P<of>.+))?"),
+    re.compile(rf"(?P<of>.+?)_(?:{_ROLE})"),
+    re.compile(rf"(?P<of>.+?)_(?:{_ROLE})(?P<suffix>_.+)"),
+    re.compile(r"(?:(?P<limit>l)|f)_(?P<of>.+)"),
 )
+NO_OWNER = ("", "1", "2", "x", "y")  # of a bare "limit", to which a cross-match may have added a suffix
 
 
+@lru_cache(maxsize=1 << 16)
 def _plain_name(name: str) -> str:
     """A column's name as another's would quote it: in lower case, with no unit, and with _ between its words."""
     return re.sub(r"[\s-]+", "_", without_unit(name.strip(), suffix=True).lower())
@@ -42,10 +48,30 @@ def flags_of(column: Column, table: Columns) -> list[Column]:
     """The columns whose names say that they flag this one. ``l_S (core)`` is no flag of ``S (total)``."""
     return [
         flag
-        for name, flag in table.kept.items()
-        if flag is not column and flag.cells.ndim == 1 and is_flag_of(name, [column.name])
-        if _in_brackets(name) in ("", _in_brackets(column.name)) and table.names.count(name) == 1
+        for flag in _candidates(table, [column.name])
+        if flag is not column
+        if _in_brackets(flag.name) in ("", _in_brackets(column.name)) and table.names.count(flag.name) == 1
     ]
+
+
+def earlier_names(name: str) -> list[str]:
+    """What a column may have been called before a cross-match renamed it: ``Maj`` for ``Maj_2`` and ``nvss_Maj``."""
+    plain = _plain_name(name)
+    return [each for each in (plain.rpartition("_")[0], plain.partition("_")[2]) if each not in NO_OWNER]
+
+
+def refuse_orphans(column: Column, table: Columns) -> None:
+    """Stop at limits whose flag is named after no column, if it may be named after what this one was called."""
+    for flag in _candidates(table, earlier_names(column.name)):
+        if flag is column or is_flag_of(flag.name, table.names):
+            continue
+        owner = next(each for each in earlier_names(column.name) if is_flag_of(flag.name, [each]))
+        if (apply(Values.of(np.ones(len(flag))), flag, owner).kind != Kind.VALUE).any():
+            raise Ambiguous(
+                f'column "{flag.name}" marks limits, but no column has the name that it points to. If they are those '
+                f'of "{column.name}", rename it to match, or write "{{{flag.name}}} {{{column.name}}}". If they are '
+                f'not, write "= {{{column.name}}}".'
+            )
 
 
 def holds_signs(column: Column) -> bool:
@@ -103,11 +129,33 @@ def _in_brackets(name: str) -> str:
     return name.strip().removeprefix(without_unit(name)).strip().lower()
 
 
+def _candidates(table: Columns, owners: list[str]) -> list[Column]:
+    by_owner = _by_owner(table.names)
+    names = dict.fromkeys(name for owner in owners for name in by_owner.get(_plain_name(owner), ()))
+    return [table.kept[name] for name in names if name in table.kept and table.kept[name].cells.ndim == 1]
+
+
+@lru_cache(maxsize=4)
+def _by_owner(names: tuple[str, ...]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for name in names:
+        for owner in _roles(name):
+            found.setdefault(owner, []).append(name)
+    return found
+
+
 def _role(name: str, owners: Iterable[str]) -> str | None:
-    spellings = {_plain_name(name), re.sub(r"[\s-]+", "_", name.strip().lower())}
-    matches = [match for pattern in _NAMES for spelling in spellings if (match := pattern.fullmatch(spelling))]
-    known = {_plain_name(owner) for owner in owners} if matches else set()
-    for match in matches:
-        if _plain_name(match["of"] or "") in known:
-            return next((role for role, text in match.groupdict().items() if text and role != "of"), "flag")
-    return None
+    known = set(map(_plain_name, owners)) if _roles(name) else set()
+    return next((role for owner, role in _roles(name).items() if owner in known), None)
+
+
+@lru_cache(maxsize=1 << 16)
+def _roles(name: str) -> dict[str, str]:
+    """Each column that a heading could be the flag of, and what it would say of that one."""
+    spellings = (_plain_name(name), re.sub(r"[\s-]+", "_", name.strip().lower()))
+    roles: dict[str, str] = {}
+    for match in filter(None, (pattern.fullmatch(spelling) for pattern in _NAMES for spelling in spellings)):
+        parts = match.groupdict("")
+        owner = _plain_name(parts.pop("of") + parts.pop("suffix", ""))
+        roles.setdefault(owner, next((role for role, text in parts.items() if text), "flag"))
+    return roles

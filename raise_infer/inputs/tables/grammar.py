@@ -3,7 +3,8 @@
 estimate = [flag] sum ["±" errors | "to" sum]
 errors   = term | "(" "+" term "," "-" term ")" [unit]
 sum      = term {("+" | "-") term}
-term     = ["-"] ["10^" ["-"]] (column | number | "(" estimate ")") [exponent] ["%" | "dex"] [unit]
+term     = ["-"] [number "*"] power [exponent] ["*" number] ["%" | "dex"] [unit]
+power    = ["10^" ["-"]] (column | number | "(" estimate ")")
 
 A column may have digits or a point against it, as in ``0.{digits}``, and is then read as the number that they spell.
 """
@@ -21,7 +22,7 @@ from raise_infer.inputs.tables.columns import FIELD
 _SPELT = r"(?=[\d.]+\{|\{\d+\}[0.])[\d.]*\{\d+\}(?:[\d.]+\{\d+\})*(?:0+|\.\d*)?(?![\d.])"
 _NUMBER = r"(?:\d+(?:[.,]\d+)*\.?|\.\d+)(?:[eE][-+]?\d+)?"
 _UNIT_PART = r"(?!to\b)[^\s{}()±,+<>-](?:[^\s{}()±,+-]|[-+](?=\d)|\([^(){}]*\))*"
-_MOST_BRACKETS = 50
+_TIMES = r"\s*[x×*](?!\*)\s*"
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Term:
     exponent: Field | int = 0
     relative: str = ""  # for an error: "%" or "dex"
     unit: Field | str = ""
+    factor: float | None = None  # as in 2 * {x}
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Estimate:
 
 def parse(text: str, holds_units: Callable[[str], bool] = lambda column: False) -> Estimate:
     """``holds_units`` tells a value that is followed by its unit from a flag that is followed by its value."""
-    limits.enforce(text.count("("), _MOST_BRACKETS, "brackets", "Make that column before the fit.")
+    limits.enforce(text.count("("), limits.BRACKETS, "brackets", "Make that column before the fit.")
     return _Parser(text, holds_units).whole()
 
 
@@ -88,13 +90,14 @@ class _Parser:
     def _fail(self) -> NoReturn:
         raise InputError(
             f'cannot read "{self._written}". Write columns in braces, as in "{{flag}} {{size}} ± {{error}} arcsec", '
-            '"10^{log_l} W/Hz" or "{north} + {south} Jy".'
+            '"10^{log_l} W/Hz", "2 * {fwhm} arcsec" or "{north} + {south} Jy".'
         )
 
     def _estimate(self) -> Estimate:
         flag: Field | str = ""
-        following = re.match(r"\s*\{\d+\}\s*(?:\{(\d+)\}|10\^-?\{|(?<=\s)[\d.]+\{|\((?!\+))", self._rest)
-        if sign := self._take("([<>])=?"):
+        value = rf"\{{(\d+)\}}|10\^-?\{{|(?<=\s)[\d.]+\{{|\((?!\+)|(?<=\s){_NUMBER}{_TIMES}(?:[{{(]|10\^\{{)"
+        following = re.match(rf"\s*\{{\d+\}}\s*(?:{value})", self._rest)
+        if sign := self._take("([<>=])=?"):
             flag = sign[1]
         elif following and not (following[1] and self._holds_units(self._names[int(following[1])])):
             flag = self._field() or ""
@@ -127,6 +130,7 @@ class _Parser:
 
     def _term(self, is_error: bool = False) -> Term:
         negated = bool(not is_error and self._take("-"))
+        factor = self._factor(rf"({_NUMBER}){_TIMES}(?=[{{(]|[\d.]+\{{|10\s*(?:\^|\*\*)-?[{{(])")
         is_logarithm = bool(self._take(r"10\s*(?:\^|\*\*)"))
         sign = self._take(r"([-+])(?=\s*[{(])") if is_logarithm else None
         operand: Field | float | Estimate | None = self._spelt(f"({_SPELT})") or self._field()
@@ -147,7 +151,16 @@ class _Parser:
             if power
             else self._field(rf"{times}\+?\{{(\d+)\}}") or self._spelt(rf"{times}(-\{{\d+\}})") or 0
         )
-        return Term(operand, negated, is_logarithm, exponent, self._relative() if is_error else "", self._unit())
+        factor = factor or self._factor(rf"{_TIMES}({_NUMBER})(?![\d.^*+⁰¹²³⁴⁵⁶⁷⁸⁹⁻-])")
+        relative = self._relative() if is_error else ""
+        return Term(operand, negated, is_logarithm, exponent, relative, self._unit(), factor)
+
+    def _factor(self, pattern: str) -> float | None:
+        if not (match := self._take(pattern)):
+            return None
+        if not (factor := parse_number(match[1])):
+            raise InputError(f'"{self._written}" multiplies by 0. Give a factor above 0.')
+        return factor
 
     def _relative(self) -> str:
         match = self._take(r"(%|dex\b)")

@@ -93,7 +93,7 @@ def _find_names(lines: list[str], expected: Callable[[str], bool], delimiters: S
     That is the line with the most expected names, and then with the most names. One that is commented out must be as
     wide as the rows, and loses to one that is not, unless that looks like a row itself.
     """
-    best, best_score, best_is_a_row = (0, ","), (-1, False, False, False, False, -1), False
+    best, best_score, best_is_a_row = (0, ","), (-1, False, False, False, False, -1), True
     for delimiter in delimiters:
         table = [_cells(line, delimiter) for line in lines]
         rows = [cells for cells, line in zip(table, lines, strict=True) if any(cells) and not is_comment(line)]
@@ -105,6 +105,7 @@ def _find_names(lines: list[str], expected: Callable[[str], bool], delimiters: S
             hits, own_numbers = sum(map(expected, names)), sum(map(_starts_a_number, cells))
             exact = delimiter == " " or (is_comment(line) and not hits)
             fits = (len(cells) == usual if exact else len(cells) >= usual) and (usual > 1 or len(cells) == 1)
+            names = [] if delimiter != " " and len(cells) == 1 and all(map(NUMERIC.fullmatch, line.split())) else names
             if not names or is_rule(cells) or (not fits and (is_comment(line) or delimiter != " ")):
                 continue
             is_a_row = own_numbers > 0 and any(0 < count <= own_numbers for count in numbers[1:] or [own_numbers])
@@ -121,8 +122,10 @@ def _find_names(lines: list[str], expected: Callable[[str], bool], delimiters: S
             if score > best_score or (score == best_score and is_comment(line) and not _are_units(names)):
                 best, best_score, best_is_a_row = (number, delimiter), score, is_a_row and not hits
     if best_is_a_row:
-        cure = QUOTE_SPACES if best[1] == " " else "Add one at the top."
-        raise InputError(f"has no line of column names that is as wide as its rows. {cure}")
+        raise InputError(
+            "has no heading: there is no line of column names that is as wide as its rows. Add one at the top."
+            + f" {QUOTE_SPACES}" * (best[1] == " ")
+        )
     return best
 
 

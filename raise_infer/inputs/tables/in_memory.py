@@ -52,7 +52,8 @@ def from_pandas(frame: "DataFrame", request: Request) -> Columns:
         if request.keeps(name):
             series = frame.iloc[:, index]
             kind = getattr(series.dtype, "numpy_dtype", None)  # of one that can hold blanks
-            cells = series.to_numpy(kind, na_value=0) if kind is not None and kind.kind in "biuf" else series.to_numpy()
+            is_plain = kind is not None and kind.kind in "biuf"
+            cells = series.to_numpy(kind, na_value=np.zeros((), kind).item()) if is_plain else series.to_numpy()
             kept[name] = Column(name, *_plain(cells, series.isna().to_numpy()))
     return Columns(tuple(names), kept, len(frame))
 

@@ -31,6 +31,7 @@ _DESCRIBED_LOGARITHM = re.compile(
     re.IGNORECASE,
 )
 _NATURAL_LOGARITHM = re.compile(r"(^|[\s_(])(ln(?![a-z]{2})(?=.)|L[Nn](?=[(_])|log_e\b)|(?i:natural log)")
+_SHORT_UNITS = ("jy", "hz", "pc", "yr", "cm", "km", "as", "sr")  # which are never anything else
 _POWER_OF_TEN = re.compile(r"10\s*(\^|\*\*|[⁰¹²³⁴⁵⁶⁷⁸⁹⁻])|\b1e[-+]?\d|[x×*]\s*10")
 
 
@@ -134,7 +135,9 @@ def _named(column: Column, expected: Expected) -> StatedUnit | None:
     last = unit_in_name(column.name)
     if last and last.base and _says_where(last.base, expected):
         last = None
-    is_footnote = last and re.fullmatch(r"\d\d?|[a-z]", last.written)
+    if last and last.base and _is_a_label(last, expected):
+        last = StatedUnit(last.written, None)
+    is_footnote = last and re.fullmatch(r"[a-z]", last.written)
     if last and last.base is not None and not is_footnote:
         return last
     if names_a_percentage(column.name):
@@ -151,6 +154,14 @@ def _says_where(unit: str, expected: Expected) -> bool:
     """In flux_1.4_GHz and S (20 cm), the unit is that of the band and not of the column."""
     is_band = re.fullmatch(r"[\d.\s]*([kmg]?hz|k?ev)|[\d.]+\s*[cmuµn]?m", unit, re.IGNORECASE)
     return bool(is_band) and not {"Hz", "keV"} & set(expected.units)
+
+
+def _is_a_label(unit: StatedUnit, expected: Expected) -> bool:
+    """Whether a name only happens to end in a unit: S(N) is not in newtons, nor LAS(6") in steps of 6 arcsec."""
+    if re.fullmatch(r"[A-Za-z]{1,2}", unit.written) and unit.written.lower() not in _SHORT_UNITS:
+        return not is_like(str(unit.base), expected)
+    number = re.match(r"\d[\d.]*(?![\d.]*e)", str(unit.base))
+    return number is not None and number[0].strip("0.") != "1"
 
 
 def _same(unit: str, other: str) -> bool:

@@ -19,7 +19,6 @@ from raise_infer.observations.images import shapes
 from raise_infer.observations.images.geometry import HOTSPOT_SCALE
 from raise_infer.observations.images.image import Image
 from raise_infer.observations.images.resolved import Resolved
-from raise_infer.observations.images.slices import cut
 from raise_infer.observations.measurements import Measurement
 from raise_infer.observations.redundancy import same_band
 
@@ -47,7 +46,7 @@ class Images:
         self.cores = self._cores(sharp)
         self.core = Core.of(self.cores)
         totals = [m for m in listed if m.observable == "flux" and m.detected]
-        known = [*totals, *(self.total_flux(image) for image in coarse)] if sharp else totals
+        known = [*totals, *(resolved.total_flux(image) for image in coarse)] if sharp else totals
         partial = [image for image in resolved.images if self._misses_flux(image, known if image in sharp else totals)]
         counted = [i for i in resolved.images if _is_known(i, known if i in sharp else totals, spanning=i in partial)]
         self.notes += [
@@ -77,17 +76,6 @@ class Images:
             f"The {i.label} is too coarse to slice, and gives only its total flux." for i in coarse if self.sliced
         ]
 
-    def total_flux(self, image: Image) -> Measurement:
-        """The flux within the source, and its noise."""
-        geometry, margin = self.resolved.geometry, 1.3 * image.beam.major
-        if geometry.extent == "cut off":  # so that nothing is made up for the blanks
-            image = replace(image, data=np.nan_to_num(image.data))
-        edges = np.array([-1.05 * geometry.lengths[1] - margin, 1.05 * geometry.lengths[0] + margin])
-        whole = cut(image, geometry.position_angle, edges, geometry.aperture(self.resolved.images, image))
-        return Measurement(
-            "flux", Value("value", float(whole.flux[0]), math.sqrt(whole.noise[0, 0])), (image.frequency,)
-        )
-
     def _size(self) -> Measurement:
         geometry = self.resolved.geometry
         if geometry.extent == "one side":
@@ -113,7 +101,7 @@ class Images:
         """Whether the telescope has resolved out a part of the source, and if so a warning."""
         geometry, seen, total = (
             self.resolved.geometry,
-            self.total_flux(image).value,
+            self.resolved.total_flux(image).value,
             _interpolated(known, image.frequency),
         )
         if image.largest_scale and geometry.size > image.largest_scale:
@@ -128,7 +116,7 @@ class Images:
         return False
 
     def _flux_datum(self, image: Image, may_miss_flux: bool) -> Measurement:
-        total = self.total_flux(image)
+        total = self.resolved.total_flux(image)
         value = total.value
         if total.detected and self.resolved.geometry.extent == "cut off":
             value = Value("lower", value.value)

@@ -75,7 +75,8 @@ class ImageFile:
         if len(sky_axes) != 2:
             raise InputError("has no sky coordinates in its header. Save it again with its WCS.")
         self._shape = tuple(shape[i] for i in sky_axes)
-        self._plane = [None if i in sky_axes else _plane(header, len(shape) - i, n) for i, n in enumerate(shape)]
+        self._plane = [None if i in sky_axes else headers.plane(header, len(shape) - i, n) for i, n in enumerate(shape)]
+        headers.refuse_other_quantities(header, len(shape))
         self._wcs, (x, y) = self._find_host(header, [len(shape) - i for i in sky_axes[::-1]])
         self._pixel = (x, y)
         around = self._wcs.pixel_to_world(x + np.array([1, 0, -1, 0]), y + np.array([0, 1, 0, -1])).icrs
@@ -156,6 +157,12 @@ class ImageFile:
             tuple(part.stop - part.start for part in box(self._steps, self._pixel, radius, self._shape)) != self._shape
         )
 
+    def mask_on_host(self) -> str:
+        """A sentence that names a mask that covers the host, if one does."""
+        x, y = (round(each) for each in self._pixel)
+        found = (mask for mask in self._masks if mask.covers(self._wcs, slice(y, y + 1), slice(x, x + 1)).any())
+        return next((f"The {mask.name} covers the host: its shapes mark what to leave out." for mask in found), "")
+
     def cutout(self, radius: float) -> Image:
         """The pixels within ``radius`` arcsec of the host."""
         rows, columns = box(self._steps, self._pixel, radius, self._shape)
@@ -169,7 +176,7 @@ class ImageFile:
         for mask in self._masks:
             data[mask.covers(self._wcs, rows, columns)] = np.nan
         if np.isnan(data).all():
-            raise InputError("is blank around the host. Check host and any mask.")
+            raise InputError(f"is blank around the host. {self.mask_on_host() or 'Check host and any mask.'}")
         host = (self._pixel[0] - columns.start, self._pixel[1] - rows.start)
         image = Image(data.astype(np.float32), self._steps, host, self._beam, self._frequency, 0, self._largest_scale)
         image = background.flattened(image)
@@ -189,18 +196,3 @@ class ImageFile:
         if image.noise <= 1e-7 * np.nanmax(image.data):
             raise InputError('has no background to measure the noise on. Add, for example: noise = "0.1 mJy/beam"')
         return image.noise
-
-
-def _plane(header: Any, axis: int, length: int) -> int:
-    """The index to read along an axis that is not on the sky."""
-    kind = str(header.get(f"CTYPE{axis}", "")).strip().upper()
-    if kind == "STOKES":
-        pixels = np.arange(1, length + 1) - header.get(f"CRPIX{axis}", 1)
-        codes = np.rint(header.get(f"CRVAL{axis}", 1) + pixels * header.get(f"CDELT{axis}", 1))
-        for total_intensity in (1, -1, -2, -5, -6):  # I, or one hand of it
-            if total_intensity in codes:
-                return int(np.argmax(codes == total_intensity))
-        raise InputError("holds no Stokes I plane. Give an image of the total intensity.")
-    if length > 1 and kind not in headers.OBIT_AXES:
-        raise InputError(f"is a cube, with {length} planes along {kind or f'axis {axis}'}. Save one plane as an image.")
-    return 0

@@ -1,8 +1,10 @@
-"""The frequency and unit of a radio image, from its header. Nothing missing or absurd is guessed."""
+"""The plane, frequency and unit of a radio image, from its header. Nothing missing or absurd is guessed."""
 
 import math
 import re
 from typing import Any
+
+import numpy as np
 
 from raise_infer.cautions import Caution
 from raise_infer.constants import C
@@ -17,6 +19,8 @@ _REST_CARDS = ("RESTFRQ", "RESTFREQ")
 _INHERITED = ("BMAJ", "BMIN", "BPA", "BUNIT", "EQUINOX", "EPOCH", "RADESYS", *_FREQUENCY_CARDS, *_REST_CARDS)
 OBIT_AXES = ("SPECLNMF", "SPECLOGF")  # their first plane is the brightness at the axis's own frequency
 _MAX_AXES = 7
+_OTHER_QUANTITIES = {"STOKES": r"[QUVP234]|RL|LR|XY|YX", "BTYPE": r".*(polari[sz]|spectral.?index|rotation.?meas).*"}
+_TOTAL_INTENSITY = "Give an image of the total intensity."
 _CURE = 'Add, for example: frequency = "5500 MHz"'
 
 
@@ -38,14 +42,39 @@ def mended(header: Any, primary: Any) -> Any:
             header[f"CUNIT{axis}"] = "deg"
     for card in ("EQUINOX", "EPOCH"):
         if isinstance(header.get(card), str):
-            if not (match := re.fullmatch(r"\s*([BJ]?)\s*(\d{4}\.?\d*)\s*", header[card], re.IGNORECASE)):
+            match = re.fullmatch(r"([BJ]?)\s*(\d+\.?\d*(?:E\+?\d+)?)", header[card].strip().upper().replace("D", "E"))
+            if not match or not 1800 <= float(match[2]) <= 2200:
                 raise InputError(
                     f'has "{header[card]}" for {card} in its header. Correct it to a year, such as 2000.0.'
                 )
             header[card] = float(match[2])
             if match[1]:
-                header.setdefault("RADESYS", "FK4" if match[1] in "Bb" else "FK5")
+                header.setdefault("RADESYS", "FK4" if match[1] == "B" else "FK5")
     return header
+
+
+def plane(header: Any, axis: int, length: int) -> int:
+    """The index to read along an axis that is not on the sky."""
+    kind = str(header.get(f"CTYPE{axis}", "")).strip().upper()
+    if kind == "STOKES":
+        pixels = np.arange(1, length + 1) - header.get(f"CRPIX{axis}", 1)
+        codes = np.rint(header.get(f"CRVAL{axis}", 1) + pixels * header.get(f"CDELT{axis}", 1))
+        for total_intensity in (1, -1, -2, -5, -6):  # I, or one hand of it
+            if total_intensity in codes:
+                return int(np.argmax(codes == total_intensity))
+        raise InputError(f"holds no Stokes I plane. {_TOTAL_INTENSITY}")
+    if length > 1 and kind not in OBIT_AXES:
+        raise InputError(f"is a cube, with {length} planes along {kind or f'axis {axis}'}. Save one plane as an image.")
+    return 0
+
+
+def refuse_other_quantities(header: Any, dimensions: int) -> None:
+    """Stop if the cards of an axis that was dropped, or any others, say that this is no total intensity."""
+    for axis in range(dimensions + 1, _MAX_AXES):
+        plane(header, axis, 1)
+    for card, pattern in _OTHER_QUANTITIES.items():
+        if re.fullmatch(pattern, written := str(header.get(card, "")).strip(), re.IGNORECASE):
+            raise InputError(f'has "{written}" for {card} in its header, so it holds no Stokes I. {_TOTAL_INTENSITY}')
 
 
 def frequency(header: Any) -> tuple[float, list[Caution]]:

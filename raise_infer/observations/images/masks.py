@@ -31,6 +31,9 @@ class Mask:
             if not self._shapes:
                 raise InputError("holds no regions. Draw one around each unrelated source, or remove the mask entry.")
         self._used: set[int] = set()
+        self._excluded = {number for number, shape in enumerate(self._shapes) if not shape.meta.get("include", True)}
+        for shape in self._shapes:
+            shape.meta["include"] = True
 
     @property
     def is_in_pixels(self) -> bool:
@@ -38,17 +41,23 @@ class Mask:
         return not all(hasattr(shape, "to_pixel") for shape in self._shapes)
 
     def covers(self, wcs: Any, rows: slice, columns: slice) -> Array:
-        """The pixels of a cutout that lie inside any shape."""
+        """The pixels of a cutout to blank. An excluded shape is a hole in those that it overlaps, or else a mask."""
         from regions import PixCoord
 
         y, x = np.mgrid[rows, columns]
-        inside = np.zeros(x.shape, bool)
+        square, on_square = _square_grid(wcs, x, y)
+        masked, excluded = np.zeros(x.shape, bool), []
         for number, shape in enumerate(self._shapes):
-            shape.meta["include"] = True
-            covered = (shape.to_pixel(wcs) if hasattr(shape, "to_pixel") else shape).contains(PixCoord(x, y))
-            inside |= covered
-            self._used |= {number} if np.any(covered) else set()
-        return inside
+            on_sky = hasattr(shape, "to_pixel")
+            placed, pixels = (shape.to_pixel(square), on_square) if on_sky else (shape, (x, y))
+            covered = np.broadcast_to(placed.contains(PixCoord(*pixels)), x.shape)
+            self._used |= {number} if covered.any() else set()
+            if number in self._excluded:
+                excluded.append(covered)
+            else:
+                masked |= covered
+        holes = [covered for covered in excluded if (covered & masked).any()]
+        return np.any([masked, *excluded], axis=0) & ~np.any([np.zeros_like(masked), *holes], axis=0)
 
     def idle_shapes(self) -> list[Caution]:
         """A warning, if some shapes have masked nothing."""
@@ -58,3 +67,13 @@ class Mask:
             "frame. A point or a line covers no pixels."
         )
         return [Caution("no_effect", text)] if idle else []
+
+
+def _square_grid(wcs: Any, x: Array, y: Array) -> tuple[Any, tuple[Array, Array]]:
+    """A tangent plane with square pixels, on which shapes keep their form, and where some pixels fall on it."""
+    from astropy.wcs.utils import celestial_frame_to_wcs, pixel_to_pixel, wcs_to_celestial_frame
+
+    middle = wcs.pixel_to_world(x.mean(), y.mean()).spherical
+    square = celestial_frame_to_wcs(wcs_to_celestial_frame(wcs))
+    square.wcs.crval, square.wcs.cdelt = [middle.lon.deg, middle.lat.deg], [-1 / 3600, 1 / 3600]
+    return square, pixel_to_pixel(wcs, square, x, y)

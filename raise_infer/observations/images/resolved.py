@@ -14,16 +14,18 @@ from raise_infer.cautions import Caution
 from raise_infer.inputs import limits
 from raise_infer.inputs.entries import as_list
 from raise_infer.inputs.errors import InputError, located
-from raise_infer.inputs.notation import parse_scalar
+from raise_infer.inputs.notation import Value, parse_scalar
 from raise_infer.inputs.sky import axes, parse_angle, parse_position
 from raise_infer.observations.images import background, shapes
 from raise_infer.observations.images.detection import HOST_ERROR, source_pixels
 from raise_infer.observations.images.geometry import Geometry, measure
 from raise_infer.observations.images.image import Image
 from raise_infer.observations.images.masks import Mask
-from raise_infer.observations.measurements import Measurement
+from raise_infer.observations.images.slices import cut
+from raise_infer.observations.measurements import Measurement, megahertz
 
 _FIRST_LOOK = 600  # pixels from the host, in the finest image
+_SURELY_NEGATIVE = 5  # standard deviations of a total flux
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,16 @@ class Resolved:
     geometry: Geometry
     notes: tuple[str, ...] = ()
     warnings: tuple[Caution, ...] = ()  # about the files
+
+    def total_flux(self, image: Image) -> Measurement:
+        """The flux within the source, and its noise."""
+        geometry, margin = self.geometry, 1.3 * image.beam.major
+        if geometry.extent == "cut off":  # so that nothing is made up for the blanks
+            image = replace(image, data=np.nan_to_num(image.data))
+        edges = np.array([-1.05 * geometry.lengths[1] - margin, 1.05 * geometry.lengths[0] + margin])
+        whole = cut(image, geometry.position_angle, edges, geometry.aperture(self.images, image))
+        total = Value("value", float(whole.flux[0]), math.sqrt(whole.noise[0, 0]))
+        return Measurement("flux", total, (image.frequency,))
 
 
 class Given(NamedTuple):
@@ -116,8 +128,9 @@ def read(entries: Mapping[str, Any], folder: Path, measurements: Sequence[Measur
     listed = [entry if isinstance(entry, Mapping) else {"file": entry} for entry in as_list(entries["image"])]
     limits.enforce(len(listed), limits.IMAGES, "images", "Keep the ones that span the widest range of frequency.")
     files, mask = [], Mask(folder / str(entries["mask"])) if entries.get("mask") else None
-    for number, entry in enumerate(listed, 1):
-        with located(_name(number, entry)):
+    names = [_name(number, entry) for number, entry in enumerate(listed, 1)]
+    for name, entry in zip(names, listed, strict=True):
+        with located(name):
             files.append(ImageFile(entry, host, folder, mask))
     if mask and mask.is_in_pixels and not all(files[0].shares_grid_with(file) for file in files):
         raise InputError(
@@ -129,22 +142,30 @@ def read(entries: Mapping[str, Any], folder: Path, measurements: Sequence[Measur
     given = Given(*_overrides(entries), angles.get("width"), host_is_known="host" in entries)
     radius = max(_FIRST_LOOK * min(file.pixel_size for file in files), angles.get("size", 0), *(given.lengths or ()))
     while True:
-        images = []
-        for number, (entry, file) in enumerate(zip(listed, files, strict=True), 1):
-            with located(_name(number, entry)):
-                images.append(file.cutout(radius))
-        images.sort(key=lambda image: (image.frequency, image.beam.major))
-        _refuse_repeats(images)
-        resolved = locate(images, given)
+        named = []
+        for name, file in zip(names, files, strict=True):
+            with located(name):
+                named.append((name, file.cutout(radius)))
+        named.sort(key=lambda each: (each[1].frequency, each[1].beam.major))
+        _refuse_repeats(named)
+        images = [image for _, image in named]
+        try:
+            resolved = locate(images, given)
+        except InputError as error:
+            if masked := next(filter(None, (file.mask_on_host() for file in files)), None):
+                raise InputError(f"{str(error).split('. ')[0]}. {masked}") from None
+            raise
         if _frame(images, resolved.geometry) <= radius or not any(file.reaches_beyond(radius) for file in files):
             break
         radius *= 1.8
 
     warnings = [
-        Caution(doubt.code, f"I{_name(number, entry)[1:]} {doubt.text}")
-        for number, (entry, file) in enumerate(zip(listed, files, strict=True), 1)
+        Caution(doubt.code, f"I{name[1:]} {doubt.text}")
+        for name, file in zip(names, files, strict=True)
         for doubt in file.doubts
     ]
+    for (name, _), image in zip(named, resolved.images, strict=True):
+        warnings += _check_detection(name, image, resolved.total_flux(image))
     warnings += [idle for each in (mask, *(file.own_mask for file in files)) if each for idle in each.idle_shapes()]
     return replace(resolved, warnings=tuple(warnings))
 
@@ -162,9 +183,28 @@ def _overrides(entries: Mapping[str, Any]) -> tuple[float | None, tuple[float, f
     return angle, (lengths[0], lengths[-1]) if lengths else None
 
 
-def _refuse_repeats(images: Sequence[Image]) -> None:
-    for first, second in pairwise(images):
+def _check_detection(name: str, image: Image, total: Measurement) -> list[Caution]:
+    """An empty image is a datum, and a strong one. But so would a map of residuals be."""
+    flux, noise = total.value.value, total.value.error or 0.0
+    if flux < -_SURELY_NEGATIVE * noise:
+        raise InputError(
+            f"{name}: holds {flux:.3g} ± {noise:.2g} Jy where the source is, and no source is negative. It may be a "
+            "Taylor term, a polarisation, or a map with a deep bowl. Give the total intensity, or remove it."
+        )
+    if total.detected or source_pixels(image).any():
+        return []
+    text = (
+        f"I{name[1:]} does not show the source: it holds {flux:.2g} ± {noise:.2g} Jy there. The answer rests on this "
+        "non-detection, which favours an old source or a remnant. Check that it is no map of residuals."
+    )
+    return [Caution("non_detection", text)]
+
+
+def _refuse_repeats(named: Sequence[tuple[str, Image]]) -> None:
+    for (one, first), (other, second) in pairwise(named):
         if second.frequency < 1.001 * first.frequency and 1 / 2.5 < second.beam.major / first.beam.major < 2.5:
             raise InputError(
-                f"the {first.label} is listed twice. Keep one image at each frequency, or one sharp and one coarse."
+                f"{one} and {other} are both at {megahertz(first.frequency)}, so that is listed twice. If they "
+                'are sub-bands, give each its own, for example: frequency = "950 MHz". If not, keep one of them, or '
+                "one sharp image and one coarse."
             )

@@ -9,11 +9,11 @@ from raise_infer.inputs.units import without_unit
 
 _LOWEST, _HIGHEST = 10, 300_000  # MHz
 _NUMBER = r"(\d+(?:[.p]\d+)?)"
-_SURVEYS = {  # MHz. Those after NVSS resolve out large lobes, or have more than one band, so they are only offered.
+SURVEYS = {  # MHz. Those after NVSS resolve out large lobes, or have more than one band, so they are only offered.
     "sumss": 843, "wenss": 325, "tgss": 150, "vlssr": 74, "gb6": 4850, "nvss": 1400,
     "first": 1400, "vlass": 3000, "lotss": 144, "lofar": 144, "racs": 888, "gleam": 200, "vlss": 74, "pmn": 4850,
 }  # fmt: skip
-_CERTAIN_SURVEYS = list(_SURVEYS)[: list(_SURVEYS).index("nvss") + 1]
+_CERTAIN_SURVEYS = list(SURVEYS)[: list(SURVEYS).index("nvss") + 1]
 _BANDS_IN_CM = {
     2: 15000,
     3.6: 8400,
@@ -27,7 +27,8 @@ _BANDS_IN_CM = {
     90: 330,
     92: 325,
 }
-_ALSO_MICRONS = (70, 100, 160, 250, 350, 450, 500, 850)  # the bands of infrared surveys
+_ALSO_MICRONS = (70, 100, 160, 250, 350, 450, 500, 850, 870, 1100)  # the bands of infrared surveys
+_ALSO_FILTERS = (105, 110, 125, 140, 275, 336, 435, 475, 555, 606, 625, 775, 814)  # Hubble's
 
 
 class Guess(NamedTuple):
@@ -71,17 +72,18 @@ def written(text: str) -> list[Guess]:
 
 def _from_bare_number(name: str) -> Guess | None:
     """S1.4 is in GHz, and S151 in MHz. But S2 may be a second lobe, S20 a wavelength, and S100 infrared."""
-    numbers = re.findall(_NUMBER, re.sub("|".join(_SURVEYS) + r"|dr\d+|\b\dc\b", "", name, flags=re.IGNORECASE))
+    name, has_suffix = re.subn(r"(_\d)+$", "", name)  # as a cross-match adds
+    numbers = re.findall(_NUMBER, re.sub("|".join(SURVEYS) + r"|dr\d+|\b\dc\b", "", name, flags=re.IGNORECASE))
     if len(numbers) != 1:
         return None
     value, has_point = float(numbers[0].replace("p", ".")), not numbers[0].isdigit()
     if value < _LOWEST:
-        return Guess(1000 * value, has_point and value not in (3.4, 3.6, 4.5, 4.6, 5.8, 8.0, 2.2))
-    return Guess(value, 70 <= value <= 30_000 and value not in _ALSO_MICRONS)
+        return Guess(1000 * value, has_point and not has_suffix and value not in (3.4, 3.6, 4.5, 4.6, 5.8, 8.0, 2.2))
+    return Guess(value, 70 <= value <= 30_000 and not has_suffix and value not in (*_ALSO_MICRONS, *_ALSO_FILTERS))
 
 
 def _from_survey(name: str) -> Guess | None:
-    named = [survey for survey in _SURVEYS if survey in name.lower()]
-    if not named or len({_SURVEYS[survey] for survey in named}) > 1:
+    named = [survey for survey in SURVEYS if survey in name.lower()]
+    if not named or len({SURVEYS[survey] for survey in named}) > 1:
         return None
-    return Guess(_SURVEYS[named[0]], named[0] in _CERTAIN_SURVEYS)
+    return Guess(SURVEYS[named[0]], named[0] in _CERTAIN_SURVEYS)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,14 +18,15 @@ from raise_infer.inputs.sky import BEAM_SEPARATOR
 from raise_infer.inputs.tables import flags
 from raise_infer.inputs.tables.columns import ELEMENT, FIELD, Column, Columns, Request, answers_to
 from raise_infer.inputs.tables.evaluation import Evaluator
+from raise_infer.inputs.tables.grammar import Estimate, Field
 from raise_infer.inputs.tables.scales import Expected
 from raise_infer.inputs.tables.values import Kind, Values, first_like
-from raise_infer.inputs.units import StatedUnit, stated_unit
+from raise_infer.inputs.units import SPEED_OF_LIGHT, StatedUnit, stated_unit
 from raise_infer.observations import measurements
 from raise_infer.observations.data import KEYS
 from raise_infer.observations.measurements import PER_STERADIAN, SECTIONS, UNITS, pairs
 from raise_infer.priors.parameters import DEFAULT_PRIORS, MEASURABLE, QUANTITIES
-from raise_infer.surveys.templates import selection, texts
+from raise_infer.surveys.templates import meanings, selection, texts
 from raise_infer.surveys.templates.arrays import Constant, Texts, Tree
 from raise_infer.surveys.templates.selection import Condition
 
@@ -90,10 +91,9 @@ def request(template: Entries) -> Request:
         keys = [key for section in ("where", "units") for key, _ in pairs(options.get(section, {}))]
     references = [str(name).strip().lower() for name in (*_fields(template), *keys, *as_list(options.get("keep")))]
     names = {*references, *(match[1] for name in references if (match := ELEMENT.fullmatch(name)))}
+    owners = (*names, *flags.NO_OWNER, *(earlier for name in names for earlier in flags.earlier_names(name)))
     return Request(
-        lambda column: answers_to(column, names),
-        keep_all=False,
-        related=lambda column: flags.is_flag_of(column, (*names, "")),
+        lambda column: answers_to(column, names), keep_all=False, related=lambda name: flags.is_flag_of(name, owners)
     )
 
 
@@ -134,7 +134,7 @@ def bind(template: Entries, table: Columns) -> Bound:
     conditions += selection.without_summaries(
         [table[name] for name in _fields(naming)], names.texts, conditions, evaluator
     )
-    evaluator.notes += _unused_flags(template, table)
+    evaluator.notes += _unused_flags(template, table) + meanings.on_components(table.names)
     has_logarithms = any(scale.logarithm for scale in evaluator.scales.values())
     return Bound(trees, names, places, conditions, kept, tuple(evaluator.notes), has_logarithms, tuple(binder.remarks))
 
@@ -146,7 +146,7 @@ def _unused_flags(template: Entries, table: Columns) -> list[str]:
         f'Column "{name}" holds < or >, but does not say of what, so it was not used. '
         f"To use it, put {{{name}}} before the value."
         for name, column in table.kept.items()
-        if flags.is_flag_of(name, [""]) and not named(name) and flags.holds_signs(column)
+        if flags.is_flag_of(name, flags.NO_OWNER) and not named(name) and flags.holds_signs(column)
     ]
 
 
@@ -218,10 +218,16 @@ class _Binder:
         if key in (*_TEXT, "beam") or any("uniform in age" in str(option).lower() for option in options):
             return self.text(entry, blanks=key in ("state", "beam", "log_age"))
         expected = EXPECTED.get(key, _PLAIN)._replace(is_prior=key in ("redshift", *DEFAULT_PRIORS))
-        found = [self._values(option, expected, is_band=key == "bands") for option in options]
+        read = self._redshifts if key == "redshift" else partial(self._values, is_band=key == "bands")
+        found = [read(option, expected) for option in options]
         columns = [[self._evaluator.table[name] for name in _fields(option)] for option in options]
         if key == "redshift":
             found = self._best_redshifts(found, columns)
+        if key in ("size", "width"):  # source finders write 0 for what is unresolved
+            found[:-1] = [values.blanked(values.readable & (values.value == 0)) for values in found[:-1]]
+        for option in options:
+            if any(_fields(option)):
+                self._note_doubts(key, self._evaluator.parse(option))
         taken = np.zeros(self._length, bool)
         for values, used in zip(found, columns, strict=True):
             for column in used:
@@ -232,6 +238,27 @@ class _Binder:
                 )
             taken |= values.present
         return _first_present(found)
+
+    def _redshifts(self, option: Any, expected: Expected) -> Values:
+        """Plain numbers, or else velocities cz."""
+        try:
+            return self._values(option, expected, is_band=False)
+        except UnitError as error:
+            try:
+                values = self._values(option, expected._replace(units=(SPEED_OF_LIGHT,)), is_band=False)
+            except UnitError as other:
+                raise other if "km" in str(option) else error from None
+        return values.changed(values.readable, unit="")
+
+    def _note_doubts(self, key: str, estimate: Estimate, is_scaled: bool = False) -> None:
+        """On each column that looks like something other than the entry that it is given for."""
+        notes = self._evaluator.notes
+        for term in estimate.terms if estimate.flag != "<" else ():
+            if isinstance(term.operand, Estimate):
+                self._note_doubts(key, term.operand, is_scaled or bool(term.factor))
+            elif isinstance(term.operand, Field) and not term.negated:
+                column = self._evaluator.table[term.operand.name]
+                notes += [n for n in meanings.doubts(key, column, is_scaled or bool(term.factor)) if n not in notes]
 
     def _best_redshifts(self, found: list[Values], columns: list[list[Column]]) -> list[Values]:
         """Each alternative, but blank where a later one is better.

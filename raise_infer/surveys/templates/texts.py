@@ -52,7 +52,7 @@ def positions(pattern: object, evaluator: Evaluator) -> tuple[Values, Values]:
 
 def _degrees(part: str, evaluator: Evaluator) -> Values:
     column, degrees = evaluator.table[FIELD.findall(part)[0]], Expected(("deg",), assume=True)
-    unit = evaluator.stated_unit(column, degrees)
+    unit = evaluator.stated_unit(column, Expected(("deg", "h")))
     if unit and unit.base and unit_factor(unit.base, "h") == 1:  # hours of right ascension
         return column.values().scaled(15)
     return evaluator.evaluate(part, degrees)
