@@ -42,7 +42,7 @@ def floors() -> list[str]:
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     groups = [project["dependencies"], *project["optional-dependencies"].values()]
-    return [each.replace(">=", "==") for group in groups for each in group if ">=" in each]
+    return [each.split(",<")[0].replace(">=", "==") for group in groups for each in group if ">=" in each]
 
 
 def main(arguments: list[str]) -> int:

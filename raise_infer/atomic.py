@@ -6,22 +6,31 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from raise_infer import locks
 from raise_infer.inputs.errors import InputError
 
 PARTIAL = ".partial-"
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path to write to, which takes the place of ``path`` if the block succeeds."""
+def temporary_beside(path: Path) -> Iterator[Path]:
+    """An unused path in the same folder. Whatever is there at the end of the block is removed."""
     temporary = path.with_name(f"{PARTIAL}{secrets.token_hex(4)}{path.suffix}")
     try:
         yield temporary
-        with temporary.open("rb+") as stream:
-            os.fsync(stream.fileno())
-        temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path to write to, which takes the place of ``path`` if the block succeeds."""
+    with temporary_beside(path) as temporary:
+        yield temporary
+        with temporary.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        locks.confirm(path)
+        temporary.replace(path)
 
 
 def write_text(path: Path, text: str) -> None:

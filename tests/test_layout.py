@@ -10,9 +10,10 @@ from raise_infer.simd import cache
 from tests.helpers import ROOT
 
 LAYERS = [
-    "version", "arrays", "facade", "cautions", "constants", "plurals", "inputs", "atomic", "locks", "notebooks",
-    "progress", "cosmology", "simd", "models", "observations", "priors", "likelihoods", "samplers", "inference",
-    "records", "plots", "fitting", "surveys", "populations", "mocks", "__init__", "cli", "__main__",
+    "version", "arrays", "facade", "cautions", "constants", "plurals", "inputs", "locks", "atomic",
+    "checksums", "notebooks", "progress", "cosmology", "simd", "models", "observations", "priors", "likelihoods",
+    "samplers", "inference", "records", "plots", "fitting", "surveys", "populations", "mocks", "__init__", "cli",
+    "__main__",
 ]  # fmt: skip
 KEPT_APART = {
     "simd": "constants cosmology",

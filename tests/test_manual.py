@@ -10,6 +10,7 @@ import tomllib
 
 import pytest
 
+from raise_infer.inputs import limits
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -76,3 +77,9 @@ def test_a_small_version_of_a_study_runs(study, tmp_path):
     command = [sys.executable, "-m", f"validation.{module}", "--quick", "--out", tmp_path, *options]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0 and done.stdout and list(tmp_path.iterdir()), done.stderr
+
+
+@pytest.mark.parametrize("name", ["MOCK_SOURCES", "LATEX_COLUMNS", "BRACKETS", "BANDS", "IMAGES", "CATALOG_ROWS"])
+def test_each_limit_on_a_count_is_in_the_manual(name):
+    section = (ROOT / "docs/files.md").read_text(encoding="utf-8").split("## Limits")[1].split("\n## ")[0]
+    assert re.search(rf"(?<![\d,]){getattr(limits, name):,}(?![\d,])", section)

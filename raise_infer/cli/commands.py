@@ -13,6 +13,7 @@ import raise_infer as ri
 from raise_infer import atomic
 from raise_infer.cli import examples, printing
 from raise_infer.cli.parser import SOURCE_FLAGS
+from raise_infer.facade import inner
 from raise_infer.inputs.errors import InputError, located, whole_number
 from raise_infer.plurals import counted
 
@@ -43,14 +44,15 @@ def catalog(arguments: Namespace) -> None:
     _save_overview(arguments, arguments.out, table, only_missing=True)
 
 
-def population(arguments: Namespace) -> None:
-    """Fit a population."""
+def population(arguments: Namespace) -> int:
+    """Fit a population. The exit status is 1 if it does not settle."""
     if arguments.template is None:
         raise InputError("a population needs --template, with a [selection]. The catalog command drafts one.")
     result = ri.fit_population(arguments.table, arguments.template, arguments.population, **_table_options(arguments))
     printing.catalog(result.sources, arguments.out)
     _save_population(arguments, arguments.out, result, only_missing=True)
     printing.population(result)
+    return 0 if inner(result).record.is_settled else 1
 
 
 def mock_survey(arguments: Namespace) -> None:
@@ -99,26 +101,24 @@ def plot(arguments: Namespace) -> None:
         printing.result(result)
     else:
         return _plot_survey(arguments, folder)
-    _save(
-        arguments,
-        folder,
-        {f"{prefix}corner": lambda: result.corner(arguments.quantities), f"{prefix}fit": result.plot_fit},
-    )
+    if arguments.quantities:
+        corner = f"{prefix}corner_of_{_file_name('-'.join(arguments.quantities))}"
+        _save(arguments, folder, {corner: lambda: result.corner(arguments.quantities)})
+    figures = {f"{prefix}corner": result.corner, f"{prefix}fit": result.plot_fit}
+    _save(arguments, folder, figures, only_missing=bool(arguments.quantities))
 
 
 def _plot_survey(arguments: Namespace, folder: Path) -> None:
-    from astropy.table import Table
-
     from raise_infer.plots.survey_plots import pp_figure
+    from raise_infer.records import calibration
+    from raise_infer.surveys import results_table
 
     if (folder / "population.h5").is_file():
         _save_population(arguments, folder, ri.PopulationResult.load(folder))
     elif (folder / "results.fits").is_file():
-        _save_overview(
-            arguments, folder, Table.read(folder / "results.fits", mask_invalid=False, unit_parse_strict="silent")
-        )
+        _save_overview(arguments, folder, results_table.read(folder / "results.fits"))
     elif (folder / "calibration.json").is_file():
-        report = json.loads((folder / "calibration.json").read_text(encoding="utf-8"))
+        report = calibration.read(folder / "calibration.json")
         _save(arguments, folder, {"pp": lambda: pp_figure(report)})
     else:
         raise InputError(f"{folder}: holds no finished results. Give the --out folder of a run, or resume that run.")

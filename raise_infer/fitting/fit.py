@@ -5,7 +5,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from raise_infer import atomic
+from raise_infer import checksums
 from raise_infer.facade import inner
 from raise_infer.fitting import resuming
 from raise_infer.fitting.result import Result
@@ -59,8 +59,7 @@ def fit(
     out = Path(out)
     with resuming.claim(out, posterior, sampling, overwrite) as posterior:
         stored, checkpoints = out / "posterior.h5", out / folder.CHECKPOINTS
-        if stored.exists():
-            record = resuming.stored_fit(stored, posterior)
+        if record := resuming.stored_fit(stored, posterior):
             log.info(f"{out} holds this fit already.")
         else:
             if any(checkpoints.glob("*")):
@@ -75,9 +74,8 @@ def fit(
 def _write_reports(record: Record, out: Path) -> None:
     texts = {
         "summary.json": json.dumps(record.summary, indent=2, allow_nan=False) + "\n",
-        "table.tex": report.latex(record.summary),
+        "table.tex": report.latex(record),
         "citations.txt": "\n".join(report.citations(record)) + "\n",
     }
     for name, text in texts.items():
-        if not (out / name).exists():
-            atomic.write_text(out / name, text)
+        checksums.restore(out / name, checksums.text(text))

@@ -144,8 +144,8 @@ class Result(Facade[Record]):
         return Prediction(lobes, inputs.age.shape, bands, ln_luminosity=whole)
 
     def latex(self) -> str:
-        """A LaTeX table of the medians and 68% intervals."""
-        return report.latex(self._inner.summary)
+        """A LaTeX table of the medians and 68% intervals. What lies against its prior's edge is given as a limit."""
+        return report.latex(self._inner)
 
     def citations(self) -> list[str]:
         """The works to cite with this fit."""

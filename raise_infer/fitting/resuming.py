@@ -8,7 +8,7 @@ from pathlib import Path
 
 from raise_infer.inference.effort import Sampling
 from raise_infer.inference.posterior import Assumptions, Posterior, build
-from raise_infer.inputs.errors import located
+from raise_infer.inputs.errors import Damaged, located
 from raise_infer.observations.data import SourceData
 from raise_infer.records import folder, format_1, identity, provenance, signatures, storage
 from raise_infer.records.record import Record
@@ -49,9 +49,16 @@ def claim(out: Path, posterior: Posterior, sampling: Sampling, overwrite: bool) 
         yield original
 
 
-def stored_fit(path: Path, posterior: Posterior) -> Record:
-    """The folder's result, unless a term of the user's has changed since."""
-    record = storage.read(path)
+def stored_fit(path: Path, posterior: Posterior) -> Record | None:
+    """The folder's result, if it has a whole one, unless a term of the user's has changed since."""
+    try:
+        if not path.exists():
+            return None
+        record = storage.read(path)
+    except Damaged:
+        kept = folder.set_aside(path.parent)
+        log.warning(f"{path} is damaged, so the source is fitted again. The old files are in {kept}.")
+        return None
     with located(path.parent):
         if not signatures.reproduces(posterior, record):
             raise folder.differs([identity.TERMS])

@@ -6,10 +6,11 @@ an unbroken run would. This needs no pickles, and works for every sampler.
 """
 
 import json
+import logging
 import struct
-import zipfile
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import BinaryIO
@@ -19,6 +20,8 @@ import numpy as np
 from raise_infer import atomic
 from raise_infer.arrays import Array
 from raise_infer.samplers.base import Run
+
+log = logging.getLogger(__name__)
 
 _HEADER = struct.Struct("<II")  # checksums of a batch's points, and of its values
 
@@ -42,11 +45,13 @@ def resumable(
 
 
 def _read_run(path: Path) -> Run | None:
-    try:
-        with path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
-            return Run(points=file["points"], weights=file["weights"], **json.loads(str(file["figures"])))
-    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+    if not path.exists():
         return None
+    with suppress(Exception), path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:  # of many kinds
+        if not file.zip.testzip():  # NumPy may stop reading a member before the point where its checksum is compared
+            return Run(points=file["points"], weights=file["weights"], **json.loads(str(file["figures"])))
+    log.warning(f"{path} is damaged, so that state is sampled again.")
+    return None
 
 
 def _replay(journal: BinaryIO, points: Array, function: Callable[[Array], Array]) -> Array:

@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -17,6 +18,15 @@ class UnitError(InputError):
 
 class Ambiguous(InputError):
     """Something that can be read in two ways. One such cell casts doubt on its whole table."""
+
+
+class Damaged(InputError):
+    """A stored file that is not as it was written."""
+
+    @property
+    def cause(self) -> str:
+        """The message without its cure."""
+        return re.split(r"\. (?=Run|Give|Remove)", str(self))[0]
 
 
 @contextmanager

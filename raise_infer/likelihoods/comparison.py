@@ -22,6 +22,13 @@ def split_deviate(normal: Array | float, below: Array | float, above: Array | fl
     return width * special.ndtri(0.5 + excess / (2 * width))
 
 
+def ln_normal_between(low: Array, high: Array) -> Array:
+    """ln(Φ(high) − Φ(low)), which stays exact far out in either tail."""
+    smaller, larger = (special.log_ndtr(np.where(low > 0, -a, b)) for a, b in ((high, low), (low, high)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(larger == -np.inf, -np.inf, larger + np.log(-np.expm1(smaller - larger)))
+
+
 class Comparison:
     """Positive model values, passed as logarithms of shape (datum, model), against some data.
 
@@ -70,7 +77,7 @@ class Comparison:
                 result[i] = self._faint(i, ln_model[i])[0]
             else:
                 side = np.sign(np.log(self.values[i].value) - ln_model[i])
-                result[i] = side * np.sqrt(-2 * self._ln_within_limits(i, ln_model[i]))
+                result[i] = side * np.sqrt(2 * np.maximum(self._ln_best(i) - self._ln_within_limits(i, ln_model[i]), 0))
         return result
 
     def mismatch(self, ln_model: Array) -> Mismatch | None:
@@ -85,7 +92,7 @@ class Comparison:
                 model = np.exp(ln_model[i])
                 offset = split_deviate(rng.standard_normal(), *self._faint_widths(i, model))
                 mocks[i] = replace(mocks[i], value=float(model + offset))
-            elif np.log(rng.random()) > self._ln_within_limits(i, ln_model[i]):
+            elif np.log(rng.random()) > self._ln_within_limits(i, ln_model[i]) - self._ln_best(i):
                 return None
         offsets, sigma = self.gaussian.draw(rng), self.gaussian.sigma
         if self._widths is not None:
@@ -112,4 +119,9 @@ class Comparison:
         above = (ln_model - np.log(value.value)) / floor
         if value.high is None:
             return special.log_ndtr(-above if value.kind == "upper" else above)
-        return special.log_ndtr(above) + special.log_ndtr((np.log(value.high) - ln_model) / floor)
+        return ln_normal_between((ln_model - np.log(value.high)) / floor, above)
+
+    def _ln_best(self, i: int) -> Array | float:
+        """The most that a limit can score. Even the middle of a narrow range is often measured outside it."""
+        value = self.values[i]
+        return 0.0 if value.high is None else self._ln_within_limits(i, np.log([value.value * value.high]) / 2)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from raise_infer import atomic
+from raise_infer import checksums
 from raise_infer.arrays import Array
 from raise_infer.fitting.solve import solve
 from raise_infer.inference.effort import Sampling
@@ -30,7 +30,8 @@ from raise_infer.observations.source import Source
 from raise_infer.priors.parameters import derived
 from raise_infer.records import folder, format_1, identity
 from raise_infer.records.calibration import CalibrationReport
-from raise_infer.surveys import scheduling, store
+from raise_infer.surveys import resuming, scheduling, store
+from raise_infer.surveys.opening import open_store
 from raise_infer.surveys.rows import Row, Rows
 from raise_infer.surveys.setup import Setup, describe_failure, output_folder, warm_up
 from raise_infer.surveys.store import Outcome
@@ -154,13 +155,16 @@ def calibrate(
                 _check_truths(saved, study, rows)
         if old:
             format_1.note_on_priors(out, setup.assumptions)
+        resuming.forget_passing_failures(saved)
         done = saved.done()
         items = ((number, rows and _usable_row(rows, setup, number)) for number in range(mocks) if number not in done)
         job = scheduling.Job(study.fit_mock, lambda item, reason: Outcome(item[0], str(item[0]), "failed", reason))
         scheduling.run_all(job, items, mocks, saved, workers=workers, scheduler=scheduler, progress=progress)
-        report = verdict.report(Path(rows.origin).stem if rows else example.source.name, list(saved.outcomes()))
-        if len(done) < mocks or not (place / "calibration.json").exists():
-            atomic.write_text(place / "calibration.json", json.dumps(report, indent=1) + "\n")
+        outcomes = list(saved.outcomes())
+        resuming.note_versions((each.version for each in outcomes), "mock")
+        report = verdict.report(Path(rows.origin).stem if rows else example.source.name, outcomes)
+        save = checksums.write if len(done) < mocks else checksums.restore
+        save(place / "calibration.json", checksums.text(json.dumps(report, indent=1) + "\n"))
     return report
 
 
@@ -172,7 +176,7 @@ def _open_mocks(place: Path, is_outdated: bool) -> AbstractContextManager[store.
         log.warning(
             f"Images are now fitted with their hotspots, so the mocks are made again. The old ones are in {kept}."
         )
-    return store.open_store(place)
+    return open_store(place)
 
 
 def _usable_row(rows: Rows, setup: Setup, number: int) -> Row:

@@ -37,7 +37,6 @@ _SPARE, _COUNTED = (
     50,
     2000,
 )  # effective draws for each source that is picked; and sources whose draws give the number listed
-_MOST_SOURCES = 200_000
 
 
 def simulate_survey(
@@ -84,6 +83,7 @@ def simulate_survey(
     if out is not None:
         atomic.refuse_existing([Path(out) / name for name in _FILES], overwrite)
 
+    listing.refuse_if_impossible(assumptions)
     drawn = priors.transform(rng.random((1, len(priors.free))))
     posterior, truth = listing.posterior(under(drawn, assumptions)), drawn.settings()
     with one_thread():
@@ -94,8 +94,10 @@ def simulate_survey(
             if sources is None:
                 truth["log_rate"] = parse_scalar("log_rate", log_rate, "", -50, 10)
                 sources = _poisson(10 ** truth["log_rate"] * for_unit_rate, rng)
-            truth.setdefault("log_rate", math.log10(whole_number("sources", sources, 1, _MOST_SOURCES) / for_unit_rate))
-        values = sample_listed(posterior, whole_number("sources", sources, 1, _MOST_SOURCES), _SPARE, rng)[0]
+            truth.setdefault(
+                "log_rate", math.log10(whole_number("sources", sources, 1, limits.MOCK_SOURCES) / for_unit_rate)
+            )
+        values = sample_listed(posterior, whole_number("sources", sources, 1, limits.MOCK_SOURCES), _SPARE, rng)[0]
     lobes = posterior.grow(values)
 
     table = Table({"z": listing.measure_redshift(values["redshift"], rng)})
@@ -137,9 +139,9 @@ def _bands(selection: Selection, frequencies: Quantity) -> list[Measurement]:
 
 def _poisson(expected: float, rng: np.random.Generator) -> int:
     count = int(rng.poisson(min(expected, 1e12)))
-    if not 0 < count <= _MOST_SOURCES:
+    if not 0 < count <= limits.MOCK_SOURCES:
         raise InputError(
-            f"that rate lists about {expected:.2g} sources, and a mock holds 1 to {_MOST_SOURCES:,}. Change it."
+            f"that rate lists about {expected:.2g} sources, and a mock holds 1 to {limits.MOCK_SOURCES:,}. Change it."
         )
     return count
 

@@ -1,10 +1,12 @@
 """Model files: from TOML entries to the arguments of `Model`."""
 
 import inspect
+import logging
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from raise_infer import checksums
 from raise_infer.inputs.entries import FitSettings, known_entries, read_toml
 from raise_infer.inputs.errors import InputError, choice, located
 from raise_infer.inputs.notation import Value
@@ -15,11 +17,15 @@ from raise_infer.models.environment import Environment, Halo, King, PowerLaw, Ta
 from raise_infer.models.jet import Jet
 from raise_infer.models.settings import ModelSettings
 
+log = logging.getLogger(__name__)
+
 _GAS: dict[str, Callable[..., Environment]] = {"halo": Halo, "king": King, "power-law": PowerLaw, "table": Tabulated}
 
 
 def read(path: Path) -> dict[str, Any]:
     """The arguments that a model file gives."""
+    if checksums.has_changed(path):
+        log.warning(f"{path} has been edited or damaged since a population's fit wrote it. It is read as it is.")
     return interpret(read_toml(path), path.parent)
 
 

@@ -12,8 +12,8 @@ from raise_infer.inputs.errors import InputError, choice
 from raise_infer.plots import style
 from raise_infer.plurals import counted
 from raise_infer.priors.parameters import QUANTITIES
+from raise_infer.records import report
 from raise_infer.records.record import Record
-from raise_infer.records.report import tex_interval
 from raise_infer.records.summary import percentiles
 
 DEFAULT = ("jet_power", "t_on", "t_off", "magnetic_field")
@@ -82,12 +82,13 @@ def _histogram(ax: Axes, record: Record, name: str, limits: tuple[float, float])
     conditional = name in _REMNANT_ONLY
     counts, edges = np.histogram(_plotted(_samples(record, name), name), 26, limits)
     ax.stairs(counts, edges, color=style.ORANGE if conditional else style.BLUE, linewidth=1.3)
-    row = record.summary["parameters"][f"{name}_if_remnant" if conditional else name]
+    reported = f"{name}_if_remnant" if conditional else name
+    row, is_limit = record.summary["parameters"][reported], reported in report.edges(record.summary)
     interval = np.array(percentiles(row))
-    for x, line in zip(_plotted({name: interval}, name), (":", "--", ":"), strict=True):
+    for x, line in zip(_plotted({name: interval}, name), (":", "--", ":"), strict=True) if not is_limit else ():
         ax.axvline(x, color=style.GREY, linestyle=line, linewidth=0.8)
     unit = "" if row["unit"].startswith("dex") else row["unit"]
-    title = f"${QUANTITIES[name].symbol} = {tex_interval(*interval)}$ {unit}"
+    title = f"${QUANTITIES[name].symbol} {'' if is_limit else '= '}{report.tex_value(record, reported)}$ {unit}"
     if conditional and record.summary["ln_bayes_factor"] is not None:
         title = f"if a remnant (P = {record.summary['remnant_probability']:.3f}):\n{title}"
     ax.set_title(title, fontsize=9, y=1.0)
@@ -129,6 +130,8 @@ def _remarks(record: Record, names: Sequence[str], shown: Sequence[str]) -> str:
         lines.append(f"Probability of a remnant: {record.summary['remnant_probability']:.3f}")
         if set(shown) & set(_REMNANT_ONLY):
             lines.append("Blue: both states. Orange: remnant only.")
+    if {name.removesuffix("_if_remnant") for name in report.edges(record.summary)} & set(shown):
+        lines.append(report.ON_LIMITS)
     if count := len(record.summary["warnings"]):
         lines.append(f"This fit has {counted(count, 'warning')}.")
     return "\n".join(lines)

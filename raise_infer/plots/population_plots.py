@@ -10,7 +10,7 @@ from raise_infer.plots.corner_plot import contours
 from raise_infer.plurals import counted
 from raise_infer.priors.population import PIVOT, Population
 from raise_infer.records.population import PopulationRecord
-from raise_infer.records.report import tex_interval
+from raise_infer.records.report import tex_interval, tex_limit
 from raise_infer.records.summary import percentiles
 
 _CURVES = 500  # samples that a band is drawn from
@@ -39,7 +39,9 @@ def corner_figure(record: PopulationRecord) -> Figure:
                 if x == y:
                     ax.stairs(*np.histogram(samples[x], 26, limits[x]), color=style.BLUE, linewidth=1.3)
                     ax.set(xlim=limits[x], yticks=[])
-                    ax.set_title(f"${tex_interval(*percentiles(rows[x]))}$", fontsize=9, y=1.0)
+                    edge = record.summary.get("prior_edges", {}).get(x)
+                    value = tex_limit(samples[x], edge) if edge else tex_interval(*percentiles(rows[x]))
+                    ax.set_title(f"${value}$", fontsize=9, y=1.0)
                 else:
                     contours(ax, samples[x], samples[y], [limits[x], limits[y]], style.BLUE)
                 ax.set_xticks(style.inner_ticks(limits[x][0], limits[x][1], most=4))

@@ -9,10 +9,10 @@ from raise_infer.plurals import counted
 from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.priors.parameters import Values
 from raise_infer.records import diagnostics
-from raise_infer.records.population import PopulationSummary
+from raise_infer.records.population import PopulationSummary, is_settled
 
 MISMATCH = 0.001  # a p-value, of which there are about a dozen
-_NOISY, _FEWEST_SAMPLES = 0.15, 400  # a Monte Carlo error in σ; and effective samples of the population
+_NOISY = 0.15  # a Monte Carlo error, in σ
 _FEWEST_DRAWS = 5  # of a source. With fewer, its two halves no longer show its noise.
 _BARELY_NARROWED = 0.7
 _WORDS = {
@@ -25,7 +25,7 @@ _WORDS = {
 
 def warnings(summary: PopulationSummary, samples: Values, priors: Hyperpriors, failed: Mapping[int, str]) -> list[str]:
     """Every warning that the figures call for."""
-    found = [*_mismatches(summary), *_noise(summary), *_parameters(summary, samples, priors)]
+    found = [*_mismatches(summary), *_noise(summary), *_parameters(summary, prior_edges(samples, priors), priors)]
     if failed:
         first = min(failed)
         found.append(
@@ -33,6 +33,14 @@ def warnings(summary: PopulationSummary, samples: Values, priors: Hyperpriors, f
             f"Row {first + 1}: {failed[first]}"
         )
     return found
+
+
+def prior_edges(samples: Values, priors: Hyperpriors) -> dict[str, str]:
+    """The end of its prior that each parameter lies against, for those that do."""
+    count = len(next(iter(samples.values())))
+    draws = Draws(samples, np.empty((0, count)), np.full(count, 1 / count))
+    edges = {n: diagnostics.pressed_edge(draws, n, float(np.median(samples[n])), p) for n, p in priors.free.items()}
+    return {name: edge for name, edge in edges.items() if edge}
 
 
 def _mismatches(summary: PopulationSummary) -> Iterator[str]:
@@ -56,10 +64,11 @@ def _mismatches(summary: PopulationSummary) -> Iterator[str]:
 def _noise(summary: PopulationSummary) -> Iterator[str]:
     figures = summary["diagnostics"]
     name, error = max(figures["monte_carlo_errors"].items(), key=lambda item: item[1])
-    if not figures["converged"] or figures["effective_samples"] < _FEWEST_SAMPLES:
+    if not is_settled(figures):
         yield (
             f"The answer had not settled after {figures['rounds']} rounds, with {figures['effective_samples']:.0f} "
-            "effective samples. Do not use it. Fix or narrow some parameters, or try another sampler."
+            "effective samples. Do not use it: no prior.toml is written. Fix or narrow some parameters, or try "
+            "another sampler."
         )
     if error > _NOISY:
         yield f"The Monte Carlo error of {name} is still {error:.2f}σ. Run it again with another seed, and compare."
@@ -67,13 +76,11 @@ def _noise(summary: PopulationSummary) -> Iterator[str]:
         yield "One source rests on so few draws that the Monte Carlo errors may be too low. Compare with another seed."
 
 
-def _parameters(summary: PopulationSummary, samples: Values, priors: Hyperpriors) -> Iterator[str]:
-    count = len(next(iter(samples.values())))
-    draws = Draws(samples, np.empty((0, count)), np.full(count, 1 / count))
+def _parameters(summary: PopulationSummary, edges: Mapping[str, str], priors: Hyperpriors) -> Iterator[str]:
     before = priors.transform(np.random.default_rng(0).random((4000, len(priors.free)))).values
     for name, prior in priors.free.items():
         row = summary["parameters"][name]
-        if edge := diagnostics.pressed_edge(draws, name, row["median"], prior):
+        if edge := edges.get(name):
             yield f"{name} lies against the {edge} edge of its prior ({prior}), so it is only a limit."
         elif row["p84"] - row["p16"] > _BARELY_NARROWED * np.ptp(np.quantile(before[name], [0.16, 0.84])):
             interval = f"{row['p16']:.3g} to {row['p84']:.3g}"

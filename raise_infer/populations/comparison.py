@@ -16,7 +16,7 @@ from raise_infer.likelihoods.settings import Floors
 from raise_infer.models.lobes import Lobes
 from raise_infer.observations.measurements import Measurement
 from raise_infer.populations.listing import ANY_SIZE, Listing, scatter
-from raise_infer.populations.sample import Observed, fractional_error
+from raise_infer.populations.membership import Observed, fractional_error
 from raise_infer.priors.parameters import Values
 from raise_infer.records.population import Check
 

@@ -20,7 +20,9 @@ from raise_infer.populations.packets import Packet, listed_packet, source_packet
 from raise_infer.populations.sample import FEWEST, Sample
 from raise_infer.priors.population import Population
 from raise_infer.records.folder import CHECKPOINTS
-from raise_infer.surveys import resuming, scheduling, store
+from raise_infer.records.population import SourcePriors
+from raise_infer.surveys import resuming, scheduling
+from raise_infer.surveys.opening import open_store
 from raise_infer.surveys.pools import WorkersLost
 from raise_infer.surveys.rows import Row
 from raise_infer.surveys.setup import Setup, describe_failure
@@ -57,6 +59,17 @@ class Reference:
         weights = np.log(shares) - np.vstack([found.ln_listed, found.ln_sources.T])
         weights = np.maximum(weights - weights.max(axis=1, keepdims=True), -_SCARCEST).round(3)
         return cls(members, weights[0], dict(zip(pool.rows.tolist(), weights[1:], strict=True)))
+
+    @classmethod
+    def stored(cls, lifetime: str, priors: SourcePriors) -> "Reference":
+        """That of the sources' last fits, from a finished run."""
+        weights = dict(zip(priors.rows.tolist(), priors.ln_weights, strict=True))
+        return cls(Population(lifetime, priors.members), source_weights=weights)
+
+    def to_store(self) -> SourcePriors:
+        """What `stored` takes."""
+        weights = self.source_weights
+        return SourcePriors(self.members.values, np.array(list(weights)), np.array(list(weights.values())))
 
     def for_listed(self) -> Population:
         """For the selection."""
@@ -115,7 +128,11 @@ class Survey:
                     yield _Item(number, self.setup.seeded(stage, number - length).seed, reference.for_listed(), None)
 
         folder.mkdir(parents=True, exist_ok=True)
-        with store.open_store(folder) as saved:
+        with open_store(folder) as saved:
+            resuming.forget_passing_failures(saved)
+            planned_otherwise = {number for number, key in saved.keys().items() if key not in ("", str(tuple(effort)))}
+            if outdated := planned_otherwise | saved.done().difference(numbers):  # since an earlier round has changed
+                saved.rearrange({}, outdated)
             job = scheduling.Job(partial(_draw, assumptions, sample.listing, proposals, effort), _fail)
             self.run(stage.capitalize(), job, items(saved.done()), len(numbers), saved)
             self.failed.update({each.row: each.message for each in saved.outcomes() if each.status != "ok"})
@@ -136,13 +153,15 @@ class _Item(NamedTuple):
 def _draw(
     assumptions: Assumptions, cuts: Listing, proposals: Mapping[str, Proposal], effort: Effort, item: _Item
 ) -> Outcome:
-    assumptions = under(item.population, assumptions)
+    assumptions, key = under(item.population, assumptions), str(tuple(effort))
     with one_thread():
         if item.row is None:
             packet = listed_packet(cuts.posterior(assumptions), proposals, item.seed, effort.packet_chunks)
-            return packet.as_outcome(item.number)
+            return packet.as_outcome(item.number, key)
         try:
-            return source_packet(build(item.row.source(), assumptions), item.seed, effort.each).as_outcome(item.number)
+            return source_packet(build(item.row.source(), assumptions), item.seed, effort.each).as_outcome(
+                item.number, key
+            )
         except Exception as error:
             return Outcome(item.number, "", "failed", describe_failure(error))
 

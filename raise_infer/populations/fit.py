@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from raise_infer import atomic
+from raise_infer import checksums
 from raise_infer.arrays import Array
 from raise_infer.facade import wrap
 from raise_infer.fitting.solve import one_thread
 from raise_infer.inference.effort import Sampling
 from raise_infer.inference.problem import assumptions_of
-from raise_infer.inputs.errors import InputError, whole_number
+from raise_infer.inputs.errors import Damaged, InputError, located, whole_number
 from raise_infer.inputs.kinds import Entries, TableLike, TemplateLike
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
@@ -33,8 +33,9 @@ from raise_infer.priors.population import Population
 from raise_infer.records import folder
 from raise_infer.records import population as stored
 from raise_infer.records.identity import Digests, digest, term_digests
-from raise_infer.surveys import resuming, scheduling, store
+from raise_infer.surveys import resuming, scheduling
 from raise_infer.surveys.catalog import fail_row, fit_row
+from raise_infer.surveys.opening import open_store
 from raise_infer.surveys.rows import Row, Rows
 from raise_infer.surveys.setup import Setup, output_folder, warm_up
 from raise_infer.surveys.store import Outcome, Store
@@ -90,15 +91,22 @@ def fit_population(
     sample, priors = prepare(rows, length, setup, population)
     with output_folder(out, "population", _digests(sample, priors, setup, length), overwrite) as place, one_thread():
         survey = Survey(sample, setup, place, workers, scheduler, progress)
-        with store.open_store(place, not store_samples) as saved:
+        record = _finished(place)
+        with open_store(place, not store_samples) as saved:
             tabulate = partial(
                 results_table.results_table, saved, rows, length, setup.assumptions.model.settings["defaults"]
             )
-            if (place / stored.FILE).exists():
+            resuming.forget_passing_failures(saved)
+            if record and len(saved.done()) == length:
                 log.info("This folder holds the whole run already.")
-                record, results = stored.read(place / stored.FILE), tabulate()
+                results = tabulate()
+            elif record:
+                _fit_sources(survey, _reference_of(record, survey, priors), length, saved, store_samples)
+                results = tabulate()
             else:
                 log.info(f"{len(sample.members):,} of {length:,} rows meet the selection.")
+                if sample.unusable:
+                    log.info(sample.on_unusable)
                 learned = learn(survey, priors)
                 reference = derived.marginalised(learned.estimate, learned.pool, survey.rng("members"))
                 _fit_sources(survey, reference, length, saved, store_samples)
@@ -128,6 +136,8 @@ def prepare(
         raise InputError("every parameter of the population is fixed, so there is nothing to learn. Give one a range.")
     middle = priors.transform(np.full((1, len(priors.free)), 0.5))
     sample.listing.posterior(under(middle, assumptions))
+    with located(rows.origin):
+        sample.listing.refuse_if_impossible(assumptions)
     warm_up(usable)
     return sample, priors
 
@@ -146,8 +156,29 @@ def _digests(sample: Sample, priors: Hyperpriors, setup: Setup, length: int) -> 
     )
 
 
+def _finished(place: Path) -> stored.PopulationRecord | None:
+    """The folder's population, if it has a whole one."""
+    path = place / stored.FILE
+    try:
+        return stored.read(path) if path.exists() else None
+    except Damaged as damage:
+        kept = folder.set_aside(place, [path, place / "population.json", place / "prior.toml"])
+        log.warning(f"{damage.cause}. It is damaged, so the population is learned again. The old files are in {kept}.")
+        return None
+
+
+def _reference_of(record: stored.PopulationRecord, survey: Survey, priors: Hyperpriors) -> Reference:
+    """That of a finished run, some of whose sources are lost. If it was not stored, it is learned again."""
+    if record.source_priors:
+        return Reference.stored(priors.lifetime, record.source_priors)
+    learned = learn(survey, priors)
+    return derived.marginalised(learned.estimate, learned.pool, survey.rng("members"))
+
+
 def _fit_sources(survey: Survey, reference: Reference, length: int, saved: Store, store_samples: bool) -> None:
     sample, done = survey.sample, saved.done()
+    if len(done) < length:
+        saved.written = ""
 
     def items() -> Iterator[_Item]:
         for number in (number for number in range(length) if number not in done):
@@ -181,15 +212,14 @@ def _log_powers(results: "Table") -> Array:
 
 
 def _write_texts(record: stored.PopulationRecord, place: Path) -> None:
-    """One that is there already may have been edited, and stays."""
+    """An answer that has not settled is no prior for other sources."""
     import tomli_w
 
     summary = record.summary
     heading = _PRIOR_HEADING.format(sources=summary["sources"], count=len(summary["warnings"]))
     texts = {
         "population.json": json.dumps(summary, indent=2) + "\n",
-        "prior.toml": heading + tomli_w.dumps(record.model_entries()),
+        **({"prior.toml": heading + tomli_w.dumps(record.model_entries())} if record.is_settled else {}),
     }
     for name, text in texts.items():
-        if not (place / name).exists():
-            atomic.write_text(place / name, text)
+        checksums.restore(place / name, checksums.text(text))

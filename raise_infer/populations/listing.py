@@ -14,13 +14,14 @@ from raise_infer.inference.posterior import Assumptions, Posterior, build
 from raise_infer.inputs.entries import FitSettings
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.notation import Value
+from raise_infer.likelihoods.comparison import ln_normal_between
 from raise_infer.likelihoods.numbers import Measured, Size, Spectrum, SurfaceBrightness
 from raise_infer.likelihoods.settings import Floors
 from raise_infer.likelihoods.term import Term
 from raise_infer.models.lobes import Lobes
 from raise_infer.observations.data import REDSHIFTS, SourceData
 from raise_infer.observations.measurements import Measurement
-from raise_infer.populations.selection import Selection, ends
+from raise_infer.populations.selection import Selection, describe, ends
 from raise_infer.priors.parameters import Values
 from raise_infer.priors.population import Population
 from raise_infer.samplers import base, importance
@@ -33,6 +34,8 @@ _TERMS: dict[str, type[Measured]] = {"flux": Spectrum, "size": Size, "surface_br
 _COMPONENTS, _REFINEMENTS = 8, 2  # of each state's proposal, and the times that it is fitted again to fresh draws
 _LEAST_SHARE = 0.1  # of the draws, for either state
 _REACH = 5  # σ beyond a cut in redshift, from which a source can still scatter into it
+_SEARCHED, _SEARCHES, _FARTHEST = 2000, 12, 4.5  # in the search for any listed source: draws, steps, and σ of a prior
+_LN_UNLIKELY = -10  # a chance of being listed that no real selection leaves to its best source
 
 
 def under(population: Population, assumptions: Assumptions) -> Assumptions:
@@ -67,6 +70,16 @@ class Listing:
         ]
         return replace(posterior, terms=(*posterior.terms, *cuts, _RedshiftCut(low, high, self.redshift_error)))
 
+    def refuse_if_impossible(self, assumptions: Assumptions) -> None:
+        """Stop if no source within the priors' ranges comes near to meeting the cuts."""
+        posterior = self.posterior(assumptions)
+        if not any(_can_be_listed(posterior, state) for state in posterior.priors.weights):
+            cuts = ", ".join(f"{cut.label} {describe(cut)}" for cut in self.selection.cuts)
+            raise InputError(
+                f"[selection]: no model source has lobes and can meet it ({cuts}, at these redshifts). Check the "
+                "values and their units, or widen the model's priors."
+            )
+
     def measure(self, like: Measurement, scatter: float, lobes: Lobes, rng: np.random.Generator) -> Array:
         """A value for each listed source. If there is a cut on it, it has that cut's scatter, and meets the cut."""
         ln_model, bounds = _TERMS[like.observable]([like], scatter).ln_model(lobes)[0], (-np.inf, np.inf)
@@ -93,11 +106,24 @@ class _RedshiftCut(Term):
     def log_likelihood(self, lobes: Lobes) -> Array:
         if not self._error:
             return np.zeros(len(lobes))  # the prior's range is the cut
-        above, below = lobes.inputs.redshift / self._low - 1, 1 - lobes.inputs.redshift / self._high
-        return special.log_ndtr(above / self._error) + special.log_ndtr(below / self._error)
+        return ln_normal_between(*((lobes.inputs.redshift / end - 1) / self._error for end in (self._high, self._low)))
 
     def residuals(self, lobes: Lobes) -> Array:
         return np.empty((0, len(lobes)))
+
+
+def _can_be_listed(posterior: Posterior, state: str) -> bool:
+    """Search ever nearer to the best sources so far (the cross-entropy method), until one would often be listed."""
+    prior, rng = posterior.priors.given(state), np.random.default_rng(0)
+    points = rng.standard_normal((_SEARCHED, len(prior.free)))
+    for _ in range(_SEARCHES):
+        ln_listed = posterior.log_likelihood(posterior.grow(prior.transform(base.to_cube(points))))
+        if ln_listed.max() > _LN_UNLIKELY:
+            return True
+        best = points[np.argsort(-ln_listed)[: _SEARCHED // 20]]
+        points = rng.choice(best, _SEARCHED) + best.std(axis=0) * rng.standard_normal(points.shape)
+        points = points.clip(-_FARTHEST, _FARTHEST)
+    return False
 
 
 def _errors(low: Array | float, high: Array | float, sigma: float, count: int, rng: np.random.Generator) -> Array:

@@ -1,13 +1,13 @@
 """The result of a population's fit, as users see it."""
 
 import copy
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from raise_infer import notebooks
 from raise_infer.arrays import Array
 from raise_infer.facade import Facade, wrap
-from raise_infer.inputs.errors import InputError, located
 from raise_infer.models import model_file
 from raise_infer.models.model import Model
 from raise_infer.plurals import counted
@@ -17,6 +17,8 @@ from raise_infer.records.population import PopulationRecord, PopulationSummary
 if TYPE_CHECKING:
     from astropy.table import Table
     from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
 
 
 class Fitted(NamedTuple):
@@ -32,15 +34,10 @@ class PopulationResult(Facade[Fitted]):
     @classmethod
     def load(cls, folder: str | Path) -> "PopulationResult":
         """Read the folder that a fit wrote."""
-        from astropy.table import Table
+        from raise_infer.surveys import results_table
 
-        record, path = stored.read(Path(folder) / stored.FILE), Path(folder) / "results.fits"
-        with located(path):
-            try:
-                table = Table.read(path, mask_invalid=False, unit_parse_strict="silent", character_as_bytes=False)
-            except (OSError, ValueError, TypeError):
-                raise InputError("is missing or damaged. Remove it, and run the fit again to write it anew.") from None
-        return wrap(cls, Fitted(record, table))
+        record = stored.read(Path(folder) / stored.FILE)
+        return wrap(cls, Fitted(record, results_table.read(Path(folder) / "results.fits")))
 
     def __str__(self) -> str:
         return stored.terminal(self._inner.record.summary)
@@ -78,6 +75,8 @@ class PopulationResult(Facade[Fitted]):
 
     def model(self) -> Model:
         """The model of prior.toml, for fits to other sources of the same kind."""
+        if not self._inner.record.is_settled:
+            log.warning("This population had not settled, so do not use it as a prior.")
         return Model(**model_file.interpret(self._inner.record.model_entries(), Path()))
 
     def corner(self) -> "Figure":

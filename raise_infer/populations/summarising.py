@@ -33,6 +33,7 @@ def summarise(
     observed, predicted = comparison.observables(members, sample.listing, posterior, listed, rng)
     redshift, power_range = float(np.median(observed["redshift"])), np.quantile(log_powers, [0.025, 0.975]).tolist()
 
+    in_the_cuts = len(sample.members) + sample.unusable  # with those that could not be read, or could not be fitted
     picked = found.pick(_SAMPLES, rng)
     population = found.population.select(picked)
     parameters = dict(population.values)
@@ -41,7 +42,7 @@ def summarise(
         "remnant_share": found.remnant_share[picked],
     }
     if selection.area:
-        rate = rng.gamma(len(members), size=_SAMPLES) / (selection.area * selection.completeness)
+        rate = rng.gamma(in_the_cuts, size=_SAMPLES) / (selection.area * selection.completeness)
         rate /= np.exp(found.ln_listed[picked])
         parameters["log_rate"] = np.log10(rate)
         density = derived.kinetic_luminosity_density(population, posterior.priors.widest, redshift, power_range)
@@ -51,6 +52,7 @@ def summarise(
         format_version=FORMAT_VERSION,
         version=__version__,
         sources=len(members),
+        unusable_sources=round(in_the_cuts - len(members), 1),
         lifetime=priors.lifetime,
         parameters=_intervals(parameters),
         derived=_intervals(following),
@@ -61,13 +63,14 @@ def summarise(
         ln_evidence_error=found.ln_evidence_error,
         diagnostics=_diagnostics(learned, priors, reference, comparison.checks(observed, predicted)),
         priors=priors.describe(),
+        prior_edges=checks.prior_edges(parameters, priors),
         selection=selection.settings(),
         model=dict(provenance.model_entries(survey.setup.assumptions.model)),
         seed=survey.setup.sampling.seed,
         warnings=list(sample.warnings),
     )
     summary["warnings"] += checks.warnings(summary, parameters, priors, survey.failed)
-    return PopulationRecord(summary, parameters | following, observed, predicted)
+    return PopulationRecord(summary, parameters | following, observed, predicted, reference.to_store())
 
 
 def _intervals(samples: Values) -> dict[str, Interval]:

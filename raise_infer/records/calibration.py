@@ -1,6 +1,11 @@
 """The contents of calibration.json."""
 
+import json
+from pathlib import Path
 from typing import TypedDict
+
+from raise_infer import checksums
+from raise_infer.inputs.errors import Damaged, located
 
 
 class RankTest(TypedDict):
@@ -33,3 +38,14 @@ class CalibrationReport(TypedDict):
     poor_fit_rate: float
     remnant_rates: list[RemnantRate]
     quantities: dict[str, RankTest]
+
+
+def read(path: Path) -> CalibrationReport:
+    """Read calibration.json."""
+    with located(path):
+        checksums.verify(path)
+        try:
+            content = json.loads(path.read_text(encoding="utf-8"))
+            return CalibrationReport(**{key: content[key] for key in CalibrationReport.__annotations__})  # type: ignore[typeddict-item]
+        except (ValueError, KeyError, TypeError):
+            raise Damaged("is damaged. Remove it, and run the same command again to write it anew.") from None

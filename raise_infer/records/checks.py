@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from raise_infer.cautions import Caution, Code
 from raise_infer.inference.draws import Draws
+from raise_infer.inputs.notation import Value
+from raise_infer.likelihoods.compact import Core
 from raise_infer.observations.measurements import Measurement
 from raise_infer.priors.parameters import QUANTITIES
 from raise_infer.records import diagnostics
@@ -26,7 +29,7 @@ _HEADLINES = {
 _LOOSE: dict[str, Code] = {"jet_power": "loose_power", "age": "loose_age", "magnetic_field": "loose_field"}
 
 
-def cautions(summary: Summary, draws: Draws, measurements: Sequence[Measurement]) -> list[Caution]:
+def cautions(summary: Summary, draws: Draws, measurements: Sequence[Measurement], core: Core) -> list[Caution]:
     """Every warning that the summary's figures call for."""
     return [
         *_poor_fit(summary),
@@ -34,9 +37,10 @@ def cautions(summary: Summary, draws: Draws, measurements: Sequence[Measurement]
         *_unconstrained(summary),
         *_against_edges(summary),
         *_two_modes(draws),
-        *_out_of_reach(summary),
+        *_inside_host(summary, draws, measurements),
+        *_jet_phase(summary),
         *_excess_energy(summary, draws),
-        *_flat_spectrum(measurements),
+        *_flat_spectrum(summary, measurements, core),
     ]
 
 
@@ -76,8 +80,11 @@ def _unconstrained(summary: Summary) -> Iterator[Caution]:
 
 
 def _against_edges(summary: Summary) -> Iterator[Caution]:
-    for words, parameter in _HEADLINES.values():
-        if edge := summary["prior_edges"].get(parameter):
+    headlines = {parameter: words for words, parameter in _HEADLINES.values()}
+    for name, edge in summary["prior_edges"].items():
+        parameter = name.removesuffix("_if_remnant")
+        if name == parameter or summary["remnant_probability"] > 0.5:
+            words = headlines.get(parameter, parameter.removeprefix("log_").replace("_", " "))
             yield Caution(
                 "prior_edge",
                 f"The {words} lies against the {edge} edge of the prior on {parameter}, so it is only a limit.",
@@ -95,14 +102,25 @@ def _two_modes(draws: Draws) -> Iterator[Caution]:
             )
 
 
-def _out_of_reach(summary: Summary) -> Iterator[Caution]:
-    length, formed = (summary["parameters"][name]["median"] for name in ("length", "lobe_fraction"))
-    if length < _HOST_RADIUS:
-        yield Caution(
-            "inside_host",
-            f"Each lobe is about {length:.2g} kpc long, so it is inside its host galaxy, whose gas the model lacks.",
+def _inside_host(summary: Summary, draws: Draws, measurements: Sequence[Measurement]) -> Iterator[Caution]:
+    if (length := summary["parameters"]["length"]["median"]) >= _HOST_RADIUS:
+        return
+    sizes = [m.value.kind for m in measurements if m.observable == "size"]
+    is_imaged = "images" in summary and summary["images"].get("extent") not in ("unresolved", "cut off")
+    if {"value", "range"} & set(sizes) or (is_imaged and not sizes):
+        text = f"Each lobe is about {length:.2g} kpc long, so it is inside its host galaxy, whose gas the model lacks."
+    else:
+        chance = draws.weights @ (draws.values["length"] < _HOST_RADIUS)
+        known = "only a limit" if sizes or "images" in summary else "not given"
+        text = (
+            f"The size is {known}, so the source may be inside its host galaxy, whose gas the model lacks. "
+            f"The chance of that, which rests on the priors, is {chance:.0%}."
         )
-    if formed < _JET_PHASE:
+    yield Caution("inside_host", text)
+
+
+def _jet_phase(summary: Summary) -> Iterator[Caution]:
+    if (formed := summary["parameters"]["lobe_fraction"]["median"]) < _JET_PHASE:
         yield Caution(
             "jet_phase",
             f"The source may still be in its jet phase (lobe fraction {formed:.2f}), where the model is only rough.",
@@ -120,7 +138,21 @@ def _excess_energy(summary: Summary, draws: Draws) -> Iterator[Caution]:
         )
 
 
-def _flat_spectrum(measurements: Sequence[Measurement]) -> Iterator[Caution]:
+def _without_core(summary: Summary, measurements: Sequence[Measurement], core: Core) -> Iterator[Measurement]:
+    """Flux densities less the core's. An index or a luminosity is left out if the model, with its core, meets it."""
+    sigmas = {each["datum"]: abs(each["sigma"]) for each in summary["residuals"]}
+    missed = {m.observable for m in measurements if sigmas.get(m.label, 0) > 1}
+    for m in measurements:
+        if m.observable == "flux" and m.detected and core.frequencies:
+            rest = m.value.value - float(core.flux(m.frequencies[0]))
+            error = math.hypot(m.value.error or 0, core.error(m.frequencies[0]))
+            yield replace(m, value=Value("value", rest, error))
+        elif m.observable not in ("spectral_index", "luminosity") or m.observable in missed or not any(core.fluxes):
+            yield m
+
+
+def _flat_spectrum(summary: Summary, measurements: Sequence[Measurement], core: Core) -> Iterator[Caution]:
+    measurements = list(_without_core(summary, measurements, core))
     indices = [
         (m.value.value, m.value.error or 0) for m in measurements if m.observable == "spectral_index" and m.detected
     ]
@@ -136,8 +168,11 @@ def _flat_spectrum(measurements: Sequence[Measurement]) -> Iterator[Caution]:
             )
     if flat := [index for index, error in indices if index + max(error, 0.05) < _FLATTEST]:
         kind = "inverted" if min(flat) < 0 else "flat"
+        cure = (
+            "The core does not explain that." if any(core.fluxes) else "If a core is the cause, list it under [core]."
+        )
         yield Caution(
             "flat_spectrum",
-            f"The spectrum is {kind} (α = {min(flat):.2f}, where steep is positive). The model has no core and no "
-            "absorption, so it does not apply.",
+            f"The spectrum is {kind} (α = {min(flat):.2f}, where steep is positive). No model lobe has such a "
+            f"spectrum, and absorption is not modelled, so the model does not apply. {cure}",
         )

@@ -1,24 +1,36 @@
 """An output folder, which belongs to one run and to one process at a time."""
 
 import json
+import logging
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from raise_infer import atomic, locks
+from raise_infer import atomic, checksums, locks
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.records import identity
 from raise_infer.records.record import FORMAT_VERSION, check_version
 from raise_infer.version import __version__
+
+log = logging.getLogger(__name__)
 
 MANIFEST = "run.json"
 CHECKPOINTS = "checkpoints"
 PLOTS = "source_plots"
 _REPLACED = ".replaced"  # where overwritten results wait until the new run has succeeded
 ARCHIVE = "format_1"
+DAMAGED = "damaged"
 _CURE = "Choose another folder, or pass --overwrite to replace them."
-_FIGURES = ("corner", "fit", "overview", "pp", f"{PLOTS}/*_corner", f"{PLOTS}/*_fit")
+_FIGURES = (
+    "corner",
+    "fit",
+    "overview",
+    "pp",
+    "corner_of_*",
+    *(f"{PLOTS}/*_{n}" for n in ("corner", "fit", "corner_of_*")),
+)
 _OUTPUTS = (
     "posterior.h5", "summary.json", "table.tex", "citations.txt", "results.fits", "results.csv", "calibration.json",
     "rows.sqlite", "rows.sqlite-journal", *(f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")),
@@ -28,7 +40,7 @@ _POPULATION_FILES = (
     "population.json", "population.h5", "prior.toml",
     *(f"{name}.{kind}" for name in ("functions", "survey") for kind in ("png", "pdf")),
 )  # fmt: skip
-_ROUNDS = f"{CHECKPOINTS}/*/rows.sqlite*"
+_ROUNDS = f"{CHECKPOINTS}/**/rows.sqlite*"
 
 
 @contextmanager
@@ -77,6 +89,17 @@ def clear(folder: Path) -> None:
         path.unlink()
 
 
+def set_aside(folder: Path, paths: Iterable[Path] | None = None) -> Path:
+    """Move damaged files, or else all of a run's results, to a folder within."""
+    _move(_outputs(folder) if paths is None else [path for path in paths if path.exists()], folder, folder / DAMAGED)
+    return folder / DAMAGED
+
+
+def started_by(folder: Path) -> str:
+    """The version that started a folder's run, or nothing if that is unknown."""
+    return str(_content(folder / MANIFEST).get("version", ""))
+
+
 def differs(parts: Iterable[str], detail: str = "") -> InputError:
     """The refusal to mix two runs."""
     return InputError(f"holds the results of another run, which differs in its {' and '.join(parts)}. {detail}{_CURE}")
@@ -87,7 +110,7 @@ def drop_checkpoints(folder: Path) -> None:
     paths = [path for path in _outputs(folder) if folder / CHECKPOINTS in path.parents]
     for path in paths:
         path.unlink()
-    for place in (*{path.parent for path in paths}, folder / CHECKPOINTS):
+    for place in sorted({folder / CHECKPOINTS, *(path.parent for path in paths)}, reverse=True):
         with suppress(OSError):
             place.rmdir()
 
@@ -122,11 +145,14 @@ def _prepare(folder: Path, inputs: dict[str, object], overwrite: bool) -> None:
         check_version(version)
     if overwrite and present:
         shutil.rmtree(folder / _REPLACED, ignore_errors=True)
-        _move(present + manifest, folder, folder / _REPLACED)
+        _move([*present, *manifest, *folder.glob(checksums.FILE)], folder, folder / _REPLACED)
     elif stored is None and present + manifest and not overwrite:
-        raise InputError(f"already holds results ({(present + manifest)[0].name}) of an unknown run. {_CURE}")
+        found, why = (present + manifest)[0].name, f", as its {MANIFEST} is damaged or foreign" * bool(manifest)
+        raise InputError(f"already holds results ({found}) of an unknown run{why}. {_CURE}")
     elif stored is not None and present and (changed := identity.changed_parts(stored, inputs)):
         raise differs(["command"] if "command" in changed else changed)
+    elif present and (starter := started_by(folder)) != __version__:
+        log.warning(f"The run in {folder} was started by raise-infer {starter}, and this is {__version__}.")
     for leftover in folder.glob(f"{atomic.PARTIAL}*"):
         leftover.unlink()
     if overwrite or not present:
@@ -136,8 +162,13 @@ def _prepare(folder: Path, inputs: dict[str, object], overwrite: bool) -> None:
 
 def _manifest(path: Path) -> tuple[object, dict[str, object] | None]:
     """Its format version, and its inputs."""
+    manifest = _content(path)
+    is_whole = "format_version" in manifest and isinstance(manifest.get("inputs"), dict)
+    return (manifest["format_version"], manifest["inputs"]) if is_whole else (None, None)
+
+
+def _content(path: Path) -> dict[str, Any]:
     try:
-        manifest = json.loads(path.read_text(encoding="utf-8"))
-        return manifest["format_version"], dict(manifest["inputs"])
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
-        return None, None
+        return dict(json.loads(path.read_text(encoding="utf-8")))
+    except (FileNotFoundError, NotADirectoryError, ValueError, TypeError):
+        return {}

@@ -1,7 +1,10 @@
-"""HDF5 files that are also netCDF-4. They pass through memory, so that they need no locks on the disk."""
+"""HDF5 files that are also netCDF-4. They pass through memory, so that they need no locks on the disk.
 
+A checksum follows the last byte that HDF5 knows of. Other readers ignore it, and drop it if they edit the file.
+"""
+
+import hashlib
 import io
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,10 +14,13 @@ import numpy as np
 
 from raise_infer import atomic
 from raise_infer.arrays import Array
-from raise_infer.inputs.errors import InputError, located
+from raise_infer.inputs.errors import Damaged, InputError, located
 from raise_infer.inputs.text import check_file
 from raise_infer.priors.parameters import QUANTITIES
 from raise_infer.records.record import check_version
+
+_SEAL, _DIGEST = b"\nraise-infer sha256 ", 64
+_CURE = "Run the command that made it again."
 
 
 @contextmanager
@@ -26,23 +32,37 @@ def writing(path: Path) -> Iterator[Any]:
     with h5py.File(content, "w", track_order=True) as file:
         yield file
     with atomic.replacing(path) as temporary:
-        temporary.write_bytes(content.getbuffer())
+        temporary.write_bytes(content.getvalue() + _SEAL + _digest(content.getvalue()))
 
 
 @contextmanager
-def reading(path: Path, complaint: str) -> Iterator[Any]:
-    """A stored result. The ``complaint`` is made if it is something else, or lacks what the block asks of it."""
+def reading(path: Path, complaint: str) -> Iterator[tuple[Any, bool]]:
+    """A stored result, and whether it has a checksum. The ``complaint`` is for one that lacks what the block asks."""
     import h5py
 
     with located(path):
         check_file(path)
-        content = io.BytesIO(path.read_bytes())
+        content = path.read_bytes()
+        is_sealed = content[:-_DIGEST].endswith(_SEAL)
+        if is_sealed and _digest(content[: -_DIGEST - len(_SEAL)]) != content[-_DIGEST:]:
+            raise Damaged(f"is damaged: it does not match its checksum. {_CURE}")
         try:
-            with h5py.File(content) as file:
+            with h5py.File(io.BytesIO(content)) as file:
                 check_version(file.attrs["format_version"])
-                yield file
-        except (OSError, KeyError, json.JSONDecodeError):
-            raise InputError(complaint) from None
+                yield file, is_sealed
+        except InputError:
+            raise
+        except Exception:  # h5py raises many kinds
+            raise Damaged(f"{complaint} If this is that file, it is damaged. {_CURE}") from None
+
+
+def mismatch(quantity: str) -> Damaged:
+    """For a file with no checksum, whose parts do not agree."""
+    return Damaged(f"is damaged: its samples of {quantity} do not match its summary. {_CURE}")
+
+
+def _digest(content: bytes) -> bytes:
+    return hashlib.sha256(content).hexdigest().encode()
 
 
 def write_group(file: Any, name: str, arrays: dict[str, Array], dimensions: tuple[str, ...]) -> None:

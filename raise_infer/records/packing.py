@@ -18,7 +18,7 @@ from raise_infer.records.record import Record, StoredInputs
 from raise_infer.records.summary import Summary
 
 _STEPS = 65_534  # between the codes 1 and 65,535. Code 0 is for a value of exactly 0.
-_FOLLOWING: dict[str, Callable[[Values], Array]] = {  # these are part of the format
+FOLLOWING: dict[str, Callable[[Values], Array]] = {  # these are part of the format
     "jet_power": lambda values: 10 ** values["log_jet_power"],
     "age": lambda values: 10 ** values["log_age"],
     "t_on": lambda values: values["age"] * (1 - values["off_fraction"]),
@@ -33,7 +33,7 @@ _FOLLOWING: dict[str, Callable[[Values], Array]] = {  # these are part of the fo
 def pack(record: Record) -> bytes:
     """All but the summary and the inputs: a compressed header, the draws' order, their codes, and the pixels."""
     groups = [group for group in (record.samples, record.remnant_samples) if group]
-    names = [name for name in record.samples if name not in _FOLLOWING]
+    names = [name for name in record.samples if name not in FOLLOWING]
     table = np.hstack([[group[name] for name in names] for group in groups])
     is_logged = (table.min(axis=1) >= 0) & (table.max(axis=1) > 0)
     is_zero = is_logged[:, None] & (table == 0)
@@ -61,7 +61,7 @@ def unpack(summary: Summary, inputs: StoredInputs | None, content: bytes) -> Rec
         return _unpack_format_1(summary, content)
     decompressor = zlib.decompressobj()
     header = json.loads(decompressor.decompress(content))
-    body, names = memoryview(decompressor.unused_data), [name for name in header["names"] if name not in _FOLLOWING]
+    body, names = memoryview(decompressor.unused_data), [name for name in header["names"] if name not in FOLLOWING]
 
     def take(kind: str, *shape: int) -> Array:
         nonlocal body
@@ -77,7 +77,7 @@ def unpack(summary: Summary, inputs: StoredInputs | None, content: bytes) -> Rec
     table = start + (codes - 1) / _STEPS * span
     table[is_logged] = np.exp(table[is_logged])
     values = dict(zip(names, np.clip(table, low[:, None], high[:, None]) * (codes > 0), strict=True))
-    for name, follow in _FOLLOWING.items():
+    for name, follow in FOLLOWING.items():
         values[name] = follow(values)
     count = header["draws"][0]
     samples = {name: values[name][:count] for name in header["names"]}

@@ -3,15 +3,18 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
+
+import numpy as np
 
 from raise_infer.arrays import Array
 from raise_infer.priors.population import RANGES, Population
 from raise_infer.records import hdf5
 from raise_infer.records.hdf5 import write_group
-from raise_infer.records.summary import Interval
+from raise_infer.records.summary import Interval, percentiles
 
 FILE = "population.h5"
+_FEWEST_SAMPLES = 400
 
 
 class Check(TypedDict):
@@ -44,6 +47,7 @@ class PopulationSummary(TypedDict):
     format_version: int
     version: str
     sources: int
+    unusable_sources: NotRequired[float]  # within the cuts, and counted in the rate
     lifetime: str
     parameters: dict[str, Interval]
     derived: dict[str, Interval]
@@ -54,10 +58,19 @@ class PopulationSummary(TypedDict):
     ln_evidence_error: float
     diagnostics: Diagnostics
     priors: dict[str, str]
+    prior_edges: NotRequired[dict[str, str]]
     selection: dict[str, Any]
     model: dict[str, Any]
     seed: int
     warnings: list[str]
+
+
+class SourcePriors(NamedTuple):
+    """The prior of each source's last fit: a few draws of the population, which each source weights in its own way."""
+
+    members: dict[str, Array]
+    rows: Array
+    ln_weights: Array  # (row, member)
 
 
 @dataclass(frozen=True)
@@ -68,6 +81,12 @@ class PopulationRecord:
     samples: dict[str, Array]  # of equal weight: the parameters, and what is derived
     observed: dict[str, Array]  # of each source
     predicted: dict[str, Array]  # the same for a large mock survey
+    source_priors: SourcePriors | None = None  # by which a source that was lost is fitted again
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the answer can be used."""
+        return is_settled(self.summary["diagnostics"])
 
     @property
     def population(self) -> Population:
@@ -80,6 +99,11 @@ class PopulationRecord:
         return _without_blanks(self.summary["model"]) | {
             "population": {"lifetime": self.summary["lifetime"], **medians}
         }
+
+
+def is_settled(figures: Diagnostics) -> bool:
+    """Whether the rounds agreed, and the last had enough samples."""
+    return figures["converged"] and figures["effective_samples"] >= _FEWEST_SAMPLES
 
 
 def _without_blanks(entries: dict[str, Any]) -> dict[str, Any]:
@@ -96,6 +120,10 @@ def write(record: PopulationRecord, path: Path) -> None:
         write_group(file, "posterior", {name: x[None] for name, x in record.samples.items()}, ("chain", "draw"))
         write_group(file, "observed_data", record.observed, ("source",))
         write_group(file, "predicted_survey", record.predicted, ("source",))
+        if priors := record.source_priors:
+            write_group(file, "members", priors.members, ("member",))
+            write_group(file, "sources", {"row": priors.rows}, ("source",))
+            write_group(file, "source_priors", {"ln_weights": priors.ln_weights}, ("source", "member"))
 
 
 def read(path: Path) -> PopulationRecord:
@@ -104,9 +132,17 @@ def read(path: Path) -> PopulationRecord:
     def arrays(name: str) -> dict[str, Array]:
         return {key: data[()].ravel() for key, data in file[name].items() if not data.is_scale}
 
-    with hdf5.reading(path, f"is not a whole result. Give the {FILE} that a population's fit wrote.") as file:
-        groups = map(arrays, ("posterior", "observed_data", "predicted_survey"))
-        return PopulationRecord(json.loads(file.attrs["summary"]), *groups)
+    complaint = f"is not a whole result. Give the {FILE} that a population's fit wrote."
+    with hdf5.reading(path, complaint) as (file, is_sealed):
+        samples, observed, predicted = map(arrays, ("posterior", "observed_data", "predicted_survey"))
+        summary, mixture = json.loads(file.attrs["summary"]), None
+        for name, row in (summary["parameters"] | summary["derived"]).items() if not is_sealed else ():
+            if not np.allclose(np.quantile(samples[name], [0.16, 0.5, 0.84]), percentiles(row), rtol=1e-6, atol=0):
+                raise hdf5.mismatch(name)
+        if "source_priors" in file:
+            weights = file["source_priors/ln_weights"][()]
+            mixture = SourcePriors(arrays("members"), arrays("sources")["row"], weights)
+        return PopulationRecord(summary, samples, observed, predicted, mixture)
 
 
 def terminal(summary: PopulationSummary) -> str:

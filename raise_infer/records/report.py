@@ -3,12 +3,18 @@
 import math
 import re
 
+import numpy as np
+
+from raise_infer.arrays import Array
 from raise_infer.priors.parameters import QUANTITIES
 from raise_infer.records import format_1, tex
 from raise_infer.records.record import Record
 from raise_infer.records.summary import CompactFluxes, Interval, Summary, percentiles
 
 _HEADLINES = ("jet_power", "t_on", "t_off", "t_off_if_remnant", "age", "magnetic_field", "pressure", "energy")
+_SET_BY = {"log_jet_power": ("jet_power",), "log_age": ("age", "t_on"), "log_equipartition": ("magnetic_field",)}
+_LIMIT = 0.95
+ON_LIMITS = f"Limits hold {_LIMIT:.0%} of the posterior."
 _WORKS = {
     "model": "Turner R. J. et al., 2023, MNRAS, 518, 945 (the model)",
     "particles": "Yates-Jones P. M. et al., 2022, MNRAS, 511, 5225 (the particles)",
@@ -47,6 +53,8 @@ def terminal(summary: Summary) -> str:
             remark = f"  (probability of a remnant: {summary['remnant_probability']:.3f})"
         elif summary["priors"].get(name, "").startswith("fixed"):
             remark = "  (fixed)"
+        elif edge := edges(summary).get(name):
+            remark = f"  (only {'an upper' if edge == 'lower' else 'a lower'} limit)"
         lines.append(f"{name:24} {figures}  {row['unit']}{remark}".rstrip())
 
     lines.append("")
@@ -90,7 +98,7 @@ def _compact_line(row: CompactFluxes) -> str:
 
 def tex_interval(low: float, median: float, high: float) -> str:
     """A median with its errors, in TeX's math mode, to the precision that the errors warrant."""
-    exponent = math.floor(math.log10(abs(median))) if median and not 0.01 <= abs(median) < 10_000 else 0
+    exponent = _exponent(median)
     low, median, high = (value / 10.0**exponent for value in (low, median, high))
     errors = [error for error in (high - median, median - low) if error > 0]
     if errors:
@@ -101,15 +109,46 @@ def tex_interval(low: float, median: float, high: float) -> str:
     return rf"{text} \times 10^{{{exponent}}}" if exponent else text
 
 
-def latex(summary: Summary) -> str:
-    """A tabular of the medians and 68% intervals."""
+def tex_limit(samples: Array, edge: str) -> str:
+    """The limit on a quantity that lies against one ``edge`` of its prior, in TeX's math mode."""
+    sign, limit = ("<", np.quantile(samples, _LIMIT)) if edge == "lower" else (">", np.quantile(samples, 1 - _LIMIT))
+    exponent = _exponent(limit)
+    text = f"{limit / 10.0**exponent:.3g}" if abs(limit) < 1000 or exponent else f"{limit:.0f}"
+    return rf"{sign} {text} \times 10^{{{exponent}}}" if exponent else f"{sign} {text}"
+
+
+def edges(summary: Summary) -> dict[str, str]:
+    """The edge of its prior that each quantity lies against, itself or through the parameter that sets it."""
+    found = {name: edge for each, edge in summary["prior_edges"].items() for name in (each, *_SET_BY.get(each, ()))}
+    if summary["remnant_probability"] == 1 and "off_fraction_if_remnant" in found:
+        found["off_fraction"] = found["off_fraction_if_remnant"]
+    return found
+
+
+def tex_value(record: Record, name: str) -> str:
+    """A quantity's median with its errors, or else its limit."""
+    if edge := edges(record.summary).get(name):
+        plain = name.removesuffix("_if_remnant")
+        return tex_limit((record.samples if plain == name else record.remnant_samples)[plain], edge)
+    return tex_interval(*percentiles(record.summary["parameters"][name]))
+
+
+def _exponent(value: float) -> int:
+    return math.floor(math.log10(abs(value))) if value and not 0.01 <= abs(value) < 10_000 else 0
+
+
+def latex(record: Record) -> str:
+    """A tabular of the medians and 68% intervals, and of any limits."""
+    summary = record.summary
     name = tex.escaped(printable(summary["name"]))
     lines = [r"\begin{tabular}{lcl}", r"\hline", rf"Quantity & {name} & Unit \\", r"\hline"]
     for key, row in rows(summary).items():
         unit = "" if row["unit"].startswith("dex") else row["unit"]
-        lines.append(rf"${QUANTITIES[key].symbol}$ & ${tex_interval(*percentiles(row))}$ & {unit} \\")
-    lines += [rf"$P(\mathrm{{remnant}})$ & ${summary['remnant_probability']:.3f}$ & \\", r"\hline", r"\end{tabular}"]
-    return "\n".join(lines) + "\n"
+        lines.append(rf"${QUANTITIES[key].symbol}$ & ${tex_value(record, key)}$ & {unit} \\")
+    lines += [rf"$P(\mathrm{{remnant}})$ & ${summary['remnant_probability']:.3f}$ & \\", r"\hline"]
+    if edges(summary):
+        lines.append(rf"\multicolumn{{3}}{{l}}{{{tex.escaped(ON_LIMITS)}}} \\")
+    return "\n".join([*lines, r"\end{tabular}"]) + "\n"
 
 
 def citations(record: Record) -> list[str]:

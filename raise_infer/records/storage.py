@@ -5,6 +5,7 @@ from pathlib import Path
 
 from raise_infer.arrays import Array
 from raise_infer.records import hdf5
+from raise_infer.records.agreement import disagreement
 from raise_infer.records.hdf5 import write_group
 from raise_infer.records.record import Record
 
@@ -42,12 +43,16 @@ def read(path: Path) -> Record:
     def samples(name: str) -> dict[str, Array]:
         return {key: data[0] for key, data in file.get(name, {}).items() if data.ndim == 2}
 
-    with hdf5.reading(path, "is not a whole raise-infer result. Give the posterior.h5 that a fit wrote.") as file:
+    complaint = "is not a whole raise-infer result. Give the posterior.h5 that a fit wrote."
+    with hdf5.reading(path, complaint) as (file, is_sealed):
         inputs = json.loads(file.attrs["inputs"])
-        return Record(
+        record = Record(
             summary=json.loads(file.attrs["summary"]),
             inputs=inputs,
             samples=samples("posterior") | {_LIKELIHOOD: samples("sample_stats")[_STATISTIC]},
             remnant_samples=samples("remnant_posterior"),
             pixels=[file[f"image_{i}/brightness"][()] for i in range(len(inputs.get("images", ())))],
         )
+        if not is_sealed and (quantity := disagreement(record)):
+            raise hdf5.mismatch(quantity)
+    return record

@@ -38,6 +38,8 @@ def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
         for name in free
         if name in draws.values
     }
+    if remnant and (name := f"off_fraction{_IF_REMNANT}") in free:
+        edges[name] = diagnostics.pressed_edge(remnant, "off_fraction", intervals[name][1], free[name])
     size = 1 / sum(p**2 / runs[state].effective_samples for state, p in probabilities.items() if p)
     both = len(runs) == 2 and all(len(run.weights) for run in runs.values())
 
@@ -76,7 +78,7 @@ def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
             summary["notes"].append(_TWO_BANDS)
     if posterior.compact:
         summary["compact"] = _describe_compact(posterior, draws)
-    warnings = [*posterior.warnings, *cautions(summary, draws, measurements)]
+    warnings = [*posterior.warnings, *cautions(summary, draws, measurements, posterior.core)]
     summary["warnings"], summary["warning_codes"] = [each.text for each in warnings], [each.code for each in warnings]
     return summary
 

@@ -6,12 +6,19 @@ from typing import Any
 
 import dynesty
 import numpy as np
-from dynesty.internal_samplers import InternalSampler, SamplerReturn
 from scipy import special
 
 from raise_infer.arrays import Array
+from raise_infer.inputs.errors import InputError
 from raise_infer.samplers import base
 from raise_infer.samplers.base import Run, Task
+
+try:
+    from dynesty.internal_samplers import InternalSampler, SamplerReturn
+except ImportError:
+    raise InputError(
+        f'dynesty {dynesty.__version__} lacks a part that raise-infer uses. Run: pip install "dynesty>=3.0,<3.3"'
+    ) from None
 
 _REMAINING_EVIDENCE = 0.05  # in ln; dynesty's stopping rule
 _MOST_CALLS = 60_000_000

@@ -16,12 +16,15 @@ from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model
 from raise_infer.records import folder, format_1, packing, provenance
+from raise_infer.records.agreement import disagreement
 from raise_infer.records.record import Record, StoredInputs, check_version
 from raise_infer.records.summary import Summary
 from raise_infer.surveys import resuming, scheduling, store
+from raise_infer.surveys.opening import open_store, read_store
 from raise_infer.surveys.rows import Row, Rows
 from raise_infer.surveys.setup import Setup, describe_failure, output_folder, warm_up
 from raise_infer.surveys.store import Outcome
+from raise_infer.version import __version__
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 LEAST_EFFECTIVE_SAMPLES = 200
+_REMAKES = 3  # seeds to try: where a fit cannot be repeated exactly, one in a hundred misses its summary by chance
 
 
 def fit_catalog(
@@ -71,14 +75,15 @@ def fit_catalog(
     setup = setup.as_started(old)
     warm_up(setup.example(rows))
     inputs = setup.digests(in_format_1=bool(old)) | {part: old.get(part) for part in format_1.ROW_BY_ROW if old}
-    with output_folder(out, "catalog", inputs, overwrite) as place, store.open_store(place, not store_samples) as saved:
+    with output_folder(out, "catalog", inputs, overwrite) as place, open_store(place, not store_samples) as saved:
         with located(out):
             resuming.align(saved, rows, setup.assumptions, place)
             resuming.check_terms(saved, rows, setup.assumptions)
         if old:
             format_1.note_on_priors(out, setup.assumptions)
+        length = max(min(first or len(rows), len(rows)), max(saved.done(), default=-1) + 1)
+        resuming.forget_passing_failures(saved)
         done = saved.done()
-        length = max(min(first or len(rows), len(rows)), max(done, default=-1) + 1)
         if len(done) < length:
             saved.written = ""
         job, items = scheduling.Job(partial(fit_row, setup, store_samples), fail_row), _items(rows, length, done)
@@ -136,9 +141,11 @@ def load_catalog_source(out: str | Path, name: str | None = None, *, row: int | 
     with located(out):
         if not (Path(out) / store.FILE).is_file():
             raise InputError("holds no catalog run. Give the folder that `raise-infer catalog` wrote.")
-        with store.open_store(Path(out), only_reading=True) as saved:
+        with read_store(Path(out)) as saved:
             names = saved.names()
             found = [i for i, known in names.items() if name in (None, known) and row in (None, i + 1)]
+            if len(found) != 1:
+                saved.verify()  # so that a damaged name is not taken for the user's mistake
             if not found:
                 hint = suggestion(name, names.values()) if name is not None else ""
                 raise InputError(
@@ -155,11 +162,26 @@ def load_catalog_source(out: str | Path, name: str | None = None, *, row: int | 
                 f"{outcome.name} has no samples, because its status is {outcome.status}: {outcome.message}"
             )
         check_version(outcome.summary["format_version"])
-    summary = outcome.summary | {"name": outcome.name}
-    return Result(packing.unpack(summary, outcome.inputs, outcome.samples or _remade(summary, outcome.inputs)))
+        summary, inputs = outcome.summary | {"name": outcome.name}, outcome.inputs
+        return Result(packing.unpack(summary, inputs, outcome.samples) if outcome.samples else _remade(summary, inputs))
 
 
-def _remade(summary: Summary, inputs: StoredInputs) -> bytes:
-    """The samples that a row would have stored, by fitting it again with its own seed."""
+def _remade(summary: Summary, inputs: StoredInputs) -> Record:
+    """With the samples that a row would have stored, by fitting it again with its own seed."""
     posterior = provenance.stored_posterior(Record(summary, inputs, {}, {}, []))
-    return packing.pack(solve(posterior, Sampling(inputs["sampler"], inputs["seed"], inputs["effective_samples"])))
+    for seed in range(inputs["seed"], inputs["seed"] + _REMAKES):
+        again = solve(posterior, Sampling(inputs["sampler"], seed, inputs["effective_samples"]))
+        if not (quantity := disagreement(record := packing.unpack(summary, inputs, packing.pack(again)))):
+            break
+    else:
+        raise InputError(
+            f"the samples of {summary['name']} were not stored, and those that raise-infer {__version__} remakes "
+            f"differ from its summary in {quantity}, by more than Monte Carlo error. Load it with {inputs['version']}, "
+            "which made it, or fit the catalog again with --overwrite."
+        )
+    if inputs["version"] != __version__:
+        log.warning(
+            f"{summary['name']} was fitted by raise-infer {inputs['version']}. Its samples are remade by "
+            f"{__version__}, and agree with its summary within Monte Carlo error."
+        )
+    return record

@@ -6,6 +6,8 @@ import math
 import re
 import sys
 import warnings
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,8 @@ import numpy as np
 from astropy.io import fits
 from astropy.table import Column, MaskedColumn, Table
 
-from raise_infer import atomic
+from raise_infer import checksums
+from raise_infer.inputs.errors import Damaged, located
 from raise_infer.inputs.tables import columns
 from raise_infer.inputs.units import parse_unit
 from raise_infer.priors.parameters import QUANTITIES
@@ -22,6 +25,7 @@ from raise_infer.records.identity import digest
 from raise_infer.records.record import FORMAT_VERSION
 from raise_infer.records.report import printable
 from raise_infer.records.summary import ln_evidence
+from raise_infer.surveys import resuming
 from raise_infer.surveys.rows import Rows
 from raise_infer.surveys.store import Store
 
@@ -34,9 +38,9 @@ _FIGURES = (
     "predictive_p_value",
 )
 _NARROWED = ("log_jet_power", "log_age", "log_equipartition")
-_TEXTS = ("name", "status", "message", "sampler", "warnings", "warning_codes")
+_TEXTS = ("name", "status", "message", "sampler", "warnings", "warning_codes", "raise_infer_version")
 # So that format 1's columns keep their places:
-_AT_THE_END = ("energy_share", "hotspot_", "core_", "ln_evidence", "warning_codes")
+_AT_THE_END = ("energy_share", "hotspot_", "core_", "ln_evidence", "warning_codes", "raise_infer_version")
 _ASCII = str.maketrans(
     {"σ": " sigma", "α": "alpha", "ν": "nu", "±": "+/-", "−": "-", "∝": "~", "″": " arcsec", "Λ": "Lambda"}
 )
@@ -58,7 +62,7 @@ def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table
         summary: Any = outcome.summary or {"runs": {}, "warnings": []}
         samplers = " and ".join(sorted({run["sampler"] for run in summary["runs"].values()}))
         codes = " ".join(dict.fromkeys(report.warning_codes(summary)))
-        words = (outcome.status, outcome.message, samplers, " | ".join(summary["warnings"]), codes)
+        words = (outcome.status, outcome.message, samplers, " | ".join(summary["warnings"]), codes, outcome.version)
         for column, text in zip(texts.values(), (outcome.name, *(w.translate(_ASCII) for w in words)), strict=True):
             column.append(sys.intern(printable(text)))
         if outcome.status == "ok":
@@ -68,6 +72,9 @@ def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table
                 *(summary["narrowing"].get(name) for name in _NARROWED),
                 ln_evidence(summary),
             ]
+
+    made = zip(texts["raise_infer_version"], texts["status"], strict=True)
+    resuming.note_versions(version for version, status in made if status == "ok")
 
     units = {
         f"{name}{end}": q.unit for name, q in QUANTITIES.items() for end in _ENDINGS.values() if "dex" not in q.unit
@@ -104,11 +111,19 @@ def write_if_changed(table: Table, place: Path, store: Store, in_format_1: bool)
         for overview in place.glob("overview.p[nd][gf]"):
             overview.unlink()
     for path, write in ((place / "results.fits", _write_fits), (place / "results.csv", _write_csv)):
-        if path in missing or not is_current:
-            with atomic.replacing(path) as temporary:
-                write(table, temporary)
+        (checksums.restore if is_current else checksums.write)(path, partial(write, table))
     if not is_current:
         store.written = content
+
+
+def read(path: Path) -> Table:
+    """The table that results.fits holds."""
+    with located(path):
+        checksums.verify(path)
+        with suppress(Exception), warnings.catch_warnings():  # astropy raises many kinds
+            warnings.filterwarnings("error", "File may have been truncated")
+            return Table.read(path, mask_invalid=False, unit_parse_strict="silent", character_as_bytes=False)
+        raise Damaged("is missing or damaged. Remove it, and run the same command again to write it anew.")
 
 
 def _unused(name: str, taken: list[str]) -> str:

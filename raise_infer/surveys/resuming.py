@@ -2,19 +2,24 @@
 
 import logging
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 
 from raise_infer.inference.posterior import Assumptions, build
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.tables import flags
+from raise_infer.plurals import counted
 from raise_infer.records import folder, format_1, packing, provenance, signatures
 from raise_infer.records.identity import TERMS, priors_digest
 from raise_infer.records.record import StoredInputs
 from raise_infer.surveys.rows import NotSelected, Rows
 from raise_infer.surveys.store import Outcome, Store
+from raise_infer.version import __version__
 
 log = logging.getLogger(__name__)
+
+_PASSING = re.compile(r"killed its worker|\b(Memory|OS)Error\b|\[Errno")  # the machine's fault, and not the row's
 
 
 def key_of(rows: Rows, number: int) -> str:
@@ -73,6 +78,25 @@ def check_terms(saved: Store, rows: Rows, assumptions: Assumptions) -> None:
             raise folder.differs([TERMS], f"They now give other values for row {row + 1} ({old.name}). ")
     if unfitted := saved.done() - fitted:
         saved.rearrange({}, unfitted)
+
+
+def forget_passing_failures(saved: Store) -> None:
+    """Drop the rows that failed for a cause that may be gone, so that they are tried again."""
+    rows = [each.row for each in saved.failures() if _PASSING.search(each.message) or each.version != __version__]
+    if rows:
+        log.info(f"Trying {counted(len(rows), 'failed row')} again.")
+        saved.written = ""
+        saved.rearrange({}, rows)
+
+
+def note_versions(versions: Iterable[str], what: str = "row") -> None:
+    """Warn if one table holds the work of several versions."""
+    if len(counts := Counter(versions)) > 1:
+        listed = ", ".join(f"{counted(count, what)} by {version}" for version, count in sorted(counts.items()))
+        log.warning(
+            f"These results were made by different versions of raise-infer: {listed}. A later one may have corrected "
+            "an earlier one. To make them all with this one, pass --overwrite."
+        )
 
 
 def _match_format_1(old: Outcome, alike: list[int], rows: Rows, assumptions: Assumptions) -> tuple[int | None, bool]:

@@ -5,6 +5,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -105,6 +106,14 @@ class Rows:
                     entries[key] = entry
         warnings = self._complete(entries, number)
         return Row(number, self._with_paths(entries), self.bound.notes_on(number), tuple(warnings))
+
+    def legible(self, number: int) -> dict[str, Any]:
+        """Those of a row's entries that can be read, where the whole row cannot."""
+        entries = {}
+        for key, tree in self.bound.entries.items():
+            with suppress(InputError):
+                entries[key] = arrays.entry_at(tree, number)
+        return entries
 
     @cached_property
     def keys(self) -> Keys:

@@ -14,9 +14,9 @@ import cloudpickle
 
 from raise_infer.inputs.errors import InputError, whole_number
 from raise_infer.progress import counting_bar
-from raise_infer.surveys.pools import DaskPool, LocalPool, Pool, WorkerDied
+from raise_infer.surveys.cluster import DaskPool
+from raise_infer.surveys.pools import LocalPool, Pool, WorkerDied
 from raise_infer.surveys.store import Outcome, Store
-from raise_infer.version import __version__
 
 log = logging.getLogger(__name__)
 
@@ -93,14 +93,14 @@ def _shared(job: Job, packed: bytes, fresh: Iterator[_Batch], pool: Pool) -> Ite
     again: deque[_Batch] = deque()
     suspects: deque[_Batch] = deque()
     while True:
-        room = max(3 * pool.size() - len(running), 0)  # only a few tasks wait, so memory does not grow with the table
+        room = max(pool.capacity() - len(running), 0)
         chosen = [again.popleft() for _ in range(min(room, len(again)))]
         chosen += islice(fresh, room - len(chosen))
         if not chosen and not running:
             if not suspects:
                 return
             chosen = [suspects.popleft()]
-        running |= {pool.submit(partial(_run_batch, packed, __version__, batch.items)): batch for batch in chosen}
+        running |= {pool.submit(partial(_run_batch, packed, batch.items)): batch for batch in chosen}
         for future in futures.wait(running, timeout=2, return_when=futures.FIRST_COMPLETED).done:
             items, losses = running.pop(future)
             try:
@@ -142,9 +142,5 @@ def _unpack(packed: bytes) -> Callable[[Any], Outcome]:
     return cloudpickle.loads(packed)  # made by `_pack` in this run, and never read from a file
 
 
-def _run_batch(packed: bytes, version: str, batch: list[Any]) -> list[Outcome]:
-    if version != __version__:
-        raise InputError(
-            f"a worker has raise-infer {__version__}, but this is {version}. Install the same one on both."
-        )
+def _run_batch(packed: bytes, batch: list[Any]) -> list[Outcome]:
     return [_unpack(packed)(item) for item in batch]

@@ -52,7 +52,8 @@ class Setup:
 
 def describe_failure(error: Exception) -> str:
     """An exception as a row's message."""
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    kind = next((each for each in (MemoryError, OSError) if isinstance(error, each)), type(error))
+    return str(error) if isinstance(error, InputError) else f"{kind.__name__}: {error}"
 
 
 def warm_up(posterior: Posterior) -> None:

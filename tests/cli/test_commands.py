@@ -39,7 +39,8 @@ def test_a_fit_writes_its_files_and_keeps_them_safe(command, tmp_path):
     assert snapshot(tmp_path) == stored
 
     assert command("plot", tmp_path, "--pdf", "--quantities", "age", "pressure")[0] == 0
-    assert (tmp_path / "corner.pdf").read_bytes().startswith(b"%PDF")
+    assert (tmp_path / "corner_of_age-pressure.pdf").read_bytes().startswith(b"%PDF")
+    assert snapshot(tmp_path).items() >= stored.items()
     (tmp_path / "notes.txt").write_text("mine")
     assert command("fit", CYGNUS, "--out", tmp_path, "--seed", 2, "--overwrite", *QUICK)[0] == 0
     assert (tmp_path / "notes.txt").exists() and not (tmp_path / "corner.pdf").exists()

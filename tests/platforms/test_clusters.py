@@ -16,6 +16,7 @@ from astropy.table import Table
 
 import raise_infer as ri
 from raise_infer import locks
+from raise_infer.surveys import cluster as dask_pool
 from raise_infer.surveys import pools
 from tests.helpers import ROOT, cluster_of
 
@@ -82,20 +83,21 @@ def test_a_row_that_kills_its_dask_worker_fails_alone(tmp_path):
 
 
 def test_a_cluster_with_no_workers_or_no_scheduler_says_so(tmp_path, caplog, monkeypatch):
-    monkeypatch.setattr(pools, "_GRACE", 0)
-    with cluster_of(0, tmp_path) as cluster, closing(pools.DaskPool(cluster.scheduler_address)) as pool:
-        assert pool.size() and "no workers yet" in caplog.text
+    monkeypatch.setattr(dask_pool, "_GRACE", 0)
+    monkeypatch.setattr(dask_pool, "_RECOUNT", 0)
+    with cluster_of(0, tmp_path) as cluster, closing(dask_pool.DaskPool(cluster.scheduler_address)) as pool:
+        assert pool.capacity() and "no workers yet" in caplog.text
         cluster.scale(1)
-        assert pool.result(pool.submit(lambda: 7)) == 7 and pool.size() == 1
+        assert pool.result(pool.submit(lambda: 7)) == 7 and pool.capacity()
         with pytest.raises(OSError, match=r"could not run a task \(ZeroDivisionError"):
             pool.result(pool.submit(lambda: 1 / 0))
         cluster.scale(0)
         while cluster.scheduler.workers:
             time.sleep(0.05)
-        assert pool.size() and "Every worker has gone" in caplog.text
-        monkeypatch.setattr(pools, "_PATIENCE", 0)
+        assert pool.capacity() and "Every worker has gone" in caplog.text
+        monkeypatch.setattr(dask_pool, "_PATIENCE", 0)
         with pytest.raises(OSError, match="none came back"):
-            pool.size()
+            pool.capacity()
         pool.close()
         with pytest.raises(OSError, match="the scheduler has gone"):
             pool.submit(lambda: 7)
@@ -127,7 +129,7 @@ def test_a_bad_cache_costs_only_a_compilation_and_each_cpu_has_its_own_file(tmp_
 
 
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs a C compiler, to take locks away")
-@pytest.mark.parametrize("code", ["ENOSYS", "ENOLCK"])
+@pytest.mark.parametrize("code", ["ENOSYS", "ENOLCK", "524"])
 def test_a_disk_with_no_locks_serves(code, tmp_path, fitted):
     (tmp_path / "shim.c").write_text(NO_LOCKS)
     subprocess.run(["cc", "-shared", "-fPIC", f"-DCODE={code}", "shim.c", "-o", "shim.so"], cwd=tmp_path, check=True)

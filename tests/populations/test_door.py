@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 from astropy.cosmology import FlatLambdaCDM
 from astropy.table import Table
+from scipy.stats import norm
 
 import raise_infer as ri
 from raise_infer.inference.problem import assumptions_of
+from raise_infer.likelihoods.numbers import Spectrum
 from raise_infer.populations.hyperpriors import Hyperpriors
+from raise_infer.populations.listing import Listing
 from raise_infer.populations.sample import Sample
+from raise_infer.populations.selection import Selection
 from raise_infer.priors.parameters import DEFAULT_PRIORS
 from raise_infer.surveys.rows import Rows
 from tests.helpers import DATA, needs_data
@@ -157,3 +161,55 @@ def test_the_built_in_selections_suit_their_tables(file, template, count):
     rows = Rows(DATA / f"catalogs/{file}.csv", template)
     sample = Sample.choose(rows, len(rows), assumptions_of(None, None, ()))
     assert len(sample.members) == pytest.approx(count, rel=0.03) and not sample.warnings
+
+
+@needs_data
+def test_the_first_rows_of_a_table_are_not_refused_for_what_the_whole_is_not():
+    rows = Rows(DATA / "catalogs/lotss_extended.csv", "lotss")
+    assert len(Sample.choose(rows, 100, assumptions_of(None, None, ())).members) >= 20
+
+
+def test_a_selection_is_judged_on_the_whole_table():
+    rows = Rows(table(200), TEMPLATE | {"selection": {"flux": {"150 MHz": "> 2 Jy"}}})
+    assert len(Sample.choose(rows, 90, assumptions_of(None, None, ())).members) == 30
+
+
+def test_a_selection_that_no_model_can_meet_is_refused_at_the_door(tmp_path):
+    template = TEMPLATE | {"size": "{size} deg", "selection": CUT | {"size": "> 30 deg", "redshift": "0.1 to 1"}}
+    with pytest.raises(ri.InputError, match="no model source"):
+        ri.fit_population(table(), template, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("column", "cell"), [("size", ""), ("size", "about"), ("z", np.nan), ("z", 0)])
+def test_a_row_that_cannot_be_used_counts_as_a_source_unless_it_is_seen_to_be_outside(column, cell):
+    rows = table()
+    rows[column][10:15], rows["flux"][10:12] = cell, 0.5
+    assert choose(rows, CUT | {"size": "> 20 arcsec"}).unusable == pytest.approx(3)
+
+
+def test_a_row_with_no_size_meets_a_cut_on_size_as_often_as_the_others_do():
+    rows = table()
+    rows["size"][:10], rows["size"][10:16] = "", "5"
+    assert choose(rows, CUT | {"size": "> 20 arcsec"}).unusable == pytest.approx(10 * 24 / 30)
+
+
+def test_a_row_that_where_leaves_out_is_no_source():
+    assert choose(table(), table={"where": {"z": "< 0.9"}}).unusable == 0
+
+
+@pytest.mark.parametrize("cut", ["flux", "redshift"])
+def test_the_chance_of_meeting_a_range_is_that_of_a_measurement_falling_in_it(cut):
+    ranges = {"flux": {"150 MHz": "1 to 1.1 Jy" if cut == "flux" else "> 1e-30 Jy"}, "redshift": "0.5 to 0.55"}
+    listing = Listing(Selection.read(ranges), (0.2,), 0.2 * (cut == "redshift"))
+    posterior = listing.posterior(assumptions_of(None, None, ()))
+    prior = posterior.priors.given("active")
+    lobes = posterior.grow(prior.transform(np.random.default_rng(0).random((3000, len(prior.free)))))
+    lobes = lobes.select(np.flatnonzero(posterior.has_lobes(lobes) == 0))
+    if cut == "flux":
+        ln_flux = Spectrum(listing.selection.cuts, 0.2).ln_model(lobes)[0]
+        expected = norm.cdf(np.log(1.1), ln_flux, 0.2) - norm.cdf(0, ln_flux, 0.2)
+    else:
+        expected = norm.cdf(lobes.inputs.redshift, 0.5, 0.1) - norm.cdf(lobes.inputs.redshift, 0.55, 0.11)
+        expected = np.maximum(expected, 0)
+    assert np.exp(posterior.log_likelihood(lobes)) == pytest.approx(expected, abs=1e-3)

@@ -9,7 +9,7 @@ import pytest
 from astropy.table import Table
 
 import raise_infer as ri
-from raise_infer.populations import checks, comparison, derived, drawing
+from raise_infer.populations import checks, comparison, derived, drawing, learning
 from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.priors.parameters import DEFAULT_PRIORS
 from tests.helpers import ROOT, cluster_of
@@ -69,7 +69,7 @@ def test_the_command_recovers_a_mock_and_writes_everything(tmp_path, command, mo
     assert command(*words)[1] == printed and len(Table.read(out / "results.fits")) == 30
     assert "differs in its seed" in command(*words, "--seed", 1)[2]
     (out / "population.h5").write_bytes(b"cut short")
-    assert "is not a whole result" in command(*words)[2]
+    assert "is not a whole result" in command("plot", out)[2]
 
 
 @pytest.mark.usefixtures("hurried")
@@ -122,6 +122,25 @@ def test_too_many_sources_that_break_stop_the_fit(monkeypatch):
     table = mock()
     with pytest.raises(ri.InputError, match=r"only 0 sources could be fitted.*ZeroDivisionError"):
         ri.fit_population(table, table.meta["template"], FREE, workers=1)
+
+
+@pytest.mark.usefixtures("hurried")
+def test_unusable_rows_leave_the_rate_as_it_is_and_an_unsettled_fit_gives_no_prior(tmp_path, command, monkeypatch):
+    """Both need a whole fit, so they share one."""
+    monkeypatch.setattr(learning, "_MOST_ROUNDS", 1)
+    table, out = mock(44, selection=SELECTION | {"size": "> 5 arcsec"}, out=tmp_path), tmp_path / "out"
+    rows = Table.read(tmp_path / "survey.csv")
+    rows["size_arcsec"][::2] = np.nan
+    rows.write(tmp_path / "survey.csv", overwrite=True)
+    priors = "".join(f"{name} = {value}\n" for name, value in (TRUTH | {"log_lifetime": '"1.69 to 1.71"'}).items())
+    (tmp_path / "population.toml").write_text(f"[priors]\n{priors}")
+    words = ["--template", tmp_path / "template.toml", "--population", tmp_path / "population.toml", "--workers", 1]
+    status, _, errors = command("population", tmp_path / "survey.csv", *words, "--out", out)
+    log_rate = np.median(ri.PopulationResult.load(out).samples["log_rate"])
+    assert log_rate == pytest.approx(table.meta["truth"]["log_rate"], abs=0.06)
+    assert "22 rows could not be used" in errors
+    assert status == 1
+    assert not (out / "prior.toml").exists()
 
 
 def test_a_prior_toml_of_the_users_own_is_never_replaced_or_minded_by_another_command(tmp_path):
@@ -180,6 +199,9 @@ def test_a_mock_survey_meets_its_cuts_and_has_the_stated_errors(tmp_path):
         ({"sources": None}, "give the number of sources"),
         ({"sources": None, "log_rate": 5}, "a mock holds 1 to"),
         ({"error": 5}, "a fraction"),
+        ({"sources": 200_001}, "from 1 to 200,000"),
+        ({"selection": SELECTION | {"flux": {"150 MHz": "> 5e4 Jy"}, "redshift": "15 to 20"}}, "no model source"),
+        ({"selection": SELECTION | {"size": "> 100 deg"}}, "no model source"),
         ({"model": ri.Model(priors={"log_age": "-2 to -1.9", "log_jet_power": "40.9 to 41"})}, "has lobes"),
     ],
 )

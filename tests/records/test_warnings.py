@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -53,3 +55,50 @@ def test_an_assumed_error_is_stated():
     assert quick_fit(double(size="60 arcsec")).to_dict()["notes"] == [
         "No error was given, so 10% was taken, for: size."
     ]
+
+
+FLAT = {"150 MHz": "2 ± 0.1 Jy", "5 GHz": "0.62 ± 0.02 Jy"}
+
+
+@pytest.mark.parametrize(
+    "data", [{"flux": FLAT}, {"flux": {"150 MHz": "2 ± 0.1 Jy"}, "spectral_index": {"150 to 5000 MHz": "0.33 ± 0.02"}}]
+)
+@pytest.mark.parametrize(("core", "is_flat"), [("0.5 ± 0.01 Jy", False), ("1 ± 0.1 mJy", True)])
+def test_a_spectrum_is_called_flat_only_if_the_listed_core_does_not_explain_it(data, core, is_flat):
+    result = quick_fit(double(**data, core={"5 GHz": core}, state="active"))
+    assert ("flat_spectrum" in result.warning_codes) == is_flat
+
+
+@pytest.mark.parametrize(
+    ("priors", "state", "words"),
+    [
+        ({"injection_index": "0.7 to 1"}, "active", "injection index lies against the lower edge"),
+        ({"off_fraction": "0.3 to 0.9"}, "remnant", "off fraction lies against the lower edge"),
+    ],
+)
+def test_any_parameter_against_the_edge_of_its_prior_is_named(priors, state, words):
+    flux = {"150 MHz": "2 ± 0.02 Jy", "1400 MHz": "0.33 ± 0.002 Jy", "5 GHz": "0.13 ± 0.002 Jy"}
+    assert words in " ".join(quick_fit(double(flux=flux, priors=priors, state=state)).warnings)
+
+
+@pytest.fixture(scope="module")
+def at_the_edge():
+    return quick_fit(double(priors={"log_jet_power": "33 to 37.6"}, state="active"))
+
+
+def test_the_latex_table_gives_a_limit_for_what_lies_against_an_edge(at_the_edge):
+    (limit,) = re.findall(r"\$Q\$ & \$> ([\d.]+) \\times 10\^\{(\d+)\}\$", at_the_edge.latex())
+    assert np.mean(at_the_edge.samples["jet_power"] > float("e".join(limit))) == pytest.approx(0.95, abs=0.01)
+
+
+def test_the_corner_plot_gives_a_limit_for_what_lies_against_an_edge(at_the_edge):
+    assert at_the_edge.corner().axes[0].get_title().startswith("$Q > ")
+
+
+def test_a_size_that_is_only_a_limit_may_be_inside_the_host():
+    result = quick_fit(double(size="< 3 arcsec", state="active"))
+    assert "may be inside its host" in result.warnings[result.warning_codes.index("inside_host")]
+
+
+def test_a_narrow_range_is_no_poor_fit():
+    assert quick_fit(double(size="60 to 60.1 arcsec", state="active")).to_dict()["predictive_p_value"] > 0.1

@@ -283,3 +283,9 @@ def test_a_spectrum_that_is_unclear_is_refused(spectrum, text, message):
 
 def test_a_spectrum_that_names_several_sources_says_so(spectrum):
     assert "several names (A, B)" in spectrum("source,frequency (MHz),flux (Jy)\nA,151,24\nB,325,12\n").notes[0]
+
+
+def test_a_latex_heading_over_too_many_columns_is_refused_and_not_clipped(tmp_path):
+    (tmp_path / "t.tex").write_text(r"\begin{tabular}{cc} \multicolumn{1001}{c}{T} \\ z & d \\ 0.3 & 60 \end{tabular}")
+    with pytest.raises(ri.InputError, match="over the limit of 1,000"):
+        sources(tmp_path / "t.tex", {"redshift": "{z}", "size": "{d} arcsec"})

@@ -3,6 +3,7 @@
 import re
 from functools import partial
 
+from raise_infer.inputs import limits
 from raise_infer.inputs.tables.columns import Columns, Found, Request
 from raise_infer.inputs.tables.delimited import read_rows
 from raise_infer.inputs.tables.spans import Cell, flattened
@@ -51,7 +52,6 @@ _MARKUP = (
     (r"(?<!-)--(?=\d)", "-"),
     (r"[\\{}]", ""),
 )
-_MOST_COLUMNS = 1000
 _AMPERSAND = "\ue000"  # stands for one that is a part of a cell
 _OPENING = rf"(?:\s*\[\w*\])?(?:(?:(?<=tabularx\}})|(?<=tabular\*\}}))\s*{_GROUP}(?:\s*\[\w*\])?)?\s*({_GROUP})?"
 _STACKED = r"(?:[_^]\s*)?\\substack\s*\{\s*([^{}\\]*?)\s*\\\\\s*([^{}\\]*?)\s*\}"
@@ -86,7 +86,8 @@ def _cells(row: str) -> list[Cell]:
     """One for each column."""
     cells: list[Cell] = []
     for markup in row.split("&"):
-        span = min(int(match[1] or 2), _MOST_COLUMNS) if (match := _SPANNING.search(markup)) else 1
+        span = int(match[1] or 2) if (match := _SPANNING.search(markup)) else 1
+        limits.enforce(span, limits.LATEX_COLUMNS, "columns under one LaTeX heading", "Check its \\multicolumn.")
         cells += [Cell(_plain(_SPANNING.sub("", markup)).replace(_AMPERSAND, "&"), len(cells), span)] * span
     return cells
 
