@@ -5,6 +5,7 @@ They are kept beside the files, in the form that ``sha256sum -c .checksums`` tak
 
 import hashlib
 import logging
+import shutil
 from collections.abc import Callable
 from pathlib import Path
 
@@ -19,9 +20,13 @@ _CURE = "Remove it, and run the same command again to write it anew."
 
 
 def write(path: Path, fill: Callable[[Path], object]) -> None:
-    """Have ``fill`` write the file, atomically, and record its checksum."""
+    """Have ``fill`` write the file, atomically, and record its checksum. One that has been edited is kept beside it."""
     with atomic.replacing(path) as temporary:
         fill(temporary)
+        if has_changed(path) and not _starts_with(temporary, path):
+            kept = path.with_stem(f"{path.stem}_edited_{_digest(path)[:6]}")
+            shutil.copyfile(path, kept)
+            log.warning(f"{path} is written anew. It had been edited or damaged, and is kept as {kept.name}.")
         _record(path, None)
     _record(path, _digest(path))
 

@@ -115,7 +115,10 @@ def unit_in_name(name: str) -> StatedUnit | None:
         return stated_unit(f"log({logarithm[1]})")
     if (enclosed := _IN_BRACKETS.search(name)) and not re.fullmatch(r"(?i:log(_?10)?|lg)", name[: enclosed.start()]):
         inside = (enclosed[1] or enclosed[2]).strip()
-        return None if re.fullmatch(r"[\d.,]+", inside) else stated_unit(inside, "unsure")  # z(2) and S(151) are labels
+        if re.fullmatch(r"10{2,}", inside):  # a label or a factor
+            return StatedUnit(inside, None)
+        is_a_label = re.fullmatch(r"(?!0?\.0*1$)[\d.,]+", inside)  # as in z(2) and S(151), but not in z (0.001)
+        return None if is_a_label else stated_unit(inside, "unsure")
     if not (suffix := _SUFFIX.search(name)):
         return None
     text = suffix[1].lower()  # names lose their letter case, so each suffix has its one likely meaning

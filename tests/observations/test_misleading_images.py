@@ -30,7 +30,7 @@ def with_second(mock_source, tmp_path):
 
 @pytest.mark.parametrize(
     "cards",
-    [{"CTYPE5": "STOKES", "CRVAL5": 2.0}, {"STOKES": "V"}, {"BTYPE": "polarized_intensity"}],
+    [{"CTYPE5": "STOKES", "CRVAL5": 2.0}, {"STOKES": "V"}, {"BTYPE": "polarized_intensity"}, {"BTYPE": "Stokes Q"}],
 )
 def test_an_image_that_says_it_is_polarised_is_refused(with_second, cards):
     with pytest.raises(ri.InputError, match=r"second\.fits.*no Stokes I"):
@@ -64,6 +64,11 @@ def test_two_images_at_one_frequency_are_both_named_with_the_cure(with_second):
 def test_an_excluded_shape_is_a_hole_in_a_mask(with_second):
     masked = with_second(regions='box(150,2,900",900",0)\n-circle(150,2,65")')._inner.resolved
     assert masked.geometry.size == pytest.approx(with_second()._inner.resolved.geometry.size, rel=0.02)
+
+
+def test_an_excluded_shape_that_lies_astride_another_is_masked_with_a_warning(with_second):
+    warnings = with_second(regions='circle(150.012,1.99,5")\n-circle(150.012,1.99,8")')._inner.warnings
+    assert "shape 2 is excluded, but lies only partly inside" in warnings[0].text
 
 
 @pytest.mark.parametrize("radius", [55, 900])

@@ -169,6 +169,13 @@ def test_a_report_is_mended_if_it_was_cut_and_named_if_it_has_changed(copy_of, k
         assert str(path) in caplog.text
 
 
+def test_an_edited_table_is_kept_when_it_must_be_written_anew(copy_of):
+    (path := copy_of("catalog") / "results.csv").write_text("mine\n")
+    flip_a_sample(path.with_name("rows.sqlite"), 2)
+    RUNS["catalog"](path.parent)
+    assert [kept.read_text() for kept in path.parent.glob("results_edited_*.csv")] == ["mine\n"]
+
+
 def test_a_learned_prior_that_has_changed_is_read_with_a_warning(copy_of, caplog):
     path = copy_of("population") / "prior.toml"
     path.write_text(path.read_text().replace("evolution = 3", "evolution = 2"))

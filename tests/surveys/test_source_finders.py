@@ -4,6 +4,7 @@ import re
 import tomllib
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from astropy.io import fits
@@ -107,7 +108,7 @@ def test_a_label_in_brackets_is_no_unit(label, brackets):
 
 
 def test_a_resolution_in_brackets_does_not_scale_a_size():
-    with pytest.raises(ri.InputError, match="is not understood"):
+    with pytest.raises(ri.InputError, match="or a resolution"):
         size('{LAS (6")}', **{'LAS (6")': 50.0})
 
 
@@ -117,10 +118,21 @@ def test_a_real_unit_in_brackets_is_still_held_against_the_template(name, unit):
         size(f"{{{name}}} {unit}", **{name: 50.0})
 
 
-@pytest.mark.parametrize("name", ["Maj_2", "Maj_y", "Maj_nvss", "nvss_Maj"])
+@pytest.mark.parametrize("name", ["Maj_2", "Maj_y", "Maj_nvss", "nvss_Maj", "Maj_1_1", "Maj.x"])
 def test_a_flag_whose_column_was_renamed_stops_the_run(name):
     with pytest.raises(ri.InputError, match='"l_Maj" marks limits'):
         size(f"{{{name}}} arcsec", l_Maj="<", **{name: 45.0})
+
+
+@pytest.mark.parametrize("flag", ["l_Maj_2", "Maj_limit_y"])
+def test_a_flag_that_was_renamed_without_its_column_stops_the_run(flag):
+    with pytest.raises(ri.InputError, match="marks limits"):
+        size("{Maj} arcsec", Maj=45.0, **{flag: "<"})
+
+
+def test_a_column_whose_flag_the_template_names_can_be_chosen_by():
+    source = one_row({"l_D": "<", "D_2": 45.0}, size="{l_D} {D_2} arcsec", table={"where": {"D_2": "> 1"}})
+    assert values(source)["size"].kind == "upper"
 
 
 @pytest.mark.parametrize(("flag", "kind"), [("{l_Maj}", "upper"), ("=", "value")])
@@ -168,6 +180,41 @@ def test_a_velocity_carries_its_error_into_the_redshift():
     assert (redshift.value, redshift.error) == approx((16800 / LIGHT, 300 / LIGHT))
 
 
+def test_each_cell_may_be_a_velocity_or_a_redshift():
+    found = sources({"z": ["16800 km/s", "0.3", "30000 km/s"]}, {"redshift": "{z}", "size": "9 kpc"})
+    assert [source.redshift.value for source in found] == approx([16800 / LIGHT, 0.3, 30000 / LIGHT])
+
+
+def test_a_power_of_ten_in_brackets_is_still_a_factor():
+    assert one_row({"z (0.001)": 12.0}, redshift="{z}", size="9 kpc").redshift.value == approx(0.012)
+
+
+@pytest.mark.parametrize("cell", ["1\u00a0200.5", "1\u202f200.5", "１２００．５"])
+def test_a_number_may_have_full_width_digits_or_a_fixed_space_between_thousands(cell):
+    assert size("{x} arcsec", x=cell).value == 1200.5
+
+
+def test_rows_that_where_cannot_read_are_counted():
+    rows = Rows(
+        Table({"d": ["5", "6", "7 or so"]}), {"redshift": 0.3, "size": "9 kpc", "table": {"where": {"d": "> 1"}}}
+    )
+    assert 'left out: 1, the first holding "7 or so"' in rows.bound.notes[0]
+
+
+def test_a_description_that_only_mentions_a_fwhm_or_another_band_gets_no_note():
+    words = {"LAS": 'Largest angular size, on 6" FWHM maps', "S": "Flux of the X-ray source, or otherwise"}
+    table = Table({"LAS": [60.0], "S": [2.0]}, descriptions=words)
+    assert Rows(table, {"redshift": 0.3, "size": "{LAS} arcsec", "flux": {"150 MHz": "{S} Jy"}}).bound.notes == ()
+
+
+def test_a_sheet_may_have_a_note_beside_a_late_row(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["z", "d"], *[[0.3, 60]] * 150, [0.3, 60, None, "check this"]]:
+        book.active.append(row)
+    book.save(tmp_path / "t.xlsx")
+    assert len(names(sources(tmp_path / "t.xlsx", {"redshift": "{z}", "size": "{d} arcsec"}))) == 151
+
+
 def test_a_source_takes_a_velocity_for_its_redshift():
     assert ri.Source(redshift="16800 km/s", size="9 kpc")._inner.redshift.value == approx(16800 / LIGHT)
 
@@ -194,6 +241,28 @@ def test_aligned_columns_may_have_blank_cells_anywhere(tmp_path):
     (tmp_path / "t.txt").write_text("  name     z   las     s\n 3C 20   0.2        46.8\n     B   0.3    60   2.0\n")
     found = sources(tmp_path / "t.txt", {"redshift": "{z}", "size": "{las} arcsec", "flux": {"178 MHz": "{s} Jy"}})
     assert {name: value.value for name, value in values(found[0]).items()} == {"flux": 46.8, "redshift": 0.2}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name    z  log LAS    S\n   A  0.1      1.5  0.5\n",
+        "name    z  LAS  S (mJy)\n   A  0.1   50        3\n",
+        "name    z  LAS    S\n# - - arcmin mJy\n   A  0.1   50    3\n   B  0.2         4\n",
+    ],
+)
+def test_alignment_is_not_trusted_where_it_would_lose_a_part_of_the_heading(text, tmp_path):
+    (tmp_path / "t.txt").write_text(text)
+    with pytest.raises(ri.InputError):
+        sources(tmp_path / "t.txt", {"redshift": "{z}", "size": "{LAS} arcsec", "flux": {"178 MHz": "{S} Jy"}})
+
+
+def test_a_padded_csv_file_is_not_taken_for_aligned_columns(tmp_path):
+    (tmp_path / "t.csv").write_text("name,   z, LAS,   e\n   A, 0.1,  50, 0.3\n   B, 0.2,  60,\n")
+    assert names(sources(tmp_path / "t.csv", {"name": "{name}", "redshift": "{z}", "size": "{LAS} arcsec"})) == [
+        "A",
+        "B",
+    ]
 
 
 def test_selavys_table_is_read_with_a_blank_column_straight_after_a_size():

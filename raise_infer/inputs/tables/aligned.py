@@ -9,19 +9,22 @@ from raise_infer.inputs.tables.columns import NUMERIC
 from raise_infer.inputs.tables.heading import is_comment
 
 _LINES_OF_A_HEADING = 4
+_OTHER_DELIMITERS = r'[\t"|;]|,(\s|$)'
 
 
 def column_ends(lines: Sequence[str]) -> list[int]:
     """Where each column ends, if these lines have blank cells, and every other cell ends under the end of a name."""
     is_a_row = [not is_comment(line) and any(map(NUMERIC.fullmatch, line.split())) for line in lines]
     rows = [line for line, found in zip(lines, is_a_row, strict=True) if found]
-    if not rows or any(re.search(r'[\t"|]', row) for row in rows):
+    if not rows or any(re.search(_OTHER_DELIMITERS, row) for row in rows):
         return []
-    above = lines[: is_a_row.index(True)][-_LINES_OF_A_HEADING:]
-    for ends in sorted(map(_word_ends, above), key=len, reverse=True):
-        cells = [_cells(row, ends) for row in rows]
-        if all(row and sum(map(bool, row)) > 1 for row in cells):
-            return ends if any(row and "" in row for row in cells) else []
+    above = [line for line in lines[: is_a_row.index(True)] if line.strip()][-_LINES_OF_A_HEADING:]
+    for number, names in sorted(enumerate(above), key=lambda each: -len(_words(each[1]))):
+        ends = [word.end() for word in _words(names)]
+        cells = [row for row in (_cells(row, ends) for row in rows) if row and sum(map(bool, row)) > 1]
+        if len(cells) == len(rows):
+            is_clear = all(_cells(line, ends) for line in above[number:]) and not _splits_a_name(names, cells)
+            return ends if is_clear and any("" in row for row in cells) else []
     return []
 
 
@@ -41,8 +44,14 @@ def _uncommented(line: str) -> str:
     return line.replace("#", " ", 1) if is_comment(line) else line
 
 
-def _word_ends(line: str) -> list[int]:
-    return [word.end() for word in re.finditer(r"\S+", _uncommented(line))]
+def _words(line: str) -> list[re.Match[str]]:
+    return list(re.finditer(r"\S+", _uncommented(line)))
+
+
+def _splits_a_name(names: str, cells: Sequence[Sequence[str]]) -> bool:
+    """In ``log LAS`` or ``S (mJy)``, a word over no cells is one space from the rest of its name."""
+    words = zip(_words(names), map(any, zip(*cells, strict=True)), strict=True)
+    return any(b.start() == a.end() + 1 and not (has_a and has_b) for (a, has_a), (b, has_b) in pairwise(words))
 
 
 def _cells(line: str, ends: Sequence[int]) -> list[str] | None:

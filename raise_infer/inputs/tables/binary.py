@@ -16,7 +16,7 @@ from raise_infer.inputs.tables.in_memory import from_astropy, from_pandas, readi
 from raise_infer.inputs.units import Brackets, stated_unit
 
 _VOPARQUET = b"IVOA.VOTable-Parquet.content"
-_ROWS_THAT_SET_THE_WIDTH = 100
+_ROWS_THAT_SET_THE_WIDTH = 100  # and so hold the heading. Cells beyond it are under no name.
 
 
 def fits_tables(path: Path, request: Request) -> list[Found]:
@@ -155,7 +155,7 @@ def xlsx_tables(path: Path, request: Request) -> list[Found]:
     def read(sheet: str) -> Columns:
         with reading("an xlsx workbook"):
             width = max(map(len, islice(rows(sheet), _ROWS_THAT_SET_THE_WIDTH)))
-            return read_rows((row + [""] * (width - len(row)) for row in rows(sheet)), request)
+            return read_rows(([*row, *[""] * width][:width] for row in rows(sheet)), request)
 
     with reading("an xlsx workbook"), path.open("rb") as stream:
         import openpyxl

@@ -23,6 +23,7 @@ NUMERIC = re.compile(r"[<>]?\s*[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+−]?\d+)?")
 ELEMENT = re.compile(r"(.+)\[(\d+)(st|nd|rd|th)?\]")
 FIELD = re.compile(r"\{([^{}]+)\}")
 DITTOS = ('"', "''", "〃", "”", "“", "„")
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # for the full-width forms of East Asian keyboards
 _CONCISE = re.compile(r"([-+−]?\d+(?:\.(\d+))?)\((\d+(\.\d+)?)\)([eE][-+]?\d+)?(.*)")
 _GROUPED = re.compile(r"[<>]?\s*[-+−]?[1-9]\d{0,2}(\.\d{3})+")
 
@@ -128,7 +129,7 @@ class Column:
     def _parse(self, text: str) -> Value | InputError | None:
         if text.lower() in BLANKS:
             return None
-        text = re.sub(r"(?<=[\d)])\s*:+$", "", text)
+        text = re.sub(r"(?<=[\d)])\s*:+$|(?<=\d)[\u00a0\u202f\u2009](?=\d{3}(?!\d))", "", text.translate(_NARROW))
         if self.decimal_comma and _GROUPED.fullmatch(text):
             return Ambiguous(
                 f'"{text}" in column "{self.name}" is ambiguous, because other cells use a decimal comma. '

@@ -47,6 +47,7 @@ class Evaluator:
         self.scales: dict[str, Scale] = {}  # of each column that has been read as a value
         self._parsed: dict[str, Values] = {}  # the columns of the expression in hand
         self._has_own_flag = False  # whether that expression says which values are limits
+        self._flagged_by_hand: set[str] = set()  # the columns of which any expression has said so
 
     def parse(self, expression: str) -> Estimate:
         """The parts of an expression, which can depend on what the table's columns hold."""
@@ -90,7 +91,8 @@ class Evaluator:
 
     def with_limits(self, column: Column, values: Values) -> Values:
         """A column's ``values``, as limits wherever the table's own flags for that column say so."""
-        flags.refuse_orphans(column, self.table)
+        if column.name not in self._flagged_by_hand:
+            flags.refuse_orphans(column, self.table)
         for flag in flags.flags_of(column, self.table):
             values = flags.apply(values, flag, column.name)
         return values
@@ -179,7 +181,10 @@ class Evaluator:
             return Values.repeated(Value("value", term.operand), self.table.length), written, factor
         column = self.table[term.operand.name]
         values, stated = self._numbers(column), self.stated_unit(column, expected)
-        values = values if self._has_own_flag else self.with_limits(column, values)
+        if self._has_own_flag:
+            self._flagged_by_hand.add(column.name)
+        else:
+            values = self.with_limits(column, values)
         if not self.is_overruled(column):
             scales.refuse_natural_logarithms(column)
         if not written.logarithm and not expected.logarithm and not self.is_overruled(column):

@@ -48,25 +48,30 @@ def flags_of(column: Column, table: Columns) -> list[Column]:
     """The columns whose names say that they flag this one. ``l_S (core)`` is no flag of ``S (total)``."""
     return [
         flag
-        for flag in _candidates(table, [column.name])
-        if flag is not column
+        for name in _by_owner(table.names).get(_plain_name(column.name), ())
+        if (flag := table.kept.get(name)) is not None and flag is not column and flag.cells.ndim == 1
         if _in_brackets(flag.name) in ("", _in_brackets(column.name)) and table.names.count(flag.name) == 1
     ]
 
 
-def earlier_names(name: str) -> list[str]:
+def without_suffix(name: str) -> str:
+    """A name without what cross-matches add to those that both tables have, such as _1, _y or .x."""
+    return re.sub(r"([._](\d|[xy]))+$", "", _plain_name(name))
+
+
+def earlier_names(name: str) -> set[str]:
     """What a column may have been called before a cross-match renamed it: ``Maj`` for ``Maj_2`` and ``nvss_Maj``."""
     plain = _plain_name(name)
-    return [each for each in (plain.rpartition("_")[0], plain.partition("_")[2]) if each not in NO_OWNER]
+    return {plain, without_suffix(name), plain.rpartition("_")[0], plain.partition("_")[2]}.difference(NO_OWNER)
 
 
 def refuse_orphans(column: Column, table: Columns) -> None:
-    """Stop at limits whose flag is named after no column, if it may be named after what this one was called."""
-    for flag in _candidates(table, earlier_names(column.name)):
-        if flag is column or is_flag_of(flag.name, table.names):
+    """Stop at limits whose flag is named after no column, if a cross-match may have parted it from this one."""
+    for name, owner in _orphans(table.names):
+        flag = table.kept.get(name)
+        if flag is None or flag is column or earlier_names(column.name).isdisjoint((owner, without_suffix(owner))):
             continue
-        owner = next(each for each in earlier_names(column.name) if is_flag_of(flag.name, [each]))
-        if (apply(Values.of(np.ones(len(flag))), flag, owner).kind != Kind.VALUE).any():
+        if flag.cells.ndim == 1 and (apply(Values.of(np.ones(len(flag))), flag, owner).kind != Kind.VALUE).any():
             raise Ambiguous(
                 f'column "{flag.name}" marks limits, but no column has the name that it points to. If they are those '
                 f'of "{column.name}", rename it to match, or write "{{{flag.name}}} {{{column.name}}}". If they are '
@@ -129,10 +134,11 @@ def _in_brackets(name: str) -> str:
     return name.strip().removeprefix(without_unit(name)).strip().lower()
 
 
-def _candidates(table: Columns, owners: list[str]) -> list[Column]:
-    by_owner = _by_owner(table.names)
-    names = dict.fromkeys(name for owner in owners for name in by_owner.get(_plain_name(owner), ()))
-    return [table.kept[name] for name in names if name in table.kept and table.kept[name].cells.ndim == 1]
+@lru_cache(maxsize=4)
+def _orphans(names: tuple[str, ...]) -> list[tuple[str, str]]:
+    """The flags that point to no column, each with a name that it points to."""
+    known = set(map(_plain_name, names))
+    return [(name, owner) for name in names if known.isdisjoint(_roles(name)) for owner in _roles(name)]
 
 
 @lru_cache(maxsize=4)

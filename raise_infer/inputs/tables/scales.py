@@ -135,6 +135,11 @@ def _named(column: Column, expected: Expected) -> StatedUnit | None:
     last = unit_in_name(column.name)
     if last and last.base and _says_where(last.base, expected):
         last = None
+    if last and last.base and _has_an_odd_factor(last) and is_like(last.base, expected) and not column.unit:
+        raise Ambiguous(
+            f'"{last.written}" in the heading "{column.name}" could be its unit, or a resolution or a threshold. '
+            f'Give the unit under [table]: units = {{ "{column.name}" = "..." }}'
+        )
     if last and last.base and _is_a_label(last, expected):
         last = StatedUnit(last.written, None)
     is_footnote = last and re.fullmatch(r"[a-z]", last.written)
@@ -157,9 +162,14 @@ def _says_where(unit: str, expected: Expected) -> bool:
 
 
 def _is_a_label(unit: StatedUnit, expected: Expected) -> bool:
-    """Whether a name only happens to end in a unit: S(N) is not in newtons, nor LAS(6") in steps of 6 arcsec."""
+    """Whether a name only happens to end in a unit: S(N) is not in newtons, nor S(6") in steps of 6 arcsec."""
     if re.fullmatch(r"[A-Za-z]{1,2}", unit.written) and unit.written.lower() not in _SHORT_UNITS:
         return not is_like(str(unit.base), expected)
+    return _has_an_odd_factor(unit)
+
+
+def _has_an_odd_factor(unit: StatedUnit) -> bool:
+    """As against a power of ten."""
     number = re.match(r"\d[\d.]*(?![\d.]*e)", str(unit.base))
     return number is not None and number[0].strip("0.") != "1"
 

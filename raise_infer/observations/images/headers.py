@@ -19,7 +19,10 @@ _REST_CARDS = ("RESTFRQ", "RESTFREQ")
 _INHERITED = ("BMAJ", "BMIN", "BPA", "BUNIT", "EQUINOX", "EPOCH", "RADESYS", *_FREQUENCY_CARDS, *_REST_CARDS)
 OBIT_AXES = ("SPECLNMF", "SPECLOGF")  # their first plane is the brightness at the axis's own frequency
 _MAX_AXES = 7
-_OTHER_QUANTITIES = {"STOKES": r"[QUVP234]|RL|LR|XY|YX", "BTYPE": r".*(polari[sz]|spectral.?index|rotation.?meas).*"}
+_OTHER_QUANTITIES = {
+    "STOKES": r"[QUVP234]|RL|LR|XY|YX",
+    "BTYPE": r".*(polari[sz]|stokes.?[quv]\b|spectral.?index|rotation.?meas).*",
+}
 _TOTAL_INTENSITY = "Give an image of the total intensity."
 _CURE = 'Add, for example: frequency = "5500 MHz"'
 

@@ -31,6 +31,7 @@ class Mask:
             if not self._shapes:
                 raise InputError("holds no regions. Draw one around each unrelated source, or remove the mask entry.")
         self._used: set[int] = set()
+        self._astride: set[int] = set()  # excluded shapes that lie partly inside the others
         self._excluded = {number for number, shape in enumerate(self._shapes) if not shape.meta.get("include", True)}
         for shape in self._shapes:
             shape.meta["include"] = True
@@ -41,32 +42,38 @@ class Mask:
         return not all(hasattr(shape, "to_pixel") for shape in self._shapes)
 
     def covers(self, wcs: Any, rows: slice, columns: slice) -> Array:
-        """The pixels of a cutout to blank. An excluded shape is a hole in those that it overlaps, or else a mask."""
+        """The pixels of a cutout to blank. An excluded shape is a hole if it lies inside the others, or else a mask."""
         from regions import PixCoord
 
         y, x = np.mgrid[rows, columns]
         square, on_square = _square_grid(wcs, x, y)
-        masked, excluded = np.zeros(x.shape, bool), []
+        masked, excluded = np.zeros(x.shape, bool), {}
         for number, shape in enumerate(self._shapes):
             on_sky = hasattr(shape, "to_pixel")
             placed, pixels = (shape.to_pixel(square), on_square) if on_sky else (shape, (x, y))
             covered = np.broadcast_to(placed.contains(PixCoord(*pixels)), x.shape)
             self._used |= {number} if covered.any() else set()
             if number in self._excluded:
-                excluded.append(covered)
+                excluded[number] = covered
             else:
                 masked |= covered
-        holes = [covered for covered in excluded if (covered & masked).any()]
-        return np.any([masked, *excluded], axis=0) & ~np.any([np.zeros_like(masked), *holes], axis=0)
+        holes = {number: covered for number, covered in excluded.items() if masked[covered].all()}
+        self._astride |= {number for number in excluded.keys() - holes.keys() if masked[excluded[number]].any()}
+        return np.any([masked, *excluded.values()], axis=0) & ~np.any([np.zeros_like(masked), *holes.values()], axis=0)
 
-    def idle_shapes(self) -> list[Caution]:
-        """A warning, if some shapes have masked nothing."""
+    def warnings(self) -> list[Caution]:
+        """On shapes that have masked nothing, and on exclusions that could not be taken as such."""
         idle = [str(number + 1) for number in range(len(self._shapes)) if number not in self._used]
         text = (
             f"In the {self.name}, shape {', '.join(idle[:10])} masks nothing near the source. Check its place and its "
             "frame. A point or a line covers no pixels."
         )
-        return [Caution("no_effect", text)] if idle else []
+        astride = [
+            f"In the {self.name}, shape {number + 1} is excluded, but lies only partly inside the others, so it was "
+            "masked like them. To make it a hole, draw it wholly inside them."
+            for number in sorted(self._astride)
+        ]
+        return [Caution("no_effect", each) for each in [text] * bool(idle) + astride]
 
 
 def _square_grid(wcs: Any, x: Array, y: Array) -> tuple[Any, tuple[Array, Array]]:

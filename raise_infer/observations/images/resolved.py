@@ -166,7 +166,7 @@ def read(entries: Mapping[str, Any], folder: Path, measurements: Sequence[Measur
     ]
     for (name, _), image in zip(named, resolved.images, strict=True):
         warnings += _check_detection(name, image, resolved.total_flux(image))
-    warnings += [idle for each in (mask, *(file.own_mask for file in files)) if each for idle in each.idle_shapes()]
+    warnings += [text for each in (mask, *(file.own_mask for file in files)) if each for text in each.warnings()]
     return replace(resolved, warnings=tuple(warnings))
 
 

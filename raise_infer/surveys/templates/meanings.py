@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 from raise_infer.inputs.tables.columns import Column
 from raise_infer.inputs.units import without_unit
@@ -14,7 +15,7 @@ FWHM_IS_NO_SIZE = (
 SIZE_PER_FWHM = "1.3 * {} ± 30%"  # midway between those two, in the logarithm
 
 _NOT_RADIO = (
-    r"\d\s?(um|µm|microns?|kev|nm)\b|x-?ray|wise|iras|mag(?![a-z])|em\.(ir|opt|uv|x-ray)|\bf\d{3,4}(w|m|n|lp)\b"
+    r"\d\s?(um|µm|microns?|kev|nm)\b|x-?ray|\b(all|cat|un)?wise|\biras|mag(?![a-z])|em\.(ir|opt|uv|x-ray)|\bf\d{3,4}(w|m|n|lp)\b"
     r"|optical(?! (id|host|counterpart))|infra-?red"
 )
 _PEAK = "a peak brightness"
@@ -67,7 +68,8 @@ def is_an_extent(column: Column) -> bool:
 
 def is_fwhm(column: Column) -> bool:
     """Whether it is the major axis of a fitted Gaussian."""
-    return bool(re.search(_FWHM, _spaced(column.name), re.IGNORECASE)) or _says(column, "fwhm")
+    is_described = _says(column, "fwhm") and not _says(column, r"\bl[al]s\b|largest")
+    return bool(re.search(_FWHM, _spaced(column.name), re.IGNORECASE)) or is_described
 
 
 def is_deconvolved(column: Column) -> bool:
@@ -79,7 +81,7 @@ def doubts(entry: str, column: Column, is_scaled: bool) -> list[str]:
     """Notes on a column that a template gives as the value of an ``entry``, with or without a factor."""
     if entry in ("flux", "luminosity") and (found := other_than_a_total(column)):
         return [f'Column "{column.name}" looks like {found}, but was fitted as the total of the whole source.']
-    if entry in ("flux", "luminosity") and not is_radio(column):
+    if entry in ("flux", "luminosity") and not is_radio(replace(column, description="")):
         return [f'Column "{column.name}" does not look like a radio band, but was fitted as one.']
     if entry == "size" and is_fwhm(column) and not is_deconvolved(column):
         return [

@@ -51,6 +51,11 @@ def condition(name: str, allowed: object, evaluator: Evaluator, sentinels: Colle
         met = (np.any(wanted, axis=0) if wanted else True) & np.all(unwanted, axis=0)
         if {sign[0] for sign, _ in tests} >= {"<", ">"} and met[tester.is_number].all():
             raise InputError('a list holds alternatives, and every number meets one of these. Write a range: "1 to 5".')
+    if column.is_numeric and len(lost := np.flatnonzero(tester.is_unreadable & ~met)):
+        evaluator.notes.append(
+            f'Rows whose "{column.name}" is no number meet no condition, and were left out: {len(lost):,}, the first '
+            f'holding "{column.text(lost[0])}".'
+        )
     return Condition(column, met, tester.met_a_unit)
 
 
@@ -77,6 +82,7 @@ class _Tester:
         self._values, self.met_a_unit = evaluator.with_limits(column, column.values()), False
         self._is_blank = ~self._values.present | np.isin(self._values.value, list(sentinels))
         self.is_number = (self._values.kind == Kind.VALUE) & ~self._is_blank
+        self.is_unreadable = self._values.kind == Kind.UNREADABLE
 
     def test(self, wanted: object) -> tuple[str, Array]:
         """The sign of one condition, and the rows that meet it."""

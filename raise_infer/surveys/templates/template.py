@@ -93,7 +93,9 @@ def request(template: Entries) -> Request:
     names = {*references, *(match[1] for name in references if (match := ELEMENT.fullmatch(name)))}
     owners = (*names, *flags.NO_OWNER, *(earlier for name in names for earlier in flags.earlier_names(name)))
     return Request(
-        lambda column: answers_to(column, names), keep_all=False, related=lambda name: flags.is_flag_of(name, owners)
+        lambda column: answers_to(column, names),
+        keep_all=False,
+        related=lambda column: any(flags.is_flag_of(each, owners) for each in (column, flags.without_suffix(column))),
     )
 
 
@@ -241,14 +243,21 @@ class _Binder:
 
     def _redshifts(self, option: Any, expected: Expected) -> Values:
         """Plain numbers, or else velocities cz."""
+        plain: Values | UnitError
         try:
-            return self._values(option, expected, is_band=False)
+            plain = self._values(option, expected, is_band=False)
+            if not (plain.kind == Kind.UNREADABLE).any():
+                return plain
         except UnitError as error:
-            try:
-                values = self._values(option, expected._replace(units=(SPEED_OF_LIGHT,)), is_band=False)
-            except UnitError as other:
-                raise other if "km" in str(option) else error from None
-        return values.changed(values.readable, unit="")
+            plain = error
+        try:
+            values = self._values(option, expected._replace(units=(SPEED_OF_LIGHT,)), is_band=False)
+        except UnitError as error:
+            if isinstance(plain, Values):
+                return plain
+            raise error if "km" in str(option) else plain from None
+        values = values.changed(values.readable, unit="")
+        return plain.replaced(~plain.readable & values.readable, values) if isinstance(plain, Values) else values
 
     def _note_doubts(self, key: str, estimate: Estimate, is_scaled: bool = False) -> None:
         """On each column that looks like something other than the entry that it is given for."""
