@@ -10,6 +10,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def approx(expected, rel=None, abs=None, nan_ok=False, *, lenient=pytest.approx):
+    """pytest's own always allows 1e-12, which is more than a lobe's pressure in Pa. Here a test must ask for that."""
+    return lenient(expected, rel or 1e-6, 0, nan_ok) if abs is None else lenient(expected, rel, abs, nan_ok)
+
+
+pytest.approx = approx
+
+
 @pytest.fixture(scope="session")
 def fitted():
     """A fit of both states."""

@@ -71,3 +71,7 @@ def test_a_type_checker_sees_real_types_in_a_users_script(tmp_path):
     revealed = [name.split(".")[-1] for name in re.findall(r'Revealed type is "(.*)"', done.stdout)]
     assert revealed == ["Result", "float", "Figure", "float | None", "Prediction"], done.stdout
     assert re.findall(r"script.py:(\d+): error", done.stdout) == ["10", "11", "12"]
+
+
+def test_approx_does_not_swallow_a_pressure():
+    assert pytest.approx(1e-13, rel=0.05) != 2e-13

@@ -121,7 +121,7 @@ def read(path: Path) -> Table:
     with located(path):
         checksums.verify(path)
         with suppress(Exception), warnings.catch_warnings():  # astropy raises many kinds
-            warnings.filterwarnings("error", "File may have been truncated")
+            warnings.filterwarnings("error", "File may have been truncated|Error validating header")
             return Table.read(path, mask_invalid=False, unit_parse_strict="silent", character_as_bytes=False)
         raise Damaged("is missing or damaged. Remove it, and run the same command again to write it anew.")
 

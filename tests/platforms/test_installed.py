@@ -68,7 +68,9 @@ def test_an_unclear_example_is_refused(names, message, tmp_path, command):
 def test_the_citation_is_of_this_version_and_every_dependency_has_a_floor_to_check():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["version"] == ri.__version__
     needed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["dependencies"]
-    assert {each.replace(">=", "==") for each in needed} <= set(runpy.run_path(str(ROOT / "run.py"))["floors"]())
+    assert {each.split(",")[0].replace(">=", "==") for each in needed} <= set(
+        runpy.run_path(str(ROOT / "run.py"))["floors"]()
+    )
 
 
 def test_a_round_beam_at_position_angle_0_is_read_back(mock_source):

@@ -22,4 +22,5 @@ def test_condensing_has_no_bias_and_adds_little_noise():
 def test_a_group_of_few_or_equal_draws_keeps_its_weight(count):
     weights = np.append(np.full(count, 0.01), 0)
     rows, shares = condensed(np.ones((5, count + 1)), weights, np.random.default_rng(0))
-    assert shares.sum() == pytest.approx(weights.sum(), abs=0.02) and count not in rows
+    assert shares.sum() == pytest.approx(weights.sum(), rel=0.04)
+    assert count not in rows

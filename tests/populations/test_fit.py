@@ -200,7 +200,7 @@ def test_a_mock_survey_meets_its_cuts_and_has_the_stated_errors(tmp_path):
         ({"sources": None, "log_rate": 5}, "a mock holds 1 to"),
         ({"error": 5}, "a fraction"),
         ({"sources": 200_001}, "from 1 to 200,000"),
-        ({"selection": SELECTION | {"flux": {"150 MHz": "> 5e4 Jy"}, "redshift": "15 to 20"}}, "no model source"),
+        ({"selection": SELECTION | {"flux": {"150 MHz": "1 to 2 Jy", "1400 MHz": "> 100 Jy"}}}, "no model source"),
         ({"selection": SELECTION | {"size": "> 100 deg"}}, "no model source"),
         ({"model": ri.Model(priors={"log_age": "-2 to -1.9", "log_jet_power": "40.9 to 41"})}, "has lobes"),
     ],

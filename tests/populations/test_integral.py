@@ -36,7 +36,7 @@ def evidence():
 def test_the_weights_sum_to_the_evidence_on_average(evidence, terms, repeats):
     posterior, rng = posterior_of(*terms), np.random.default_rng(1)
     sums = [np.exp(integral.draw(posterior, 200, rng)[1]).sum() for _ in range(repeats)]
-    assert np.mean(sums) == pytest.approx(evidence, rel=0.05)
+    assert np.mean(sums) / evidence == pytest.approx(1, abs=0.05)
 
 
 def test_a_region_that_the_proposal_lacks_is_added_once_a_heavy_draw_shows_it(monkeypatch):

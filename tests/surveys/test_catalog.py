@@ -228,7 +228,7 @@ def test_samples_that_could_not_be_remade_are_stored_anyway(tmp_path):
     table, template = Table({"z": [0.1]}), {"redshift": "{z}", "size": "60 arcsec", "state": "active"}
     ri.fit_catalog(table, template, out=tmp_path, terms=[Pressure(1e-12)], workers=1, store_samples=False)
     stored = ri.load_catalog_source(tmp_path, row=1)
-    assert np.median(stored.samples["pressure"]) == pytest.approx(interval(stored, "pressure")[1], rel=0.05)
+    assert np.median(stored.samples["pressure"]) == pytest.approx(interval(stored, "pressure")[1], rel=0.05, abs=0)
 
 
 def test_a_damaged_row_is_called_damaged(tmp_path):
