@@ -12,7 +12,12 @@ from raise_infer.records.record import Record
 from raise_infer.records.summary import CompactFluxes, Interval, Summary, percentiles
 
 _HEADLINES = ("jet_power", "t_on", "t_off", "t_off_if_remnant", "age", "magnetic_field", "pressure", "energy")
-_SET_BY = {"log_jet_power": ("jet_power",), "log_age": ("age", "t_on"), "log_equipartition": ("magnetic_field",)}
+_SET_BY = {
+    "log_jet_power": ("jet_power",),
+    "log_age": ("age", "t_on"),
+    "log_equipartition": ("magnetic_field",),
+    "off_fraction_if_remnant": ("t_off_if_remnant",),
+}
 _LIMIT = 0.95
 ON_LIMITS = f"Limits hold {_LIMIT:.0%} of the posterior."
 _WORKS = {
@@ -120,8 +125,8 @@ def tex_limit(samples: Array, edge: str) -> str:
 def edges(summary: Summary) -> dict[str, str]:
     """The edge of its prior that each quantity lies against, itself or through the parameter that sets it."""
     found = {name: edge for each, edge in summary["prior_edges"].items() for name in (each, *_SET_BY.get(each, ()))}
-    if summary["remnant_probability"] == 1 and "off_fraction_if_remnant" in found:
-        found["off_fraction"] = found["off_fraction_if_remnant"]
+    if summary["remnant_probability"] == 1:
+        found |= {name.removesuffix("_if_remnant"): edge for name, edge in found.items()}
     return found
 
 

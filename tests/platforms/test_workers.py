@@ -88,14 +88,26 @@ def test_more_workers_than_descriptors_are_refused_with_the_cure(monkeypatch):
             pool.result(future)
 
 
-def test_a_worker_that_has_ended_is_never_signalled(monkeypatch):
-    signalled, kill = [], os.kill
+def test_closing_signals_only_a_process_that_is_still_a_worker(monkeypatch, tmp_path):
+    """An executor may replace a worker that has grown, and its old number may then be anyone's."""
+
+    def grow():
+        sys.kept = b"x" * 400_000_000
+        time.sleep(1.1)
+
+    signalled, kill, busy = [], os.kill, tmp_path / "busy"
     with closing(pools.LocalPool(1)) as pool:
-        process = pool.result(pool.submit(os.getpid))
+        pool.result(pool.submit(grow))
+        pool.submit(lambda: busy.write_text(str(os.getpid())) and time.sleep(5))
+        while not (busy.exists() and busy.read_text()):
+            time.sleep(0.05)
         monkeypatch.setattr(os, "kill", lambda *words: signalled.append(words[0]) or kill(*words))
-        with pytest.raises(pools.WorkerDied, match=r"EXIT\(3\)"):
-            pool.result(pool.submit(lambda: os._exit(3)))
-    assert process not in signalled
+    assert signalled == [int(busy.read_text())]
+
+
+def test_a_worker_that_exits_is_reported_with_its_status():
+    with closing(pools.LocalPool(1)) as pool, pytest.raises(pools.WorkerDied, match=r"EXIT\(3\)"):
+        pool.result(pool.submit(lambda: os._exit(3)))
 
 
 def test_a_tasks_error_comes_back_from_its_worker():
