@@ -195,10 +195,8 @@ def test_a_number_may_have_full_width_digits_or_a_fixed_space_between_thousands(
 
 
 def test_rows_that_where_cannot_read_are_counted():
-    rows = Rows(
-        Table({"d": ["5", "6", "7 or so"]}), {"redshift": 0.3, "size": "9 kpc", "table": {"where": {"d": "> 1"}}}
-    )
-    assert 'left out: 1, the first holding "7 or so"' in rows.bound.notes[0]
+    rows = Rows(Table({"d": ["5", "6", "7?"]}), {"redshift": 0.3, "size": "9 kpc", "table": {"where": {"d": "> 1"}}})
+    assert 'left out: 1, the first holding "7?"' in rows.bound.notes[0]
 
 
 def test_a_description_that_only_mentions_a_fwhm_or_another_band_gets_no_note():
