@@ -15,7 +15,7 @@ from raise_infer.inputs.errors import Damaged
 log = logging.getLogger(__name__)
 
 FILE = ".checksums"
-_FITS_BLOCK = 2880
+FITS_BLOCK = 2880  # the bytes that such a file is padded to
 _CURE = "Remove it, and run the same command again to write it anew."
 
 
@@ -58,7 +58,7 @@ def is_as_written(path: Path) -> bool:
     with path.open("rb") as stream:
         size = stream.seek(0, 2)
         stream.seek(max(size - 1, 0))
-        return size > 0 and (size % _FITS_BLOCK == 0 if path.suffix == ".fits" else stream.read() == b"\n")
+        return size > 0 and (size % FITS_BLOCK == 0 if path.suffix == ".fits" else stream.read() == b"\n")
 
 
 def has_changed(path: Path) -> bool:

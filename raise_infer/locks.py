@@ -17,7 +17,7 @@ import filelock
 
 from raise_infer.inputs.errors import InputError
 
-_KERNELS_ENOTSUPP = 524  # which NFS and Cray's DVS let through, though it has no name outside Linux's own code
+_KERNELS_ENOTSUPP = 524  # which some shared disks let through, though it has no name outside Linux's own code
 _UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, _KERNELS_ENOTSUPP)
 _LOCK, _MARKER = ".lock", ".running"
 _IN_USE = "another run is using this folder. Wait for it to end, or choose another folder."

@@ -8,12 +8,13 @@ from typing import Literal, NamedTuple
 
 import astropy.units as u
 
+from raise_infer.constants import C
 from raise_infer.inputs.errors import UnitError
 
 Brackets = Literal["logarithm", "plain", "unsure"]  # what [kpc] means in some table. To VizieR it is log10(x/kpc).
 
 LARGEST_LOGARITHM = 60  # of anything that is measured here, in any unit
-SPEED_OF_LIGHT = "299792.458 km/s"  # the unit in which a velocity cz is a redshift
+SPEED_OF_LIGHT = f"{C / 1000} km/s"  # the unit in which a velocity cz is a redshift
 
 _SPELLINGS = (
     (r"""″|′′|''|"|(?i:arc-?\s?sec(?:ond)?s?|\basec\b)""", "arcsec"),

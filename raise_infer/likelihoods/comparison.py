@@ -9,6 +9,7 @@ from scipy import special
 from raise_infer.arrays import Array
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.term import Gaussian, Mismatch
+from raise_infer.priors.distributions import ln_normal_between
 
 _SOFTEST_EDGE = 1e-3  # a limit needs some width even if the floor is 0
 
@@ -20,13 +21,6 @@ def split_deviate(normal: Array | float, below: Array | float, above: Array | fl
     excess = special.ndtr(normal) * (below + above) - above  # the probability past the peak, times the two widths
     width = np.where(excess > 0, below, above)
     return width * special.ndtri(0.5 + excess / (2 * width))
-
-
-def ln_normal_between(low: Array, high: Array) -> Array:
-    """ln(Φ(high) − Φ(low)), which stays exact far out in either tail."""
-    smaller, larger = (special.log_ndtr(np.where(low > 0, -a, b)) for a, b in ((high, low), (low, high)))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(larger == -np.inf, -np.inf, larger + np.log(-np.expm1(smaller - larger)))
 
 
 class Comparison:

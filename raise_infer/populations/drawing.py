@@ -43,6 +43,11 @@ class Effort(NamedTuple):
         """How many chunks go into one packet. A large one condenses better."""
         return math.ceil(self.chunks / _MOST_PACKETS)
 
+    @property
+    def key(self) -> str:
+        """What its saved packets are recognised by."""
+        return str(tuple(self))
+
 
 @dataclass(frozen=True)
 class Reference:
@@ -130,7 +135,7 @@ class Survey:
         folder.mkdir(parents=True, exist_ok=True)
         with open_store(folder) as saved:
             resuming.forget_passing_failures(saved)
-            planned_otherwise = {number for number, key in saved.keys().items() if key not in ("", str(tuple(effort)))}
+            planned_otherwise = {number for number, key in saved.keys().items() if key not in ("", effort.key)}
             if outdated := planned_otherwise | saved.done().difference(numbers):  # since an earlier round has changed
                 saved.rearrange({}, outdated)
             job = scheduling.Job(partial(_draw, assumptions, sample.listing, proposals, effort), _fail)
@@ -153,15 +158,14 @@ class _Item(NamedTuple):
 def _draw(
     assumptions: Assumptions, cuts: Listing, proposals: Mapping[str, Proposal], effort: Effort, item: _Item
 ) -> Outcome:
-    assumptions, key = under(item.population, assumptions), str(tuple(effort))
+    assumptions = under(item.population, assumptions)
     with one_thread():
         if item.row is None:
             packet = listed_packet(cuts.posterior(assumptions), proposals, item.seed, effort.packet_chunks)
-            return packet.as_outcome(item.number, key)
+            return packet.as_outcome(item.number, effort.key)
         try:
-            return source_packet(build(item.row.source(), assumptions), item.seed, effort.each).as_outcome(
-                item.number, key
-            )
+            packet = source_packet(build(item.row.source(), assumptions), item.seed, effort.each)
+            return packet.as_outcome(item.number, effort.key)
         except Exception as error:
             return Outcome(item.number, "", "failed", describe_failure(error))
 

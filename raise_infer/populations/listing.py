@@ -14,7 +14,6 @@ from raise_infer.inference.posterior import Assumptions, Posterior, build
 from raise_infer.inputs.entries import FitSettings
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.notation import Value
-from raise_infer.likelihoods.comparison import ln_normal_between
 from raise_infer.likelihoods.numbers import Measured, Size, Spectrum, SurfaceBrightness
 from raise_infer.likelihoods.settings import Floors
 from raise_infer.likelihoods.term import Term
@@ -22,6 +21,7 @@ from raise_infer.models.lobes import Lobes
 from raise_infer.observations.data import REDSHIFTS, SourceData
 from raise_infer.observations.measurements import Measurement
 from raise_infer.populations.selection import Selection, describe, ends
+from raise_infer.priors.distributions import ln_normal_between
 from raise_infer.priors.parameters import Values
 from raise_infer.priors.population import Population
 from raise_infer.samplers import base, importance

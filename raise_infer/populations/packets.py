@@ -26,7 +26,7 @@ class Packet(NamedTuple):
     ln_scale: float
     groups: tuple[Array, Array]  # each as (the kernel's column, draw). Any first few draws are a fair sample.
 
-    def as_outcome(self, number: int, key: str = "") -> Outcome:
+    def as_outcome(self, number: int, key: str) -> Outcome:
         """For a store."""
         summary = {"ln_scale": self.ln_scale, "shapes": [group.shape for group in self.groups]}
         content = b"".join(group.astype("<f4").tobytes() for group in self.groups)

@@ -13,6 +13,13 @@ from raise_infer.arrays import Array
 LN_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
 
+def ln_normal_between(low: Array, high: Array) -> Array:
+    """ln(Φ(high) − Φ(low)), which stays exact far out in either tail."""
+    smaller, larger = (special.log_ndtr(np.where(low > 0, -a, b)) for a, b in ((high, low), (low, high)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(larger == -np.inf, -np.inf, larger + np.log(-np.expm1(smaller - larger)))
+
+
 @dataclass(frozen=True)
 class Distribution(ABC):
     """A shape cut to the range from ``low`` to ``high``. A subclass gives the shape, which need not be normalised."""

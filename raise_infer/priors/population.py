@@ -17,7 +17,7 @@ from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.notation import LN10
 from raise_infer.models.kernels import population as kernel
 from raise_infer.models.kernels.population import SHORTEST
-from raise_infer.priors.distributions import LN_SQRT_2PI
+from raise_infer.priors.distributions import LN_SQRT_2PI, ln_normal_between
 from raise_infer.priors.parameters import DEFAULT_PRIORS, Values
 
 PIVOT = 38  # the log jet power at which log_lifetime holds
@@ -122,7 +122,9 @@ class Population:
         for name in self.learned:
             mean, scatter, ends = values[f"{name}_mean"], values[f"{name}_scatter"], DEFAULT_PRIORS[name]
             offset -= (
-                np.log(scatter) + LN_SQRT_2PI + _ln_between((ends.low - mean) / scatter, (ends.high - mean) / scatter)
+                np.log(scatter)
+                + LN_SQRT_2PI
+                + ln_normal_between((ends.low - mean) / scatter, (ends.high - mean) / scatter)
             )
             moments += [mean, 1 / scatter]
         slopes = [values["evolution"], values["faint_slope"], values["bright_slope"]]
@@ -167,9 +169,3 @@ def _numbers(name: str, entry: object) -> Array:
     ):
         raise InputError(f"{name} must be a number from {low:g} to {high:g}, without quotes.")
     return np.array(listed, float)
-
-
-def _ln_between(low: Array, high: Array) -> Array:
-    """ln(Φ(high) − Φ(low)), also far out in a tail."""
-    low, high = np.where(low > 0, [-high, -low], [low, high])
-    return special.log_ndtr(high) + np.log(-np.expm1(special.log_ndtr(low) - special.log_ndtr(high)))

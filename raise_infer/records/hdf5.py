@@ -31,8 +31,8 @@ def writing(path: Path) -> Iterator[Any]:
     content = io.BytesIO()
     with h5py.File(content, "w", track_order=True) as file:
         yield file
-    with atomic.replacing(path) as temporary:
-        temporary.write_bytes(content.getvalue() + _SEAL + _digest(content.getvalue()))
+    with atomic.replacing(path) as temporary, temporary.open("wb") as stream:
+        stream.writelines([content.getbuffer(), _SEAL, _digest(content.getbuffer())])
 
 
 @contextmanager
@@ -43,8 +43,8 @@ def reading(path: Path, complaint: str) -> Iterator[tuple[Any, bool]]:
     with located(path):
         check_file(path)
         content = path.read_bytes()
-        is_sealed = content[:-_DIGEST].endswith(_SEAL)
-        if is_sealed and _digest(content[: -_DIGEST - len(_SEAL)]) != content[-_DIGEST:]:
+        is_sealed = content.endswith(_SEAL, 0, -_DIGEST)
+        if is_sealed and _digest(memoryview(content)[: -_DIGEST - len(_SEAL)]) != content[-_DIGEST:]:
             raise Damaged(f"is damaged: it does not match its checksum. {_CURE}")
         try:
             with h5py.File(io.BytesIO(content)) as file:
@@ -61,7 +61,7 @@ def mismatch(quantity: str) -> Damaged:
     return Damaged(f"is damaged: its samples of {quantity} do not match its summary. {_CURE}")
 
 
-def _digest(content: bytes) -> bytes:
+def _digest(content: memoryview) -> bytes:
     return hashlib.sha256(content).hexdigest().encode()
 
 

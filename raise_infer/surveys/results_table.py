@@ -46,7 +46,7 @@ _ASCII = str.maketrans(
 )
 _WIDER = {"int8": "int16", "float16": "float32"}  # FITS lacks these, and astropy would write int8 as truth values
 _LONGEST_FITS_NAME = 60
-_FITS_ROWS, _FITS_BLOCK = 4000, 2880  # written at a time; and the bytes that a file is padded to
+_FITS_ROWS = 4000  # written at a time
 
 
 def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table:
@@ -192,7 +192,7 @@ def _write_fits(table: Table, path: Path) -> None:
         with path.open("wb") as stream:
             for start in range(0, len(table), _FITS_ROWS):
                 stream.write(_fits_piece(plain(table[start : start + _FITS_ROWS]), start, len(table)))
-            stream.write(bytes(-stream.tell() % _FITS_BLOCK))
+            stream.write(bytes(-stream.tell() % checksums.FITS_BLOCK))
 
 
 def _ascii(text: str) -> bytes:

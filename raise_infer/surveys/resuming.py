@@ -85,7 +85,6 @@ def forget_passing_failures(saved: Store) -> None:
     rows = [each.row for each in saved.failures() if _PASSING.search(each.message) or each.version != __version__]
     if rows:
         log.info(f"Trying {counted(len(rows), 'failed row')} again.")
-        saved.written = ""
         saved.rearrange({}, rows)
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from raise_infer.inputs.tables.delimited import read_rows
 from raise_infer.inputs.tables.in_memory import from_astropy, from_pandas, reading
 from raise_infer.inputs.units import Brackets, stated_unit
 
+_OF_ANY_LENGTH = re.compile(r"\s*[01]?[PQ]")  # the format of a FITS vector whose length varies
 _VOPARQUET = b"IVOA.VOTable-Parquet.content"
 _ROWS_THAT_SET_THE_WIDTH = 100  # and so hold the heading. Cells beyond it are under no name.
 
@@ -31,10 +32,8 @@ def fits_tables(path: Path, request: Request) -> list[Found]:
             raw = np.array(hdu.data.view(np.ndarray)) if isinstance(hdu, fits.TableHDU) else hdu.data.view(np.ndarray)
             header = hdu.header.copy()
             for column in hdu.columns:
-                if (
-                    str(column.format).lstrip("01").startswith(("P", "Q"))
-                ):  # astropy fails on the blanks of such vectors
-                    column.null = None
+                if _OF_ANY_LENGTH.match(str(column.format)):
+                    column.null = None  # astropy fails on the blanks of such vectors
             table = from_astropy(Table.read(hdu, mask_invalid=False, unit_parse_strict="silent"), request, brackets)
             numbers = {name: number for number, name in enumerate(hdu.columns.names, 1)}
             stored = {
@@ -56,7 +55,7 @@ def _as_stored(column: Column, header: Any, number: int, raw: Any, brackets: Bra
         blank = np.isin(np.strings.strip(raw), [b"", str(null or "").strip().encode()])
     elif column.cells.dtype.kind == "b" and "L" in header[f"TFORM{number}"]:
         blank = raw == 0
-    elif null is not None and re.match(r"[01]?[PQ]", header[f"TFORM{number}"].strip()):
+    elif null is not None and _OF_ANY_LENGTH.match(header[f"TFORM{number}"]):
         blank = column.cells == null * header.get(f"TSCAL{number}", 1) + header.get(f"TZERO{number}", 0)
     elif null is not None and raw.dtype.kind in "iu":
         blank = raw == null
@@ -150,12 +149,15 @@ def xlsx_tables(path: Path, request: Request) -> list[Found]:
                 shown = list(map(_as_shown, row))
                 while shown and not shown[-1]:
                     shown.pop()
-                yield from [shown] * bool(shown)
+                if shown:
+                    yield shown
 
     def read(sheet: str) -> Columns:
         with reading("an xlsx workbook"):
-            width = max(map(len, islice(rows(sheet), _ROWS_THAT_SET_THE_WIDTH)))
-            return read_rows(([*row, *[""] * width][:width] for row in rows(sheet)), request)
+            rest = rows(sheet)
+            first = list(islice(rest, _ROWS_THAT_SET_THE_WIDTH))
+            width = max(map(len, first))
+            return read_rows(([*row, *[""] * width][:width] for row in chain(first, rest)), request)
 
     with reading("an xlsx workbook"), path.open("rb") as stream:
         import openpyxl

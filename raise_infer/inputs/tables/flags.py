@@ -67,9 +67,10 @@ def earlier_names(name: str) -> set[str]:
 
 def refuse_orphans(column: Column, table: Columns) -> None:
     """Stop at limits whose flag is named after no column, if a cross-match may have parted it from this one."""
+    own = earlier_names(column.name)
     for name, owner in _orphans(table.names):
         flag = table.kept.get(name)
-        if flag is None or flag is column or earlier_names(column.name).isdisjoint((owner, without_suffix(owner))):
+        if flag is None or flag is column or own.isdisjoint((owner, without_suffix(owner))):
             continue
         if flag.cells.ndim == 1 and (apply(Values.of(np.ones(len(flag))), flag, owner).kind != Kind.VALUE).any():
             raise Ambiguous(
