@@ -125,7 +125,9 @@ def test_too_many_sources_that_break_stop_the_fit(monkeypatch):
 
 
 @pytest.mark.usefixtures("hurried")
-def test_unusable_rows_leave_the_rate_as_it_is_and_an_unsettled_fit_gives_no_prior(tmp_path, command, monkeypatch):
+def test_unusable_rows_leave_the_rate_as_it_is_and_an_unsettled_fit_gives_no_prior(
+    tmp_path, command, monkeypatch, caplog
+):
     """Both need a whole fit, so they share one."""
     monkeypatch.setattr(learning, "_MOST_ROUNDS", 1)
     table, out = mock(44, selection=SELECTION | {"size": "> 5 arcsec"}, out=tmp_path), tmp_path / "out"
@@ -141,6 +143,15 @@ def test_unusable_rows_leave_the_rate_as_it_is_and_an_unsettled_fit_gives_no_pri
     assert "22 rows could not be used" in errors
     assert status == 1
     assert not (out / "prior.toml").exists()
+    ri.PopulationResult.load(out).model()
+    assert "do not use it as a prior" in caplog.text
+
+
+def test_the_corner_plot_gives_a_limit_for_a_parameter_against_its_edge():
+    result = ri.PopulationResult.load(ROOT / "tests/stored/format_2/population")
+    result._inner.record.summary["prior_edges"] = {"log_lifetime": "upper"}
+    limit = float(result.corner().axes[0].get_title().strip("$> "))
+    assert limit == pytest.approx(np.quantile(result.samples["log_lifetime"], 0.05), abs=0.006)
 
 
 def test_a_prior_toml_of_the_users_own_is_never_replaced_or_minded_by_another_command(tmp_path):

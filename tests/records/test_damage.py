@@ -302,6 +302,12 @@ def test_a_populations_damaged_checkpoint_never_gives_other_draws(first_round, t
     assert other_values(tmp_path / "out", "checkpoints/round_1/rows.sqlite", first_round, 4, tmp_path) == []
 
 
+def test_draws_that_were_saved_for_a_round_of_another_size_are_made_again(first_round, tmp_path, monkeypatch):
+    first_round(tmp_path / "resumed")
+    monkeypatch.setattr(learning, "_FIRST_DRAWS", 150)
+    assert first_round(tmp_path / "resumed") == first_round(tmp_path / "fresh")
+
+
 def test_a_population_whose_result_is_damaged_is_learned_again(copy_of, first_round, caplog):
     cut((folder := copy_of("population")) / "population.h5", 500)
     first_round(folder)
