@@ -19,8 +19,8 @@ from astropy.cosmology import FlatLambdaCDM
 from peer import ROOT, Peer
 
 import raise_infer as ri
-from raise_infer import atomic
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
+from raise_infer.files import atomic
 
 FREQUENCIES = (150e6, 1400e6)  # observed
 RADIATING_FRACTION = 0.0175

@@ -10,13 +10,12 @@ from raise_infer.simd import cache
 from tests.helpers import ROOT
 
 LAYERS = [
-    "version", "arrays", "facade", "cautions", "constants", "plurals", "inputs", "locks", "atomic",
-    "checksums", "notebooks", "progress", "cosmology", "simd", "models", "observations", "priors", "likelihoods",
+    "version", "basics", "inputs", "files", "display", "simd", "models", "observations", "priors", "likelihoods",
     "samplers", "inference", "records", "plots", "fitting", "surveys", "populations", "mocks", "__init__", "cli",
     "__main__",
 ]  # fmt: skip
 KEPT_APART = {
-    "simd": "constants cosmology",
+    "simd": "inputs",
     "observations": "simd models",
     "samplers": "models observations priors likelihoods",
 }
@@ -40,7 +39,7 @@ def test_every_public_name_exists_and_is_documented():
 
 def test_the_kernels_import_only_what_names_their_cache():
     package = ROOT / "raise_infer"
-    hashed = {path for pattern in cache._COMPILED for path in package.glob(pattern)} | {package / "arrays.py"}
+    hashed = {path for pattern in cache._COMPILED for path in package.glob(pattern)} | {package / "basics/arrays.py"}
     for path in package.glob("models/kernels/*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("raise_infer"):

@@ -17,7 +17,7 @@ import h5py
 import numpy as np
 from scipy import integrate, special
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.models.kernels import ageing, particles
 
 Columns = dict[str, Array]

@@ -8,7 +8,7 @@ from astropy.table import Table
 from scipy import special
 
 import raise_infer as ri
-from raise_infer.facade import inner
+from raise_infer.basics.facade import inner
 from raise_infer.plots import style
 from tests.helpers import interval
 from validation import common

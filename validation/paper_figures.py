@@ -22,8 +22,8 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 import raise_infer as ri
-from raise_infer import atomic
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
+from raise_infer.files import atomic
 from raise_infer.plots.style import BLUE, GREY, ORANGE, PURPLE, plain_log_ticks, styled
 
 FREQUENCY = 1400 * u.MHz

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import raise_infer as ri
-from raise_infer import atomic
+from raise_infer.basics.facade import inner
+from raise_infer.basics.plurals import counted
 from raise_infer.cli import examples, printing
 from raise_infer.cli.parser import SOURCE_FLAGS
-from raise_infer.facade import inner
+from raise_infer.files import atomic
 from raise_infer.inputs.errors import InputError, located, whole_number
-from raise_infer.plurals import counted
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from raise_infer import atomic
+from raise_infer.files import atomic
 from raise_infer.inputs import builtin
 from raise_infer.inputs.errors import InputError, suggestion
 

@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from raise_infer.plurals import counted
+from raise_infer.basics.plurals import counted
 
 if TYPE_CHECKING:
     from astropy.table import Table

@@ -5,15 +5,15 @@ import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from raise_infer import checksums
-from raise_infer.facade import inner
+from raise_infer.basics.facade import inner
+from raise_infer.files import checksums
 from raise_infer.fitting import resuming
 from raise_infer.fitting.result import Result
 from raise_infer.fitting.solve import solve
 from raise_infer.inference.effort import Sampling
 from raise_infer.inference.problem import Problem
 from raise_infer.inputs.errors import whole_number
-from raise_infer.inputs.kinds import ValueLike
+from raise_infer.inputs.types import ValueLike
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model

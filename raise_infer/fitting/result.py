@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, TypedDict
 import numpy as np
 from astropy.units import Quantity
 
-from raise_infer import atomic, notebooks
-from raise_infer.arrays import Array
-from raise_infer.facade import Facade, inner, wrap
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.facade import Facade, inner, wrap
+from raise_infer.basics.plurals import counted
+from raise_infer.display import notebooks
+from raise_infer.files import atomic
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models import arguments
 from raise_infer.models.model import Model, grow_in_chunks
 from raise_infer.models.prediction import Prediction
 from raise_infer.observations.source import Source
-from raise_infer.plurals import counted
 from raise_infer.priors.parameters import model_inputs
 from raise_infer.records import provenance, report, storage
 from raise_infer.records.record import Record

@@ -17,8 +17,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from raise_infer import atomic
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
+from raise_infer.files import atomic
 from raise_infer.samplers.base import Run
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inference.coordinates import Coordinates
 from raise_infer.inference.posterior import Posterior
 from raise_infer.models.lobes import Lobes

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.notation import LN10
 from raise_infer.likelihoods.term import Ageing, Term
 from raise_infer.models.lobes import Lobes

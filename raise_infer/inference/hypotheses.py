@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from raise_infer import samplers
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
+from raise_infer.display.progress import fraction_bar
 from raise_infer.inference import checkpoint, effort, screened
 from raise_infer.inference.coordinates import Coordinates
 from raise_infer.inference.draws import Draws
@@ -19,7 +20,6 @@ from raise_infer.inference.effort import Sampling
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.priors.parameters import Values
-from raise_infer.progress import fraction_bar
 from raise_infer.samplers.base import Run, Task, normalised
 
 Rng = np.random.Generator

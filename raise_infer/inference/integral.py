@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inference import screened
 from raise_infer.inference.effort import THOROUGH, Sampling
 from raise_infer.inference.hypotheses import weigh

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inference.guides import age_from_spectrum, cut_off_term, near
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inference.ridge import AGE, FRACTION, INDEX, OFF, POWER, Batch, Ridge

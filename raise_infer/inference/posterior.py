@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.cautions import Caution
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.cautions import Caution
 from raise_infer.inputs.entries import FitSettings
 from raise_infer.inputs.errors import located
 from raise_infer.likelihoods.compact import ANCHOR, Blended, Compact, Core, Light

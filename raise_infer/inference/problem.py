@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raise_infer.arrays import Array
-from raise_infer.facade import Facade, Inner, inner
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.facade import Facade, Inner, inner
 from raise_infer.inference.posterior import Assumptions, Posterior, build
 from raise_infer.inputs.entries import FitSettings, as_list
 from raise_infer.inputs.errors import InputError
-from raise_infer.inputs.kinds import ValueLike
+from raise_infer.inputs.types import ValueLike
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model

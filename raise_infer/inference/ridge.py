@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.constants import MYR
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import MYR
 from raise_infer.inference.guides import Guess, around, secant
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inputs.notation import LN10

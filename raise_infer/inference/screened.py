@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inference import effort
 from raise_infer.inference.draws import Draws
 from raise_infer.inference.effort import Progress

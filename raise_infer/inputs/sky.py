@@ -8,7 +8,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import parse_number, parse_scalar, parse_value
 

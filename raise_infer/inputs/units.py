@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import astropy.units as u
 
-from raise_infer.constants import C
+from raise_infer.basics.constants import C
 from raise_infer.inputs.errors import UnitError
 
 Brackets = Literal["logarithm", "plain", "unsure"]  # what [kpc] means in some table. To VizieR it is log10(x/kpc).

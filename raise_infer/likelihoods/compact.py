@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
-from raise_infer.constants import JANSKY
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import JANSKY
 from raise_infer.likelihoods.settings import HotspotPrior
 from raise_infer.likelihoods.term import Mismatch, Scale, Sum, Term
 from raise_infer.models.lobes import Band, Lobes

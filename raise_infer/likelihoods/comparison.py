@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.term import Gaussian, Mismatch
 from raise_infer.priors.distributions import ln_normal_between

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.comparison import split_deviate
 from raise_infer.likelihoods.term import Term

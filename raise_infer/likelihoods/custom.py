@@ -8,7 +8,7 @@ from typing import Any, NotRequired, Protocol, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.likelihoods.term import Term
 from raise_infer.models import arguments

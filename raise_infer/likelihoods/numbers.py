@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.constants import ARCSEC, JANSKY, KPC
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import ARCSEC, JANSKY, KPC
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.compact import Blended, Core, Light
 from raise_infer.likelihoods.comparison import Comparison

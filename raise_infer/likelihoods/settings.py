@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypedDict, TypeVar, cast
 
-from raise_infer.facade import Facade
+from raise_infer.basics.facade import Facade
 from raise_infer.inputs import builtin
 from raise_infer.inputs.entries import known_entries, read_toml
 from raise_infer.inputs.errors import InputError, located

@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from raise_infer import checksums
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
+from raise_infer.files import checksums
 from raise_infer.fitting.solve import solve
 from raise_infer.inference.effort import Sampling
 from raise_infer.inference.posterior import Posterior, build
 from raise_infer.inference.problem import assumptions_of, data_of
 from raise_infer.inputs.errors import InputError, located, whole_number
-from raise_infer.inputs.kinds import TableLike, TemplateLike
+from raise_infer.inputs.types import TableLike, TemplateLike
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.mocks import verdict

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from raise_infer.arrays import Array
-from raise_infer.constants import ARCSEC
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import ARCSEC
 from raise_infer.inputs.sky import SIGMA_PER_FWHM, Beam, axes
 from raise_infer.likelihoods.images import slicing
 from raise_infer.likelihoods.settings import ErrorModel

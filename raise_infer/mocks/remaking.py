@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from raise_infer.constants import ARCSEC, JANSKY
+from raise_infer.basics.constants import ARCSEC, JANSKY
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inputs.errors import InputError
 from raise_infer.likelihoods.compact import Core

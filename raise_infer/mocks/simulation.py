@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from astropy.units import Quantity
 
-from raise_infer import atomic
-from raise_infer.facade import inner, wrap
+from raise_infer.basics.facade import inner, wrap
+from raise_infer.files import atomic
 from raise_infer.inputs import limits
 from raise_infer.inputs.entries import as_list
 from raise_infer.inputs.errors import InputError, located, whole_number
-from raise_infer.inputs.kinds import BeamLike, Number, PositionLike
 from raise_infer.inputs.notation import parse_scalar
 from raise_infer.inputs.sky import parse_angle, parse_beam, parse_position
+from raise_infer.inputs.types import BeamLike, Number, PositionLike
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.mocks import images as mock_images
 from raise_infer.mocks.images import PIXELS_PER_BEAM, Features

@@ -10,14 +10,14 @@ import astropy.units as u
 import numpy as np
 from astropy.units import Quantity
 
-from raise_infer import atomic
+from raise_infer.files import atomic
 from raise_infer.fitting.solve import one_thread
 from raise_infer.inference.problem import assumptions_of
 from raise_infer.inputs import builtin, limits
 from raise_infer.inputs.entries import read_toml
 from raise_infer.inputs.errors import InputError, located, whole_number
-from raise_infer.inputs.kinds import Entries, TemplateLike
 from raise_infer.inputs.notation import Value, parse_scalar
+from raise_infer.inputs.types import Entries, TemplateLike
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models import arguments
 from raise_infer.models.model import Model

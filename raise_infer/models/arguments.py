@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import astropy.units as u
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.constants import KEV, MYR, OLDEST, SOLAR_MASS
-from raise_infer.cosmology import MAX_REDSHIFT
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import KEV, MYR, OLDEST, SOLAR_MASS
+from raise_infer.inputs.cosmology import MAX_REDSHIFT
 from raise_infer.inputs.errors import InputError
 from raise_infer.models.lobes import Band, Inputs
 

@@ -6,11 +6,11 @@ from typing import ClassVar
 import astropy.units as u
 import numpy as np
 
-from raise_infer.constants import BOLTZMANN, KEV, MASS_PER_ELECTRON, PLANCK
-from raise_infer.facade import Exposed, Facade
+from raise_infer.basics.constants import BOLTZMANN, KEV, MASS_PER_ELECTRON, PLANCK
+from raise_infer.basics.facade import Exposed, Facade
 from raise_infer.inputs.errors import InputError, located
-from raise_infer.inputs.kinds import Number
 from raise_infer.inputs.notation import parse_scalar, parse_value
+from raise_infer.inputs.types import Number
 from raise_infer.models.gas import MAX_SLOPE, Gas, HaloGas, KingGas, TabulatedGas
 
 

@@ -10,8 +10,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.constants import KPC, SOLAR_MASS, G
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import KPC, SOLAR_MASS, G
 
 FIRST_LN_RADIUS = -16.0
 SEGMENTS_PER_E_FOLD = 64

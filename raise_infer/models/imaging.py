@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage, special
 
-from raise_infer.arrays import Array
-from raise_infer.constants import ARCSEC, JANSKY
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import ARCSEC, JANSKY
 from raise_infer.inputs import limits
 from raise_infer.inputs.errors import located, whole_number
 from raise_infer.inputs.notation import parse_scalar

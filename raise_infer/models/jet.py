@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.facade import Exposed, Facade
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.facade import Exposed, Facade
 from raise_infer.inputs.errors import InputError
-from raise_infer.inputs.kinds import Number
 from raise_infer.inputs.notation import parse_scalar
+from raise_infer.inputs.types import Number
 
 FASTEST_MEAN_FLOW = 5.0  # the solver is checked up to this Lorentz factor
 
@@ -17,7 +17,7 @@ JetSettings = dict[str, str | float]  # the [jet] section of a model file
 
 
 @dataclass(frozen=True)
-class Flow:
+class JetFlow:
     """A fast spine in a slow sheath."""
 
     lorentz_factor: float
@@ -40,7 +40,7 @@ class Flow:
         return {"lorentz_factor": self.lorentz_factor, "spine_ratio": self.spine_ratio, **angle}
 
 
-class Jet(Facade[Flow]):
+class Jet(Facade[JetFlow]):
     """A fast spine in a slow sheath. The defaults are the paper's light, relativistic FR II jet.
 
     ``lorentz_factor`` is the spine's, and ``spine_ratio`` is its radius over the sheath's. ``opening_angle`` is the
@@ -52,7 +52,7 @@ class Jet(Facade[Flow]):
     def __init__(
         self, *, lorentz_factor: float = 5.0, spine_ratio: float = 0.231, opening_angle: "Number | None" = None
     ) -> None:
-        self._inner = Flow(
+        self._inner = JetFlow(
             parse_scalar("lorentz_factor", lorentz_factor, "", 1, 100),
             parse_scalar("spine_ratio", spine_ratio, "", 0, 1),
             None if opening_angle is None else parse_scalar("opening_angle", opening_angle, "deg", 0.01, 30),

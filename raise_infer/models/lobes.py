@@ -8,14 +8,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.constants import CMB_ENERGY_DENSITY, ELECTRON_MASS, GAMMA, MU_0, THOMSON, C
-from raise_infer.cosmology import Universe
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import CMB_ENERGY_DENSITY, ELECTRON_MASS, GAMMA, MU_0, THOMSON, C
+from raise_infer.inputs.cosmology import Universe
 from raise_infer.models.gas import Gas, Scales
-from raise_infer.models.jet import Flow
+from raise_infer.models.jet import JetFlow
 from raise_infer.models.kernels import dynamics, emission, particles, radiation
 from raise_infer.models.kernels.dynamics import Dynamics
-from raise_infer.models.kernels.emission import Light, Process
+from raise_infer.models.kernels.emission import ParticleLight, Process
 from raise_infer.models.kernels.grid import STANDARD, Grid
 from raise_infer.models.kernels.shell import Equations
 
@@ -40,7 +40,7 @@ class Physics:
     equations: Equations
     exact_kernel: bool
     gas: Gas
-    jet: Flow
+    jet: JetFlow
     universe: Universe
     min_lorentz_factor: float
     lobe_energy_limit: float | None
@@ -207,7 +207,7 @@ class Lobes:
         bands: Sequence[Band],
         table: particles.Particles | None = None,
         tally: particles.Tally = particles.NO_SUMS,
-    ) -> Light:
+    ) -> ParticleLight:
         """The light in ``bands`` (all radio, or all X-ray) in W/Hz, for a radiating fraction of 1."""
         redshift, slope, xray = self.inputs.redshift, self._plasma.slope, bands[0].xray
         stretch = np.where([[band.rest_frame] for band in bands], 1, 1 + redshift)

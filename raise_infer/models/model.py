@@ -11,19 +11,19 @@ import numpy as np
 from astropy.units import Quantity
 from numpy.typing import ArrayLike
 
-from raise_infer import cosmology as cosmologies
-from raise_infer.constants import MYR, OLDEST
-from raise_infer.facade import Facade, inner, wrap
+from raise_infer.basics.constants import MYR, OLDEST
+from raise_infer.basics.facade import Facade, inner, wrap
 from raise_infer.inputs import builtin
+from raise_infer.inputs import cosmology as cosmologies
 from raise_infer.inputs.entries import FitSettings
 from raise_infer.inputs.errors import InputError, choice, located, whole_number
-from raise_infer.inputs.kinds import BeamLike, Number, PositionLike, ValueLike
 from raise_infer.inputs.notation import parse_scalar
+from raise_infer.inputs.types import BeamLike, Number, PositionLike, ValueLike
 from raise_infer.models import arguments, model_file
 from raise_infer.models.environment import Environment, Halo
 from raise_infer.models.jet import Jet
 from raise_infer.models.lobes import EQUATIONS, Band, Inputs, Lobes, Physics
-from raise_infer.models.prediction import Batch, Prediction
+from raise_infer.models.prediction import Predicted, Prediction
 from raise_infer.models.settings import DEFAULTS_NAMES, ForwardModel, ModelSettings
 
 if TYPE_CHECKING:
@@ -197,7 +197,7 @@ class Model(Facade[ForwardModel]):
         return model_hdu(one.lobes, one.bands[0], pixels, pixel_size, beam, position_angle, host)
 
 
-def one_source(model: Model, frequencies: Quantity | None, **parameters: Any) -> Batch:
+def one_source(model: Model, frequencies: Quantity | None, **parameters: Any) -> Predicted:
     """What `Model.predict` works out, for parameters that must be single values."""
     batch = inner(model.predict(frequencies, **parameters))
     if batch.shape:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from raise_infer import checksums
+from raise_infer.files import checksums
 from raise_infer.inputs.entries import FitSettings, known_entries, read_toml
 from raise_infer.inputs.errors import InputError, choice, located
 from raise_infer.inputs.notation import Value

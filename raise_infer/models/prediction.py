@@ -8,13 +8,13 @@ import astropy.units as u
 import numpy as np
 from astropy.units import Quantity
 
-from raise_infer.arrays import Array
-from raise_infer.constants import ARCSEC, JANSKY, KPC, MYR
-from raise_infer.facade import Facade
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import ARCSEC, JANSKY, KPC, MYR
+from raise_infer.basics.facade import Facade
 from raise_infer.models.lobes import Band, Lobes
 
 
-class Batch(NamedTuple):
+class Predicted(NamedTuple):
     """Models, the shape that their arguments broadcast to, and the bands that were asked for."""
 
     lobes: Lobes
@@ -23,7 +23,7 @@ class Batch(NamedTuple):
     ln_luminosity: Array | None  # in those bands, if there is more to it than the lobes
 
 
-class Prediction(Facade[Batch]):
+class Prediction(Facade[Predicted]):
     """The properties of one source, or of an array of them, as astropy Quantities.
 
     Luminosities and flux densities are for both lobes, and have one more axis, the last, for frequency or energy.
@@ -32,7 +32,7 @@ class Prediction(Facade[Batch]):
     def __init__(
         self, lobes: Lobes, shape: tuple[int, ...], bands: Sequence[Band] = (), *, ln_luminosity: Array | None = None
     ) -> None:
-        self._inner = Batch(lobes, shape, tuple(bands), ln_luminosity)
+        self._inner = Predicted(lobes, shape, tuple(bands), ln_luminosity)
 
     @property
     def _lobes(self) -> Lobes:

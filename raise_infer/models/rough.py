@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.models.kernels import particles, radiation
 from raise_infer.models.kernels.grid import COARSE
 from raise_infer.models.lobes import Band, KnownLight, Lobes

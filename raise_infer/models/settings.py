@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NotRequired, TypedDict
 
-from raise_infer.cosmology import CosmologySettings
+from raise_infer.inputs.cosmology import CosmologySettings
 from raise_infer.inputs.entries import FitSettings
 from raise_infer.models.gas import GasSettings
 from raise_infer.models.jet import JetSettings

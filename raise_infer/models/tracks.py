@@ -3,14 +3,14 @@
 import numpy as np
 from astropy.table import QTable
 
-from raise_infer.arrays import Array
-from raise_infer.constants import KEV
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import KEV
 from raise_infer.models.kernels.dynamics import Dynamics
 from raise_infer.models.lobes import Inputs, Lobes, Physics, evolve
-from raise_infer.models.prediction import Batch, Prediction
+from raise_infer.models.prediction import Predicted, Prediction
 
 
-def track_table(physics: Physics, source: Batch, ages: Array) -> QTable:
+def track_table(physics: Physics, source: Predicted, ages: Array) -> QTable:
     """A row for each age. Light is for both lobes, in columns named after the observed frequency or energy."""
     state = Dynamics(*(field[:, 0] for field in evolve(physics, source.lobes.inputs, ages[:, None])))
     inputs = Inputs(*(np.repeat(value, len(ages)) for value in source.lobes.inputs))._replace(age=ages)

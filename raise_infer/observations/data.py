@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from raise_infer.cautions import Caution
+from raise_infer.basics.cautions import Caution
 from raise_infer.inputs import limits
 from raise_infer.inputs.entries import FitSettings, known_entries
 from raise_infer.inputs.errors import InputError, located
-from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.notation import Value, as_text, parse_value
 from raise_infer.inputs.sky import parse_beam
+from raise_infer.inputs.types import Entries
 from raise_infer.inputs.units import SPEED_OF_LIGHT
-from raise_infer.observations import disguised
+from raise_infer.observations import k_corrections
 from raise_infer.observations import measurements as reading
 from raise_infer.observations.measurements import SECTIONS, Calibration, Measurement
 from raise_infer.observations.redundancy import independent
@@ -94,7 +94,9 @@ def _gather_fluxes(entries: dict[str, Any], folder: Path, redshift: Value) -> li
         with located("[flux]"):
             listed = [reading.parse_frequency(key) for key, _ in fluxes]
         with located("[luminosity]"):
-            entries["luminosity"], moved, note = disguised.undo(reading.pairs(entries["luminosity"]), redshift, listed)
+            entries["luminosity"], moved, note = k_corrections.undo(
+                reading.pairs(entries["luminosity"]), redshift, listed
+            )
         fluxes, notes = fluxes + moved, notes + note
     if fluxes:
         entries["flux"] = fluxes

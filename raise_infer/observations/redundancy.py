@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from raise_infer.cautions import Caution
+from raise_infer.basics.cautions import Caution
 from raise_infer.observations.measurements import Measurement
 
 SAME_BAND = 1.06  # frequencies within this factor are one band

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
-from raise_infer.facade import Exposed, Facade, wrap
+from raise_infer.basics.facade import Exposed, Facade, wrap
+from raise_infer.basics.plurals import counted
 from raise_infer.inputs.entries import read_toml
 from raise_infer.inputs.errors import located
 from raise_infer.observations.data import SourceData, from_entries
-from raise_infer.plurals import counted
 
 
 class Source(Facade[SourceData]):

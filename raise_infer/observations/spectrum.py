@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs import limits
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import Value
@@ -38,14 +38,14 @@ _NOT_THE_WHOLE_SOURCE = (
 _CHECK = " These come from many telescopes: remove any that missed a part of the source, or took in a neighbour."
 
 
-class Spectrum(NamedTuple):
+class SpectrumFile(NamedTuple):
     """Entries for a [flux] section, and notes on the rows that were left out."""
 
     entries: list[tuple[Value, Value]]
     notes: list[str]
 
 
-def read_spectrum(path: Path) -> Spectrum:
+def read_spectrum(path: Path) -> SpectrumFile:
     """The table's rows. Of one that runs on into the infrared, only those in the radio."""
     table = read_small_table(path, expected="|".join((_FREQUENCY, _FLUX, _ERROR)))
     evaluator, from_ned = Evaluator(table), "NED Units" in table.names
@@ -71,7 +71,7 @@ def read_spectrum(path: Path) -> Spectrum:
             entries += [(band, value) for band in [frequency.at(row)] for value in [flux.at(row)] if band and value]
     note = f"Of the spectrum's {table.length:,} rows, {len(chosen):,} were used."
     note += f" Left out: {'; '.join(counts)}." * bool(counts) + _CHECK * is_export
-    return Spectrum(entries, [*table.notes, *evaluator.notes, *([note] if counts or is_export else [])])
+    return SpectrumFile(entries, [*table.notes, *evaluator.notes, *([note] if counts or is_export else [])])
 
 
 def _from_plain(evaluator: Evaluator) -> tuple[Values, Values]:

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.plurals import counted
 from raise_infer.inputs.errors import InputError, choice
 from raise_infer.plots import style
-from raise_infer.plurals import counted
 from raise_infer.priors.parameters import QUANTITIES
 from raise_infer.records import report
 from raise_infer.records.record import Record

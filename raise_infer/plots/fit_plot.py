@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from raise_infer.arrays import Array
-from raise_infer.constants import JANSKY
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import JANSKY
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.compact import Light
 from raise_infer.likelihoods.numbers import Integrated, Measured, Spectrum, SurfaceBrightness

@@ -11,8 +11,8 @@ from matplotlib.patches import Ellipse, Rectangle
 from matplotlib.ticker import FixedLocator
 from matplotlib.transforms import Affine2D
 
-from raise_infer.arrays import Array
-from raise_infer.constants import ARCSEC, JANSKY
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import ARCSEC, JANSKY
 from raise_infer.inputs.sky import axes
 from raise_infer.likelihoods.compact import Light
 from raise_infer.likelihoods.images.slicing import HOTSPOT_POSITION, SlicedImage

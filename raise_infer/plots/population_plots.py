@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.plurals import counted
 from raise_infer.plots import style
 from raise_infer.plots.corner_plot import contours
-from raise_infer.plurals import counted
 from raise_infer.priors.population import PIVOT, Population
 from raise_infer.records.population import PopulationRecord
 from raise_infer.records.report import tex_interval, tex_limit

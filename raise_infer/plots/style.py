@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from raise_infer import atomic
-from raise_infer.notebooks import ipython
+from raise_infer.display.notebooks import ipython
+from raise_infer.files import atomic
 from raise_infer.priors.parameters import QUANTITIES
 from raise_infer.records.report import printable
 

@@ -4,8 +4,8 @@ import numpy as np
 from astropy.table import Table
 from matplotlib.figure import Figure
 
+from raise_infer.basics.plurals import counted
 from raise_infer.plots import style
-from raise_infer.plurals import counted
 from raise_infer.records.calibration import CalibrationReport
 from raise_infer.records.checks import WIDE
 

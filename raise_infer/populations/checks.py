@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from raise_infer.basics.plurals import counted
 from raise_infer.inference.draws import Draws
-from raise_infer.plurals import counted
 from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.priors.parameters import Values
 from raise_infer.records import diagnostics

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.constants import ARCSEC, JANSKY, KPC
-from raise_infer.cosmology import Universe
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import ARCSEC, JANSKY, KPC
 from raise_infer.inference.posterior import Posterior
+from raise_infer.inputs.cosmology import Universe
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.numbers import SpectralIndex
 from raise_infer.likelihoods.settings import Floors

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.models.kernels.population import IS_REMNANT, WEIGHT
 from raise_infer.samplers.base import thinned
 

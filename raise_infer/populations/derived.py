@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.constants import MYR
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import MYR
 from raise_infer.inputs.notation import LN10
 from raise_infer.models.kernels.population import SHORTEST
 from raise_infer.populations.drawing import Reference, Survey

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.fitting.solve import one_thread
 from raise_infer.inference.posterior import Assumptions, build
 from raise_infer.inputs.errors import InputError

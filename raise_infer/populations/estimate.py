@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from raise_infer import samplers
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.populations.guide import Guide
 from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.populations.likelihood import Integrals, Pool

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from raise_infer import checksums
-from raise_infer.arrays import Array
-from raise_infer.facade import wrap
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.facade import wrap
+from raise_infer.files import checksums
 from raise_infer.fitting.solve import one_thread
 from raise_infer.inference.effort import Sampling
 from raise_infer.inference.problem import assumptions_of
 from raise_infer.inputs.errors import Damaged, InputError, located, whole_number
-from raise_infer.inputs.kinds import Entries, TableLike, TemplateLike
+from raise_infer.inputs.types import Entries, TableLike, TemplateLike
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model

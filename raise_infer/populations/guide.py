@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.populations.likelihood import Integrals, Pool
 

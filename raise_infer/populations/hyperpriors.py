@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.entries import known_entries, read_toml
 from raise_infer.inputs.errors import InputError, located
-from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.notation import as_text, parse_value
+from raise_infer.inputs.types import Entries
 from raise_infer.priors.distributions import Distribution, Normal, Uniform
 from raise_infer.priors.population import LEARNABLE, LIFETIMES, POWER_FUNCTION, RANGES, Population, lifetime_form
 from raise_infer.priors.prior import normal_within

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from raise_infer.display.progress import fraction_bar
 from raise_infer.populations.drawing import Effort, Reference, Survey
 from raise_infer.populations.estimate import Estimate, estimate, first_look
 from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.populations.likelihood import Pool
 from raise_infer.priors.parameters import DEFAULT_PRIORS
 from raise_infer.priors.population import Population
-from raise_infer.progress import fraction_bar
 from raise_infer.samplers import base
 
 log = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.models.kernels import population as kernel
 from raise_infer.populations.packets import Packet
 from raise_infer.priors.population import PIVOT, Population

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.constants import ARCSEC, KPC
+from raise_infer.basics.constants import ARCSEC, KPC
 from raise_infer.inference.posterior import Assumptions, Posterior, build
 from raise_infer.inputs.errors import InputError
-from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.notation import Value
+from raise_infer.inputs.types import Entries
 from raise_infer.likelihoods.numbers import with_error
 from raise_infer.observations.data import from_entries
 from raise_infer.observations.measurements import Measurement

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inference import integral
 from raise_infer.inference.posterior import Posterior
 from raise_infer.models.kernels import population as kernel

@@ -5,12 +5,12 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from raise_infer import notebooks
-from raise_infer.arrays import Array
-from raise_infer.facade import Facade, wrap
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.facade import Facade, wrap
+from raise_infer.basics.plurals import counted
+from raise_infer.display import notebooks
 from raise_infer.models import model_file
 from raise_infer.models.model import Model
-from raise_infer.plurals import counted
 from raise_infer.records import population as stored
 from raise_infer.records.population import PopulationRecord, PopulationSummary
 

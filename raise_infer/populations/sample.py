@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
+from raise_infer.basics.plurals import counted
 from raise_infer.inference.posterior import Assumptions
 from raise_infer.inputs.errors import InputError, located
-from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.notation import Value
+from raise_infer.inputs.types import Entries
 from raise_infer.observations.measurements import UNITS, Measurement, megahertz
-from raise_infer.plurals import counted
 from raise_infer.populations.listing import Listing, scatter
 from raise_infer.populations.membership import Observed, Verdict, fractional_error, judge, unusable_sources
 from raise_infer.populations.selection import Selection, ends

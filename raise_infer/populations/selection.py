@@ -6,8 +6,8 @@ from typing import Any
 
 from raise_infer.inputs.entries import known_entries
 from raise_infer.inputs.errors import InputError, choice, located
-from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.notation import Value, parse_scalar, parse_value
+from raise_infer.inputs.types import Entries
 from raise_infer.observations.data import REDSHIFTS
 from raise_infer.observations.measurements import UNITS, Measurement, read_length, read_section
 from raise_infer.priors.prior import STATES

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.populations import checks, comparison, derived
 from raise_infer.populations.drawing import Reference, Survey
 from raise_infer.populations.hyperpriors import Hyperpriors

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 
 LN_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 

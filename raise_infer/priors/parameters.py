@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.constants import KPC, MYR, SOLAR_MASS
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import KPC, MYR, SOLAR_MASS
 from raise_infer.inputs.notation import LN10
 from raise_infer.models.lobes import Band, Inputs, Lobes
 from raise_infer.priors.distributions import Distribution, Isotropic, LogNormal, Normal, Uniform

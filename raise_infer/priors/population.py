@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.entries import as_list, known_entries
 from raise_infer.inputs.errors import InputError, choice
-from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.notation import LN10
+from raise_infer.inputs.types import Entries
 from raise_infer.models.kernels import population as kernel
 from raise_infer.models.kernels.population import SHORTEST
 from raise_infer.priors.distributions import LN_SQRT_2PI, ln_normal_between

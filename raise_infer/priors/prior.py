@@ -9,10 +9,10 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.cautions import Caution
-from raise_infer.constants import MYR
-from raise_infer.cosmology import Universe
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.cautions import Caution
+from raise_infer.basics.constants import MYR
+from raise_infer.inputs.cosmology import Universe
 from raise_infer.inputs.entries import FitSettings, known_entries
 from raise_infer.inputs.errors import InputError, choice, located
 from raise_infer.inputs.notation import Value, as_text, parse_scalar, parse_value

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
-from raise_infer.constants import MYR
-from raise_infer.cosmology import Universe
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import MYR
+from raise_infer.inputs.cosmology import Universe
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.notation import LN10
 from raise_infer.priors.distributions import Distribution, Normal

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.records.packing import FOLLOWING
 from raise_infer.records.record import Record
 from raise_infer.records.summary import percentiles

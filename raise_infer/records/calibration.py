@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import TypedDict
 
-from raise_infer import checksums
+from raise_infer.files import checksums
 from raise_infer.inputs.errors import Damaged, located
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from raise_infer.cautions import Caution, Code
+from raise_infer.basics.cautions import Caution, Code
 from raise_infer.inference.draws import Draws
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.compact import Core

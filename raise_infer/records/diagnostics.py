@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inference.draws import Draws
 from raise_infer.priors.distributions import Distribution
 

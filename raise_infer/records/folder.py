@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from raise_infer import atomic, checksums, locks
+from raise_infer.files import atomic, checksums, locks
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.records import identity
 from raise_infer.records.record import FORMAT_VERSION, check_version

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inference.posterior import Assumptions, Posterior
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.settings import ImageSettings

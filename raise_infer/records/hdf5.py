@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from raise_infer import atomic
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
+from raise_infer.files import atomic
 from raise_infer.inputs.errors import Damaged, InputError, located
 from raise_infer.inputs.text import check_file
 from raise_infer.priors.parameters import QUANTITIES

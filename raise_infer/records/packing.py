@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.constants import GAMMA, MU_0, MYR
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import GAMMA, MU_0, MYR
 from raise_infer.priors.parameters import Values
 from raise_infer.records.record import Record, StoredInputs
 from raise_infer.records.summary import Summary

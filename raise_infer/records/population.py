@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.priors.population import RANGES, Population
 from raise_infer.records import hdf5
 from raise_infer.records.hdf5 import write_group

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.cautions import Caution
-from raise_infer.facade import inner
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.cautions import Caution
+from raise_infer.basics.facade import inner
 from raise_infer.inference.effort import Sampling
 from raise_infer.inference.posterior import Assumptions, Posterior, build
-from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.notation import as_text
 from raise_infer.inputs.sky import Beam
+from raise_infer.inputs.types import Entries
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models import model_file
 from raise_infer.models.model import Model

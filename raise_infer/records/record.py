@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import NotRequired, TypedDict
 
-from raise_infer.arrays import Array
-from raise_infer.cautions import Caution
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.cautions import Caution
 from raise_infer.inputs.errors import InputError
-from raise_infer.inputs.kinds import Entries
+from raise_infer.inputs.types import Entries
 from raise_infer.likelihoods.custom import Fingerprint
 from raise_infer.likelihoods.settings import LikelihoodSettings
 from raise_infer.priors.prior import PriorSettings

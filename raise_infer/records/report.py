@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.priors.parameters import QUANTITIES
 from raise_infer.records import format_1, tex
 from raise_infer.records.record import Record

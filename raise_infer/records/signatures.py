@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inference.posterior import Posterior
 from raise_infer.likelihoods.custom import Custom, Fingerprint
 from raise_infer.records.record import Record

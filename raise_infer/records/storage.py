@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.records import hdf5
 from raise_infer.records.agreement import disagreement
 from raise_infer.records.hdf5 import write_group

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 
 EDGE = 1e-13
 _MOST_BLIND_DRAWS = 400_000

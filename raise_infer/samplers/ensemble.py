@@ -6,7 +6,7 @@ import emcee
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.samplers import base
 from raise_infer.samplers.base import Run, Task
 from raise_infer.samplers.mixture import fit_mixture

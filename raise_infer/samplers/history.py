@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.samplers import base
 from raise_infer.samplers.base import effective_size, normalised
 from raise_infer.samplers.mixture import Mixture

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.samplers import base
 from raise_infer.samplers.base import Run, Task, effective_size, normalised
 from raise_infer.samplers.history import History

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 
 DEGREES = 16
 _WIDE_SHARE, _WIDE_SCALE = 0.06, 1.6  # one broad component guards against what the fit has missed

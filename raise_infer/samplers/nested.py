@@ -8,7 +8,7 @@ import dynesty
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.errors import InputError
 from raise_infer.samplers import base
 from raise_infer.samplers.base import Run, Task

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.samplers import base
 from raise_infer.samplers.base import effective_size, normalised
 from raise_infer.samplers.history import History

@@ -16,12 +16,13 @@ import numba
 import platformdirs
 from numba.core.caching import FunctionCache
 
-from raise_infer import atomic
+from raise_infer.files import atomic
 
 log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).parents[1]
-_COMPILED = ("simd/*.py", "models/kernels/*.py", "models/gas.py", "constants.py")  # all that a kernel can refer to
+# All that a kernel can refer to:
+_COMPILED = ("simd/*.py", "models/kernels/*.py", "models/gas.py", "basics/constants.py")
 _CHECKSUM = hashlib.sha256().digest_size
 
 

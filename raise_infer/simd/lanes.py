@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 
 WIDTH = 16
 Lanes: TypeAlias = Any  # exists only inside compiled code

@@ -11,7 +11,7 @@ from raise_infer.fitting.solve import solve
 from raise_infer.inference.effort import Sampling
 from raise_infer.inference.problem import assumptions_of
 from raise_infer.inputs.errors import InputError, located, suggestion, whole_number
-from raise_infer.inputs.kinds import TableLike, TemplateLike
+from raise_infer.inputs.types import TableLike, TemplateLike
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model

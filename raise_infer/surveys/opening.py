@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
-from raise_infer import atomic, locks
+from raise_infer.basics.plurals import counted
+from raise_infer.files import atomic, locks
 from raise_infer.inputs.errors import Damaged
-from raise_infer.plurals import counted
 from raise_infer.records import folder
 from raise_infer.surveys.store import FILE, ROWS, BrokenRow, Outcome, Store
 

@@ -15,7 +15,7 @@ import numpy as np
 from astropy.io import fits
 from astropy.table import Column, MaskedColumn, Table
 
-from raise_infer import checksums
+from raise_infer.files import checksums
 from raise_infer.inputs.errors import Damaged, located
 from raise_infer.inputs.tables import columns
 from raise_infer.inputs.units import parse_unit

@@ -6,10 +6,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
+from raise_infer.basics.plurals import counted
 from raise_infer.inference.posterior import Assumptions, build
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.tables import flags
-from raise_infer.plurals import counted
 from raise_infer.records import folder, format_1, packing, provenance, signatures
 from raise_infer.records.identity import TERMS, priors_digest
 from raise_infer.records.record import StoredInputs

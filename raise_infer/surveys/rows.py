@@ -13,16 +13,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.cautions import Caution
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.cautions import Caution
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inputs import builtin
 from raise_infer.inputs.entries import FitSettings, read_toml
 from raise_infer.inputs.errors import Ambiguous, InputError, UnitError, located
-from raise_infer.inputs.kinds import Entries, TableLike, TemplateLike
 from raise_infer.inputs.tables.columns import TEXT
 from raise_infer.inputs.tables.reading import read_table
 from raise_infer.inputs.tables.values import Kind, Values
+from raise_infer.inputs.types import Entries, TableLike, TemplateLike
 from raise_infer.observations.data import MissingData, SourceData, from_entries
 from raise_infer.priors.parameters import DEFAULT_PRIORS
 from raise_infer.surveys.templates import arrays, template

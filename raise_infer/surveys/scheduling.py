@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from raise_infer.display.progress import counting_bar
 from raise_infer.inputs.errors import InputError, whole_number
-from raise_infer.progress import counting_bar
 from raise_infer.surveys.cluster import DaskPool
 from raise_infer.surveys.pools import LocalPool, Pool, WorkerDied
 from raise_infer.surveys.store import Outcome, Store

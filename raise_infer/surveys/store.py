@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raise_infer import locks
+from raise_infer.files import locks
 from raise_infer.records import folder, packing
 from raise_infer.records.agreement import disagreement
 from raise_infer.records.record import FORMAT_VERSION

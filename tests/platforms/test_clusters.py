@@ -15,7 +15,7 @@ import pytest
 from astropy.table import Table
 
 import raise_infer as ri
-from raise_infer import locks
+from raise_infer.files import locks
 from raise_infer.surveys import cluster as dask_pool
 from raise_infer.surveys import pools
 from tests.helpers import ROOT, cluster_of
@@ -136,8 +136,8 @@ def test_a_disk_with_no_locks_serves(code, tmp_path, fitted):
     fitted.save(tmp_path / "old.h5")
     TABLE.write(tmp_path / "table.h5", path="rows")
     script = f"""
-import pathlib, raise_infer as ri, raise_infer.locks
-assert not raise_infer.locks.are_supported(pathlib.Path("old.h5"))
+import pathlib, raise_infer as ri, raise_infer.files.locks
+assert not raise_infer.files.locks.are_supported(pathlib.Path("old.h5"))
 ri.Result.load("old.h5").save("new.h5")
 for first in (1, 2):
     ri.fit_catalog("table.h5", {TEMPLATE}, out="out", first=first, workers=1)

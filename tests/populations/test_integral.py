@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import raise_infer as ri
-from raise_infer.facade import inner
+from raise_infer.basics.facade import inner
 from raise_infer.inference import integral
 from raise_infer.samplers.base import effective_size
 from raise_infer.samplers.screening import Search

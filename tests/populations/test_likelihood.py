@@ -10,7 +10,7 @@ from astropy.cosmology import FlatLambdaCDM
 from scipy import integrate
 
 import raise_infer as ri
-from raise_infer.facade import inner
+from raise_infer.basics.facade import inner
 from raise_infer.inference.problem import assumptions_of
 from raise_infer.populations import derived, listing
 from raise_infer.populations.estimate import estimate, first_look

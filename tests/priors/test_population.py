@@ -5,8 +5,8 @@ import pytest
 from scipy import integrate, stats
 
 import raise_infer as ri
-from raise_infer.cosmology import default_universe
-from raise_infer.facade import inner
+from raise_infer.basics.facade import inner
+from raise_infer.inputs.cosmology import default_universe
 from raise_infer.priors.population import Population
 from tests.helpers import double, interval, quick_fit, shifts
 

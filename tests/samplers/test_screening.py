@@ -6,7 +6,7 @@ from astropy.table import Table
 from scipy import integrate, special, stats
 
 import raise_infer as ri
-from raise_infer.facade import inner
+from raise_infer.basics.facade import inner
 from raise_infer.inference import effort, guides
 from raise_infer.inference.effort import Progress, Sampling
 from raise_infer.inference.pins import Pins

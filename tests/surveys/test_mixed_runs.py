@@ -12,7 +12,7 @@ import pytest
 from astropy.table import Table
 
 import raise_infer as ri
-from raise_infer import locks
+from raise_infer.files import locks
 from raise_infer.mocks import calibration
 from raise_infer.surveys import catalog
 from tests.helpers import ROOT, double

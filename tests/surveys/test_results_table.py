@@ -9,7 +9,7 @@ from astropy.io import fits
 from astropy.table import MaskedColumn, Table
 
 import raise_infer as ri
-from raise_infer.cautions import Code
+from raise_infer.basics.cautions import Code
 from raise_infer.surveys import catalog, results_table
 from tests.helpers import ROOT
 

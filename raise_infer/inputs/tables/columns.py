@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs import limits
 from raise_infer.inputs.errors import Ambiguous, InputError, suggestion
 from raise_infer.inputs.notation import Value, parse_value

@@ -12,7 +12,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.tables import aligned
 from raise_infer.inputs.tables.columns import NUMERIC, TEXT, Column, Columns, Found, Request, refuse_repeats

@@ -8,12 +8,12 @@ from functools import reduce
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.errors import Ambiguous, InputError, UnitError
 from raise_infer.inputs.notation import LN10, Value
 from raise_infer.inputs.tables import flags, scales
 from raise_infer.inputs.tables.columns import Column, Columns
-from raise_infer.inputs.tables.grammar import Estimate, Field, Term, parse
+from raise_infer.inputs.tables.grammar import Expression, Field, Summand, parse
 from raise_infer.inputs.tables.scales import Expected, Scale
 from raise_infer.inputs.tables.values import Kind, Values, first_like
 from raise_infer.inputs.units import (
@@ -49,11 +49,11 @@ class Evaluator:
         self._has_own_flag = False  # whether that expression says which values are limits
         self._flagged_by_hand: set[str] = set()  # the columns of which any expression has said so
 
-    def parse(self, expression: str) -> Estimate:
+    def parse(self, expression: str) -> Expression:
         """The parts of an expression, which can depend on what the table's columns hold."""
         return parse(expression, self._holds_units)
 
-    def evaluate(self, expression: str | Estimate, expected: Expected) -> Values:
+    def evaluate(self, expression: str | Expression, expected: Expected) -> Values:
         """The values in the units that are ``expected``. A mistake that would spoil every row is raised here."""
         estimate = self.parse(expression) if isinstance(expression, str) else expression
         try:
@@ -73,7 +73,9 @@ class Evaluator:
                     f'another unit of that kind, as in "{without_unit(each, suffix=True)} ({example})".'
                 )
         try:
-            return self.evaluate(Estimate((Term(Field(name)),), errors=tuple(Term(Field(e)) for e in errors)), expected)
+            return self.evaluate(
+                Expression((Summand(Field(name)),), errors=tuple(Summand(Field(e)) for e in errors)), expected
+            )
         except (UnitError, Ambiguous) as error:
             cause = str(error).split(". ")[0]
             culprit = without_unit(next((e for e in errors if f'"{e}"' in cause), name), suffix=True)
@@ -101,7 +103,7 @@ class Evaluator:
         column = self.table[name]
         return column.is_text and not column.is_numeric and any(is_unit(w) for w in set(column.words().tolist()) if w)
 
-    def _estimate(self, estimate: Estimate, outer: Unit, factor: float, expected: Expected) -> Values:
+    def _estimate(self, estimate: Expression, outer: Unit, factor: float, expected: Expected) -> Values:
         """A unit at the end stands for every term before it that has none."""
         own_unit = estimate.terms[-1].unit
         unit = (estimate.errors or estimate.end or estimate.terms)[-1].unit or outer
@@ -137,7 +139,7 @@ class Evaluator:
         finally:
             self._has_own_flag = outer
 
-    def _without_doubtful_limits(self, values: Values, estimate: Estimate, margin: Values) -> Values:
+    def _without_doubtful_limits(self, values: Values, estimate: Expression, margin: Values) -> Values:
         """A row that is only said to be undetected is a limit if it has no error, and unclear if it has one."""
         operand = estimate.terms[-1].operand
         if isinstance(operand, Field) and not estimate.flag:
@@ -147,16 +149,16 @@ class Evaluator:
                 values = values.refused(unclear & (margin.value > 0), flags.doubt_about(flag))
         return values
 
-    def _sum(self, terms: Sequence[Term], unit: Unit, factor: float, expected: Expected) -> Values:
+    def _sum(self, terms: Sequence[Summand], unit: Unit, factor: float, expected: Expected) -> Values:
         parts = []
         for term in reversed(terms):
             unit = term.unit or unit
             parts.append(self._term(term, unit, factor, expected))
         return reduce(_added, reversed(parts))
 
-    def _term(self, term: Term, unit: Unit, factor: float, expected: Expected) -> Values:
+    def _term(self, term: Summand, unit: Unit, factor: float, expected: Expected) -> Values:
         factor *= 10.0**term.exponent if isinstance(term.exponent, int) else 1
-        if isinstance(term.operand, Estimate) and not term.is_logarithm:
+        if isinstance(term.operand, Expression) and not term.is_logarithm:
             values = self._estimate(term.operand, unit, factor, expected)
         else:
             values, scale, factor = self._operand(term, unit, factor, expected)
@@ -171,9 +173,9 @@ class Evaluator:
         values = values.scaled(term.factor) if term.factor else values
         return values.negated() if term.negated else values
 
-    def _operand(self, term: Term, unit: Unit, factor: float, expected: Expected) -> tuple[Values, Scale, float]:
+    def _operand(self, term: Summand, unit: Unit, factor: float, expected: Expected) -> tuple[Values, Scale, float]:
         written = Scale(unit if isinstance(unit, str) else "", term.is_logarithm)
-        if isinstance(term.operand, Estimate):
+        if isinstance(term.operand, Expression):
             base = written.unit or expected.units[0]
             inside = self._estimate(term.operand, "", 1.0, Expected((base,), logarithm=True))
             return inside, Scale(base if written.unit or self._has_units(term.operand, expected) else "", True), factor
@@ -207,7 +209,7 @@ class Evaluator:
             self._parsed[column.name] = values
         return values
 
-    def _converted(self, values: Values, unit: Unit, term: Term, expected: Expected) -> Values:
+    def _converted(self, values: Values, unit: Unit, term: Summand, expected: Expected) -> Values:
         """``unit`` fills in for the cells that have none of their own."""
         bare = values.readable & (values.unit == "")
         if isinstance(unit, Field):
@@ -222,23 +224,30 @@ class Evaluator:
             _check_kind(unit, term, expected)
         return values.changed(bare, unit=unit).converted(expected.units)
 
-    def _states_a_unit(self, term: Term, expected: Expected) -> bool:
-        if isinstance(term.operand, Estimate):
+    def _states_a_unit(self, term: Summand, expected: Expected) -> bool:
+        if isinstance(term.operand, Expression):
             return bool(term.unit) or self._has_units(term.operand, expected)
         stated = isinstance(term.operand, Field) and self.stated_unit(self.table[term.operand.name], expected)
         return bool(term.unit or stated)
 
-    def _has_units(self, estimate: Estimate, expected: Expected) -> bool:
+    def _has_units(self, estimate: Expression, expected: Expected) -> bool:
         return any(self._states_a_unit(term, expected) for term in estimate.terms)
 
-    def _linear_unit(self, term: Term, expected: Expected) -> str:
+    def _linear_unit(self, term: Summand, expected: Expected) -> str:
         """That of a column of errors, if it is of the entry's kind."""
         unit = self.stated_unit(self.table[term.operand.name], expected) if isinstance(term.operand, Field) else None
         fits = unit and unit.base and unit.logarithm is False and any(unit_factor(unit.base, u) for u in expected.units)
         return str(unit.base) if unit and fits else ""
 
     def _margin(
-        self, error: Term, estimate: Estimate, values: Values, unit: Unit, factor: float, expected: Expected, lower: int
+        self,
+        error: Summand,
+        estimate: Expression,
+        values: Values,
+        unit: Unit,
+        factor: float,
+        expected: Expected,
+        lower: int,
     ) -> Values:
         """An error, in the unit of its value."""
         relative = self._relative(error, estimate, values, expected)
@@ -268,7 +277,7 @@ class Evaluator:
             margin = margin.negated()
         return margin.blanked(margin.readable & (margin.value < 0))
 
-    def _relative_size(self, error: Term, cells: Values | None, relative: str) -> Values:
+    def _relative_size(self, error: Summand, cells: Values | None, relative: str) -> Values:
         """The number of per cent, or of dex."""
         if cells is None:
             return self._term(replace(error, unit=""), "", 1.0, Expected(("",), logarithm=True))
@@ -282,7 +291,7 @@ class Evaluator:
         return _combined(cells, exponent).scaled(exponent.value)
 
     def _without_unclear_units(
-        self, margin: Values, bare: Array, unit: str, estimate: Estimate, values: Values
+        self, margin: Values, bare: Array, unit: str, estimate: Expression, values: Values
     ) -> Values:
         """Beside a cell of 200 mJy in a column of Jy, a ``bare`` error of 20 could be in either.
 
@@ -302,7 +311,7 @@ class Evaluator:
                 margin = margin.refused(bare & (cells.unit == own), problem)
         return margin
 
-    def _unit_of(self, term: Term, expected: Expected) -> Unit:
+    def _unit_of(self, term: Summand, expected: Expected) -> Unit:
         """The unit that a value was written in, for an error that has none."""
         if term.unit or not isinstance(term.operand, Field):
             return term.unit
@@ -313,7 +322,7 @@ class Evaluator:
         stated = self.stated_unit(column, expected)
         return (stated and stated.base) or ""
 
-    def _relative(self, error: Term, estimate: Estimate, values: Values, expected: Expected) -> str:
+    def _relative(self, error: Summand, estimate: Expression, values: Values, expected: Expected) -> str:
         """ "%" or "dex" for an error that is relative to its value, and otherwise nothing."""
         column = self.table[error.operand.name] if isinstance(error.operand, Field) else None
         unit = self.stated_unit(column, expected) if column else None
@@ -374,7 +383,7 @@ class Evaluator:
         return values.changed(values.kind != Kind.VALUE, error=np.nan, lower_error=np.nan, lacks_error=False)
 
 
-def _check_kind(unit: str, term: Term, expected: Expected) -> None:
+def _check_kind(unit: str, term: Summand, expected: Expected) -> None:
     name = term.operand.name if isinstance(term.operand, Field) else None
     if not unit and any(expected.units) and name:
         raise UnitError(f'column "{name}" has no unit. Add one, for example "{{{name}}} {expected.units[0]}".')
@@ -447,7 +456,7 @@ def _with_errors(values: Values, margins: Sequence[Values]) -> Values:
     return values
 
 
-def _refuse_lopsided_factor(value: Term, error: Term) -> None:
+def _refuse_lopsided_factor(value: Summand, error: Summand) -> None:
     """In ``2 * {x} ± {error}`` the factor is likely meant for both columns, but it stands on one."""
     if value.factor and not error.factor and not isinstance(error.operand, float):
         raise Ambiguous(
@@ -456,7 +465,7 @@ def _refuse_lopsided_factor(value: Term, error: Term) -> None:
         )
 
 
-def _refuse_lopsided_exponent(estimate: Estimate, values: Values) -> None:
+def _refuse_lopsided_exponent(estimate: Expression, values: Values) -> None:
     """In ``{x} ± {error}e24`` the exponent is surely meant for both numbers, but it stands on one."""
     value, error = estimate.terms[-1], estimate.errors[-1]
     both = (values.error > 0) & (values.value != 0)

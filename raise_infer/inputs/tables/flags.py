@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.errors import Ambiguous, InputError
 from raise_infer.inputs.tables.columns import Column, Columns
 from raise_infer.inputs.tables.values import Kind, Values

@@ -33,10 +33,10 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Term:
+class Summand:
     """One operand, and all that is written around it."""
 
-    operand: "Field | float | Estimate"
+    operand: "Field | float | Expression"
     negated: bool = False
     is_logarithm: bool = False  # it stands after 10^
     exponent: Field | int = 0
@@ -46,16 +46,16 @@ class Term:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Expression:
     """A sum of terms, with its flag, and with errors or an upper end."""
 
-    terms: tuple[Term, ...]
+    terms: tuple[Summand, ...]
     flag: Field | str = ""
-    errors: tuple[Term, ...] = ()  # one, or the upper and the lower
-    end: tuple[Term, ...] = ()
+    errors: tuple[Summand, ...] = ()  # one, or the upper and the lower
+    end: tuple[Summand, ...] = ()
 
 
-def parse(text: str, holds_units: Callable[[str], bool] = lambda column: False) -> Estimate:
+def parse(text: str, holds_units: Callable[[str], bool] = lambda column: False) -> Expression:
     """``holds_units`` tells a value that is followed by its unit from a flag that is followed by its value."""
     limits.enforce(text.count("("), limits.BRACKETS, "brackets", "Make that column before the fit.")
     return _Parser(text, holds_units).whole()
@@ -68,7 +68,7 @@ class _Parser:
         self._names = pieces[1::2]  # these may hold any sign, so numbers stand in for them
         self._rest = plain_signs("".join(f"{{{i // 2}}}" if i % 2 else piece for i, piece in enumerate(pieces)))
 
-    def whole(self) -> Estimate:
+    def whole(self) -> Expression:
         estimate = self._estimate()
         if self._rest.strip():
             self._fail()
@@ -93,7 +93,7 @@ class _Parser:
             '"10^{log_l} W/Hz", "2 * {fwhm} arcsec" or "{north} + {south} Jy".'
         )
 
-    def _estimate(self) -> Estimate:
+    def _estimate(self) -> Expression:
         flag: Field | str = ""
         value = rf"\{{(\d+)\}}|10\^-?\{{|(?<=\s)[\d.]+\{{|\((?!\+)|(?<=\s){_NUMBER}{_TIMES}(?:[{{(]|10\^\{{)"
         following = re.match(rf"\s*\{{\d+\}}\s*(?:{value})", self._rest)
@@ -103,10 +103,10 @@ class _Parser:
             flag = self._field() or ""
         terms = self._sum()
         if self._take(r"(?i:to)\b"):
-            return Estimate(terms, flag, end=self._sum())
-        return Estimate(terms, flag, self._errors() if self._take("±") else ())
+            return Expression(terms, flag, end=self._sum())
+        return Expression(terms, flag, self._errors() if self._take("±") else ())
 
-    def _sum(self) -> tuple[Term, ...]:
+    def _sum(self) -> tuple[Summand, ...]:
         terms, signs = [self._term()], ""
         while sign := self._take("([-+])"):
             term, signs = self._term(), signs + sign[1]
@@ -118,7 +118,7 @@ class _Parser:
             )
         return tuple(terms)
 
-    def _errors(self) -> tuple[Term, ...]:
+    def _errors(self) -> tuple[Summand, ...]:
         if not self._take(r"\(\s*\+"):
             return (self._term(is_error=True),)
         above = self._term(is_error=True)
@@ -128,12 +128,12 @@ class _Parser:
         relative, unit = self._relative(), self._unit()
         return tuple(replace(t, relative=t.relative or relative, unit=t.unit or unit) for t in (above, below))
 
-    def _term(self, is_error: bool = False) -> Term:
+    def _term(self, is_error: bool = False) -> Summand:
         negated = bool(not is_error and self._take("-"))
         factor = self._factor(rf"({_NUMBER}){_TIMES}(?=[{{(]|[\d.]+\{{|10\s*(?:\^|\*\*)-?[{{(])")
         is_logarithm = bool(self._take(r"10\s*(?:\^|\*\*)"))
         sign = self._take(r"([-+])(?=\s*[{(])") if is_logarithm else None
-        operand: Field | float | Estimate | None = self._spelt(f"({_SPELT})") or self._field()
+        operand: Field | float | Expression | None = self._spelt(f"({_SPELT})") or self._field()
         if operand is None and (number := self._take(f"({'-?' * is_logarithm}{_NUMBER})")):
             operand = parse_number(number[1])
         elif operand is None and self._take(r"\("):
@@ -143,7 +143,7 @@ class _Parser:
         elif operand is None:
             self._fail()
         if sign and sign[1] == "-":
-            operand = Estimate((Term(operand, negated=True),))
+            operand = Expression((Summand(operand, negated=True),))
         times = r"(?:[eE]|[x×*]\s*10\s*(?:\^|\*\*)|[x×*]\s*1[eE])"
         power = self._take(rf"{times}([-+]?\d{{1,2}})(?![\d.])")
         exponent = (
@@ -153,7 +153,7 @@ class _Parser:
         )
         factor = factor or self._factor(rf"{_TIMES}({_NUMBER})(?![\d.^*+⁰¹²³⁴⁵⁶⁷⁸⁹⁻-])")
         relative = self._relative() if is_error else ""
-        return Term(operand, negated, is_logarithm, exponent, relative, self._unit(), factor)
+        return Summand(operand, negated, is_logarithm, exponent, relative, self._unit(), factor)
 
     def _factor(self, pattern: str) -> float | None:
         if not (match := self._take(pattern)):

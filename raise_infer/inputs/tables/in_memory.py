@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import astropy.units as u
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.tables.columns import TEXT, Column, Columns, Request, refuse_repeats
 from raise_infer.inputs.units import Brackets, StatedUnit, stated_unit

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import block_diag
 
-from raise_infer.arrays import Array
-from raise_infer.constants import ARCSEC, JANSKY
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import ARCSEC, JANSKY
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.compact import Blended, Light
 from raise_infer.likelihoods.images import slicing

@@ -1,6 +1,6 @@
 """What users are told of their images, where these show something that the fit cannot take as it stands."""
 
-from raise_infer.cautions import Caution
+from raise_infer.basics.cautions import Caution
 from raise_infer.observations.images.geometry import Geometry
 from raise_infer.observations.images.image import Image
 

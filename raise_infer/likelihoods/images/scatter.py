@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import linalg, special
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.likelihoods.term import Gaussian
 
 _SMOOTHEST, _LUMPIEST = -4, 8  # the range of ln s that is summed, in units of √(2/ν)

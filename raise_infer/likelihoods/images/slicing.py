@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.likelihoods.settings import ImageSettings
 from raise_infer.models.kernels.particles import AXIAL_BINS
 from raise_infer.models.lobes import Band, Lobes

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from raise_infer.cautions import Caution
+from raise_infer.basics.cautions import Caution
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.notation import LN10, Value
 from raise_infer.likelihoods.compact import Core

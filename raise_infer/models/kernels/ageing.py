@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.models.kernels.particles import DATA
 from raise_infer.simd.compiler import inlined
 from raise_infer.simd.elementary import exp, log

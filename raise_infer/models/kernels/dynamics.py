@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.constants import (
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import (
     BOLTZMANN,
     FILLING_FACTOR,
     KPC,

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.constants import GAMMA
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import GAMMA
 from raise_infer.models.kernels import ageing
 from raise_infer.models.kernels.particles import JET_SPEED, Particles, Tally
 from raise_infer.simd import lanes
@@ -44,14 +44,14 @@ class Process(NamedTuple):
     exact: bool
 
 
-class Light(NamedTuple):
+class ParticleLight(NamedTuple):
     """Light in units of the reference particle's."""
 
     ln_total: Array  # (band, source)
     shares: Array  # (band, sum, source): each sum of the tally over the total
 
 
-def shine(table: Particles, tally: Tally, process: Process, plasma: Plasma, lorentz_factors: Array) -> Light:
+def shine(table: Particles, tally: Tally, process: Process, plasma: Plasma, lorentz_factors: Array) -> ParticleLight:
     """Sum the light in bands where the reference particle radiates at ``lorentz_factors``, of shape (band, source)."""
     sources = lanes.pack(*plasma, *ageing.series(plasma.slope))
     out = np.empty((len(sources), len(lorentz_factors), len(tally.starts) + 1, lanes.WIDTH), np.float32)
@@ -64,7 +64,7 @@ def shine(table: Particles, tally: Tally, process: Process, plasma: Plasma, lore
     ln_total = np.where(
         lit, np.log(total, dtype=np.float32).astype(float) - (2 * least**2 if process.exact else 0), LN_DARK
     )
-    return Light(ln_total, sums[:, 2:] / total[:, None])
+    return ParticleLight(ln_total, sums[:, 2:] / total[:, None])
 
 
 @inlined

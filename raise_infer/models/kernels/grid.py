@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 
 
 class Grid(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 
 DATA = Path(__file__).parents[1] / "data"
 JET_SPEED = 1 / math.sqrt(3)  # faster particles belong to the jet

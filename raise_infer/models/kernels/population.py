@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.simd import lanes
 from raise_infer.simd.compiler import inlined, kernel
 from raise_infer.simd.elementary import exp, exprel, log

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
-from raise_infer.arrays import Array
-from raise_infer.constants import (
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import (
     BOLTZMANN,
     CHARGE,
     CMB_TEMPERATURE,

@@ -8,8 +8,8 @@ expansion is self-similar, so a few dozen steps cover the whole life of a source
 import math
 from typing import NamedTuple
 
-from raise_infer.arrays import Array
-from raise_infer.constants import GAMMA, KPC, MYR, C
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import GAMMA, KPC, MYR, C
 from raise_infer.models.gas import FIRST_LN_RADIUS, SEGMENTS_PER_E_FOLD, Shape
 from raise_infer.simd.compiler import inlined
 from raise_infer.simd.elementary import LN2, exp, log

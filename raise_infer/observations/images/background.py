@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.observations.images.image import Image
 
 _MAD_PER_SIGMA = 0.6745

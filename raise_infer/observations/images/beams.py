@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from raise_infer.cautions import Caution
+from raise_infer.basics.cautions import Caution
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.sky import Beam, parse_beam
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.sky import SIGMA_PER_FWHM
 from raise_infer.observations.images.background import level_and_noise
 from raise_infer.observations.images.image import Image

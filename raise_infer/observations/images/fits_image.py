@@ -15,8 +15,8 @@ from astropy.io import fits
 from astropy.wcs import WCS
 from astropy.wcs.utils import wcs_to_celestial_frame
 
-from raise_infer.arrays import Array
-from raise_infer.cautions import Caution
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.cautions import Caution
 from raise_infer.inputs import limits
 from raise_infer.inputs.entries import known_entries
 from raise_infer.inputs.errors import InputError, located

@@ -8,7 +8,7 @@ from typing import Literal, cast
 import numpy as np
 from scipy import ndimage, optimize
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.sky import SIGMA_PER_FWHM, axes
 from raise_infer.observations.images import shapes

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from raise_infer.cautions import Caution
-from raise_infer.constants import C
+from raise_infer.basics.cautions import Caution
+from raise_infer.basics.constants import C
 from raise_infer.inputs.errors import InputError, UnitError
 from raise_infer.inputs.notation import parse_value
 from raise_infer.inputs.sky import Beam

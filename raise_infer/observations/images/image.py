@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.sky import SIGMA_PER_FWHM, Beam
 from raise_infer.observations.measurements import megahertz
 

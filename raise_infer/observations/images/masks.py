@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.cautions import Caution
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.cautions import Caution
 from raise_infer.inputs import limits
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.text import read_text

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.cautions import Caution
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.cautions import Caution
 from raise_infer.inputs import limits
 from raise_infer.inputs.entries import as_list
 from raise_infer.inputs.errors import InputError, located

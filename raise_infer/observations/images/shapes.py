@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.sky import axes
 from raise_infer.observations.images.image import Image
 
@@ -18,7 +18,7 @@ _CENTRE_BRIGHT = 1.5  # the peak in the middle third over that near either end
 _WIDE = 1.2  # a lobe's full width over its length
 
 
-class Core(NamedTuple):
+class PointSource(NamedTuple):
     """A point source on the host, in Jy."""
 
     flux: float
@@ -30,13 +30,13 @@ class Core(NamedTuple):
         return self.flux > 3 * self.error
 
 
-def core(image: Image, position_angle: float, at: Array | None = None) -> Core:
+def core(image: Image, position_angle: float, at: Array | None = None) -> PointSource:
     """The brightness at the host above that of the jets or lobes to each side of it."""
     direction, step = axes(position_angle)[0], 1.2 * image.beam.major
     points = np.outer(direction, [0, -step, step]) + (0 if at is None else at[:, None])
     peak, *sides = image.sample(points).tolist()
     beside = max(sum(sides) / 2, 0)
-    return Core(peak - beside, math.hypot(1.2 * image.noise, 0.3 * beside))
+    return PointSource(peak - beside, math.hypot(1.2 * image.noise, 0.3 * beside))
 
 
 def find_core(image: Image, position_angle: float, radius: float) -> Array | None:

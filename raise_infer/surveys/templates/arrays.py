@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.tables.values import Values
 
 _DIGITS = 2.0**30  # numbers that agree to nine figures hash alike, whatever unit they came in

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from raise_infer.inputs.errors import InputError
-from raise_infer.inputs.kinds import TableLike
 from raise_infer.inputs.tables import scales
 from raise_infer.inputs.tables.columns import Column, Columns, Request
 from raise_infer.inputs.tables.evaluation import Evaluator
 from raise_infer.inputs.tables.reading import read_table
+from raise_infer.inputs.types import TableLike
 from raise_infer.inputs.units import names_a_logarithm, unit_factor, without_unit
 from raise_infer.records.report import printable
 from raise_infer.surveys.templates import frequencies, meanings

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from raise_infer.constants import C
+from raise_infer.basics.constants import C
 from raise_infer.inputs.tables.columns import Column
 from raise_infer.inputs.units import without_unit
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.entries import as_list
 from raise_infer.inputs.errors import InputError, UnitError, located, suggestion
 from raise_infer.inputs.notation import Value, as_text, parse_value

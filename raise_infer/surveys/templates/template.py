@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs import limits
 from raise_infer.inputs.entries import as_list, known_entries
 from raise_infer.inputs.errors import Ambiguous, InputError, UnitError, located
-from raise_infer.inputs.kinds import Entries
 from raise_infer.inputs.notation import Value, parse_scalar, parse_value
 from raise_infer.inputs.sky import BEAM_SEPARATOR
 from raise_infer.inputs.tables import flags
 from raise_infer.inputs.tables.columns import ELEMENT, FIELD, Column, Columns, Request, answers_to
 from raise_infer.inputs.tables.evaluation import Evaluator
-from raise_infer.inputs.tables.grammar import Estimate, Field
+from raise_infer.inputs.tables.grammar import Expression, Field
 from raise_infer.inputs.tables.scales import Expected
 from raise_infer.inputs.tables.values import Kind, Values, first_like
+from raise_infer.inputs.types import Entries
 from raise_infer.inputs.units import SPEED_OF_LIGHT, StatedUnit, stated_unit
 from raise_infer.observations import measurements
 from raise_infer.observations.data import KEYS
@@ -259,11 +259,11 @@ class _Binder:
         values = values.changed(values.readable, unit="")
         return plain.replaced(~plain.readable & values.readable, values) if isinstance(plain, Values) else values
 
-    def _note_doubts(self, key: str, estimate: Estimate, is_scaled: bool = False) -> None:
+    def _note_doubts(self, key: str, estimate: Expression, is_scaled: bool = False) -> None:
         """On each column that looks like something other than the entry that it is given for."""
         notes = self._evaluator.notes
         for term in estimate.terms if estimate.flag != "<" else ():
-            if isinstance(term.operand, Estimate):
+            if isinstance(term.operand, Expression):
                 self._note_doubts(key, term.operand, is_scaled or bool(term.factor))
             elif isinstance(term.operand, Field) and not term.negated:
                 column = self._evaluator.table[term.operand.name]

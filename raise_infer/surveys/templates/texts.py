@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from raise_infer.arrays import Array
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.sky import parse_position
 from raise_infer.inputs.tables.columns import FIELD, TEXT, Columns

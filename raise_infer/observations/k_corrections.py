@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from raise_infer import cosmology
-from raise_infer.constants import JANSKY
+from raise_infer.basics.constants import JANSKY
+from raise_infer.inputs import cosmology
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import Value, parse_value
 from raise_infer.observations.measurements import megahertz, read_section

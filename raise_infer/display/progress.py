@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
-from raise_infer.notebooks import ipython
+from raise_infer.display.notebooks import ipython
 
 
 def counting_bar(label: str, total: int, shown: bool, **options: Any) -> Any:

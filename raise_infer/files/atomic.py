@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from raise_infer import locks
+from raise_infer.files import locks
 from raise_infer.inputs.errors import InputError
 
 PARTIAL = ".partial-"

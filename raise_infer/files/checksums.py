@@ -9,7 +9,7 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
-from raise_infer import atomic
+from raise_infer.files import atomic
 from raise_infer.inputs.errors import Damaged
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import astropy.units as u
 import numpy as np
 
-from raise_infer.arrays import Array
-from raise_infer.constants import KPC, C
+from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import KPC, C
 from raise_infer.inputs.errors import InputError, suggestion
 
 if TYPE_CHECKING:
