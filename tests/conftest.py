@@ -4,7 +4,7 @@ from hypothesis import settings
 
 import raise_infer as ri
 from raise_infer.cli import main
-from tests.helpers import LOBE, double, hurry_populations, quick_fit
+from tests.helpers import LOBE, double, quick_fit, shorten_populations
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=150, database=None)
 settings.load_profile("seeded")
@@ -42,5 +42,5 @@ def command(capsys):
 
 
 @pytest.fixture
-def hurried(monkeypatch):
-    hurry_populations(monkeypatch.setattr)
+def few_rounds(monkeypatch):
+    shorten_populations(monkeypatch.setattr)

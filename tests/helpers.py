@@ -111,7 +111,7 @@ def cluster_of(workers, folder):
     return LocalCluster(n_workers=workers, threads_per_worker=1, silence_logs=logging.CRITICAL, **addresses)
 
 
-def hurry_populations(assign):
+def shorten_populations(assign):
     """Two rounds as a rule, and no second fits."""
     assign(learning, "SMALL_ERROR", 1)
     assign(learning, "_FEWEST_CHUNKS", 8)

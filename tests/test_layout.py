@@ -2,6 +2,7 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
@@ -23,12 +24,27 @@ KEPT_APART = {
 
 def test_imports_run_one_way():
     for path in (ROOT / "raise_infer").rglob("*.py"):
-        layer = path.relative_to(ROOT).parts[1].removesuffix(".py")
+        layer = path.relative_to(ROOT).parts[1].removesuffix(".py").replace("legacy", "surveys")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("raise_infer"):
                 for target in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
+                    target = target.replace("legacy", "records")  # it reads what those two store
                     assert LAYERS.index(target) <= LAYERS.index(layer), f"{path} imports {target}"
                     assert target not in KEPT_APART.get(layer, "").split(), f"{path} imports {target}"
+
+
+def sources():
+    return {path: path.read_text(encoding="utf-8") for path in (ROOT / "raise_infer").rglob("*.py")}
+
+
+def test_only_legacy_knows_of_old_formats():
+    knowing = [path for path, text in sources().items() if re.search(r"(?i)format[ _]?[12]\b", text)]
+    assert {path.parent.name for path in knowing} == {"legacy"}
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(name for text in sources().values() for name in re.findall(r"(?m)^class (\w+)", text))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_every_public_name_exists_and_is_documented():

@@ -22,7 +22,7 @@ def empty_folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.usefixtures("hurried")
+@pytest.mark.usefixtures("few_rounds")
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_a_pages_examples_run_and_its_links_lead_somewhere(page, empty_folder, command):
     text, namespace = page.read_text(encoding="utf-8"), {}

@@ -24,7 +24,8 @@ Columns = dict[str, Array]
 
 MEMBER = "RAiSEHD/RAiSE_particles.hdf5"
 SHA256 = "ce4459cc1507ac9f3afaa194580c6a69fb4c11477fdb86a62e8e0a592e255fe5"
-FITTING_CLUSTERS, ROUGH_CLUSTERS = (448, 64), (44, 4)  # in the lobe, and in the jet
+FITTING_CLUSTERS, ROUGH_CLUSTERS = (448, 64), (42, 12)  # in the lobe, and in the jet
+FRESH = 7e-4  # of the age, since the last shock
 PRESSURE_POWER = 1.85  # light goes as P^((s+5)/4); this is for s = 2.4
 
 
@@ -148,6 +149,14 @@ def fitting_table(columns: Columns) -> Columns:
     return reduce(columns, labels)._asdict() | {"axial_shares": shares.astype(np.float32)}
 
 
+def rough_table(columns: Columns) -> Columns:
+    """A few dozen clusters. The youngest of the fitting table stay as they are, as an old source has no other light."""
+    fine = label(columns, *FITTING_CLUSTERS)
+    is_fresh = (reduce(columns, fine).ln_shock_time > -FRESH)[fine]
+    labels = np.unique(np.where(is_fresh, -1 - fine, label(columns, *ROUGH_CLUSTERS)), return_inverse=True)[1]
+    return reduce(columns, labels)._asdict()
+
+
 def image_table(columns: Columns) -> Columns:
     """One particle for each occupied cell in radius, height, time since the last shock, pressure history and speed."""
     cells = [
@@ -196,7 +205,7 @@ def main() -> None:
     arguments = parser.parse_args()
     columns = read_particles(arguments.source)
     tables = {"particles": fitting_table(columns), "image_particles": image_table(columns), "ageing": ageing_table()}
-    tables["rough_particles"] = reduce(columns, label(columns, *ROUGH_CLUSTERS))._asdict()
+    tables["rough_particles"] = rough_table(columns)
     arguments.out.mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
         np.savez_compressed(arguments.out / f"{name}.npz", **table)

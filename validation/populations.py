@@ -14,8 +14,8 @@ from scipy import stats
 
 import raise_infer as ri
 from raise_infer.fitting.solve import one_thread
-from raise_infer.inference.effort import Sampling
 from raise_infer.inference.problem import assumptions_of
+from raise_infer.inference.sampling import Sampling
 from raise_infer.plots import style
 from raise_infer.populations.drawing import Survey
 from raise_infer.populations.fit import prepare

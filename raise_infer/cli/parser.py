@@ -3,19 +3,14 @@
 import argparse
 from pathlib import Path
 
+from raise_infer.models.parameters import LOBE_PARAMETERS
 from raise_infer.version import __version__
 
 # The flags that describe a model source: the unit of a bare number, a default, and help.
 SOURCE_FLAGS = {
-    "redshift": ("", "0.2", "redshift"),
-    "jet_power": ("W", "1e38", "power of one jet"),
-    "axis_ratio": ("", "2.83", "a formed lobe's length over its half-width"),
-    "halo_mass": ("Msun", "3.16e13", "halo mass, in halo gas"),
-    "density_scale": ("", "1", "factor on the density of the gas"),
-    "equipartition": ("", "0.0316", "u_B/u_e"),
-    "injection_index": ("", "0.7", "spectral index at injection"),
-    "radiating_fraction": ("", "0.316", "share of the lobe that radiates"),
-    "viewing_angle": ("deg", "90", "angle of the jet from the line of sight"),
+    each.plain_name: (each.unit, f"{each.plain(each.absent):.3g}".replace("e+", "e"), each.meaning)
+    for each in LOBE_PARAMETERS
+    if each.name not in ("log_age", "off_fraction")  # each command has its own flags for the times
 }
 _NEED_A_FOLDER = ("fit", "population", "simulate", "mock-survey")
 

@@ -7,18 +7,19 @@ from pathlib import Path
 
 from raise_infer.basics.facade import inner
 from raise_infer.files import checksums
-from raise_infer.fitting import resuming
 from raise_infer.fitting.result import Result
 from raise_infer.fitting.solve import solve
-from raise_infer.inference.effort import Sampling
+from raise_infer.inference.posterior import Posterior
 from raise_infer.inference.problem import Problem
-from raise_infer.inputs.errors import whole_number
+from raise_infer.inference.sampling import Sampling
+from raise_infer.inputs.errors import Damaged, located, whole_number
 from raise_infer.inputs.types import ValueLike
+from raise_infer.legacy.folders import run_folder
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model
 from raise_infer.observations.source import Source
-from raise_infer.records import folder, report, storage
+from raise_infer.records import folder, identity, report, signatures, storage
 from raise_infer.records.record import Record
 
 log = logging.getLogger(__name__)
@@ -57,9 +58,9 @@ def fit(
         return Result(solve(posterior, sampling, workers=workers, progress=progress))
 
     out = Path(out)
-    with resuming.claim(out, posterior, sampling, overwrite) as posterior:
+    with run_folder(out, overwrite).claim_fit(posterior, sampling) as posterior:
         stored, checkpoints = out / "posterior.h5", out / folder.CHECKPOINTS
-        if record := resuming.stored_fit(stored, posterior):
+        if record := _stored_fit(stored, posterior):
             log.info(f"{out} holds this fit already.")
         else:
             if any(checkpoints.glob("*")):
@@ -69,6 +70,22 @@ def fit(
         _write_reports(record, out)
         folder.drop_checkpoints(out)
     return Result(record)
+
+
+def _stored_fit(path: Path, posterior: Posterior) -> Record | None:
+    """The folder's result, if it has a whole one, unless a term of the user's has changed since."""
+    try:
+        if not path.exists():
+            return None
+        record = storage.read(path)
+    except Damaged:
+        kept = folder.set_aside(path.parent)
+        log.warning(f"{path} is damaged, so the source is fitted again. The old files are in {kept}.")
+        return None
+    with located(path.parent):
+        if not signatures.reproduces(posterior, record):
+            raise folder.differs([identity.TERMS])
+    return record
 
 
 def _write_reports(record: Record, out: Path) -> None:

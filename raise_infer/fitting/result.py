@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
-import numpy as np
 from astropy.units import Quantity
 
 from raise_infer.basics.arrays import Array
@@ -15,10 +14,12 @@ from raise_infer.display import notebooks
 from raise_infer.files import atomic
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models import arguments
+from raise_infer.models.core import Core
+from raise_infer.models.light import Galaxies
+from raise_infer.models.lobes import Inputs
 from raise_infer.models.model import Model, grow_in_chunks
 from raise_infer.models.prediction import Prediction
 from raise_infer.observations.source import Source
-from raise_infer.priors.parameters import model_inputs
 from raise_infer.records import provenance, report, storage
 from raise_infer.records.record import Record
 from raise_infer.records.summary import Summary, ln_evidence
@@ -135,14 +136,10 @@ class Result(Facade[Record]):
         the model's own values, without the error model's scatter or any telescope's noise. Radio values include the
         hotspots and the core, if the fit had any.
         """
-        bands, inputs = arguments.bands(frequencies, energies), model_inputs(self.samples)
-        physics = inner(provenance.stored_model(self._inner)).physics
-        lobes, whole = grow_in_chunks(physics, inputs, bands, threads=1), None
-        if bands and "compact" in self._inner.summary:
-            light = provenance.stored_posterior(self._inner).light(self.samples, lobes)
-            is_xray = np.array([[band.xray] for band in bands])
-            whole = np.where(is_xray, lobes.ln_luminosity(bands), light.ln_luminosity(bands)[:, 0])
-        return Prediction(lobes, inputs.age.shape, bands, ln_luminosity=whole)
+        record, bands, inputs = self._inner, arguments.bands(frequencies, energies), Inputs.of(self.samples)
+        lobes = grow_in_chunks(inner(provenance.stored_model(record)).physics, inputs, bands, threads=1)
+        core = provenance.stored_posterior(record).core if "compact" in record.summary else Core()
+        return Prediction(Galaxies(lobes, self.samples, core), inputs.age.shape, bands)
 
     def latex(self) -> str:
         """A LaTeX table of the medians and 68% intervals. What lies against its prior's edge is given as a limit."""

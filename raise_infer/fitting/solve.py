@@ -6,9 +6,9 @@ from pathlib import Path
 
 from threadpoolctl import ThreadpoolController
 
-from raise_infer.inference.effort import Sampling
 from raise_infer.inference.hypotheses import weigh
 from raise_infer.inference.posterior import Posterior
+from raise_infer.inference.sampling import Sampling
 from raise_infer.records import provenance
 from raise_infer.records.record import Record
 from raise_infer.records.summarising import summarise

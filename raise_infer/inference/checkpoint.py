@@ -1,16 +1,16 @@
 """Checkpoints of a single fit, which hold plain numbers only.
 
-A state that has been sampled is stored whole. For the one in progress, every likelihood is appended to a journal.
-Samplers are deterministic, so on resuming one retraces its steps, is answered from the journal, and ends exactly where
-an unbroken run would. This needs no pickles, and works for every sampler.
+Every exact likelihood is appended to a journal. Samplers are deterministic, so on resuming one retraces its steps, is
+answered from the journal, and ends exactly where an unbroken run would. This needs no pickles, and works for every
+sampler. A hypothesis that is finished before the other is stored whole.
 """
 
 import json
 import logging
 import struct
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import BinaryIO
@@ -20,51 +20,63 @@ import numpy as np
 from raise_infer.basics.arrays import Array
 from raise_infer.files import atomic
 from raise_infer.samplers.base import Run
+from raise_infer.version import __version__
 
 log = logging.getLogger(__name__)
 
-_HEADER = struct.Struct("<II")  # checksums of a batch's points, and of its values
+MARK = b"RIJ3"  # starts each batch of a journal
+_HEADER = struct.Struct("<4sIIII")  # that, checksums of the batch's points and of its table, and the table's shape
+
+Function = Callable[[Array], Array]
 
 
-def resumable(
-    folder: Path, state: str, sample: Callable[[Callable[[Array], Array]], Run], function: Callable[[Array], Array]
-) -> Run:
-    """``sample(function)``, picking up from whatever ``folder`` holds for this state."""
-    folder.mkdir(exist_ok=True)
-    finished, journal = folder / f"{state}.npz", folder / f"{state}.journal"
-    if run := _read_run(finished):
-        return run
-    journal.touch()
-    with journal.open("rb+") as stream:
-        run = sample(lambda points: _replay(stream, points, function))
+@contextmanager
+def journalled(path: Path | None, function: Function) -> Iterator[Function]:
+    """``function``, whose tables are kept at ``path`` and not worked out twice."""
+    if not path:
+        yield function
+        return
+    path.parent.mkdir(exist_ok=True)
+    path.touch()
+    with path.open("rb+") as stream:
+        yield lambda points: _replay(stream, points, function)
+
+
+def _replay(journal: BinaryIO, points: Array, function: Function) -> Array:
+    """The journal's next batch, if it is whole and is for these points. If not, the journal is rewritten from here."""
+    start, checksum = journal.tell(), zlib.crc32(points.tobytes(), zlib.crc32(__version__.encode()))
+    if header := journal.read(_HEADER.size):
+        with suppress(struct.error, MemoryError, OverflowError):
+            *found, rows, columns = _HEADER.unpack(header)
+            stored = journal.read(8 * rows * columns) if columns in points.shape else b""
+            if len(stored) == 8 * rows * columns > 0 and found == [MARK, checksum, zlib.crc32(stored)]:
+                return np.frombuffer(stored, "<f8").reshape(rows, columns).copy()
+    table = function(points)
+    content = table.astype("<f8").tobytes()
+    journal.seek(start)
+    if header:
+        journal.truncate()
+    journal.write(_HEADER.pack(MARK, checksum, zlib.crc32(content), *table.shape) + content)
+    journal.flush()
+    return table
+
+
+def write_run(path: Path, run: Run, names: list[str]) -> None:
+    """A finished hypothesis, whose points are the parameters of these ``names``."""
     figures = {name: value for name, value in asdict(run).items() if name not in ("points", "weights")}
-    with atomic.replacing(finished) as temporary:
-        np.savez(temporary, points=run.points, weights=run.weights, figures=json.dumps(figures, default=bool))
-    journal.unlink()
-    return run
+    with atomic.replacing(path) as temporary:
+        np.savez(
+            temporary, names=names, points=run.points, weights=run.weights, figures=json.dumps(figures, default=bool)
+        )
 
 
-def _read_run(path: Path) -> Run | None:
+def read_run(path: Path) -> tuple[Run, list[str]] | None:
+    """What `write_run` was given, if it is there and whole."""
     if not path.exists():
         return None
     with suppress(Exception), path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:  # of many kinds
         if not file.zip.testzip():  # NumPy may stop reading a member before the point where its checksum is compared
-            return Run(points=file["points"], weights=file["weights"], **json.loads(str(file["figures"])))
+            run = Run(points=file["points"], weights=file["weights"], **json.loads(str(file["figures"])))
+            return run, file["names"].tolist() if "names" in file else []
     log.warning(f"{path} is damaged, so that state is sampled again.")
     return None
-
-
-def _replay(journal: BinaryIO, points: Array, function: Callable[[Array], Array]) -> Array:
-    """The journal's next batch, if it is whole and is for these points. If not, the journal is rewritten from here."""
-    start, checksum = journal.tell(), zlib.crc32(points.tobytes())
-    header, stored = journal.read(_HEADER.size), journal.read(8 * len(points))
-    if len(stored) == 8 * len(points) and header == _HEADER.pack(checksum, zlib.crc32(stored)):
-        return np.frombuffer(stored, "<f8").copy()
-    values = function(points)
-    content = values.astype("<f8").tobytes()
-    journal.seek(start)
-    if header:
-        journal.truncate()
-    journal.write(_HEADER.pack(checksum, zlib.crc32(content)) + content)
-    journal.flush()
-    return values

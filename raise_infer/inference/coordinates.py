@@ -1,118 +1,105 @@
-"""Better coordinates for the samplers: a change of variables on the unit cube, with its Jacobian.
+"""Coordinates in which each draw is matched to the data, so that even blind draws often fit.
 
-The posterior is a thin, curved ridge, because the size pins the age and the flux pins the radiating fraction once
-the other parameters are set. So along those two axes the cube is mapped to a Student's t with 2 degrees of freedom,
-centred where the model matches the data, and cut to the prior's range. That straightens the ridge. The Jacobian makes
-the result exact however poor the centre is, and the heavy tails reach all of the prior.
-
-A spectrum that is cutting off pins the age far more tightly than the size does, and then it guides the age as well.
-Otherwise the jet power gets a broad, fixed guide too, so that few of a sampler's first draws are wasted.
+Given the other parameters, the flux fixes the jet power, the size fixes the age, and the spectrum fixes the injection
+index, or a remnant's age if it is cutting off. A rough model finds each solution, and the parameter is drawn near it.
+The Jacobians make the result exact however poor those solutions are.
 """
 
-from functools import partial
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from raise_infer.basics.arrays import Array
-from raise_infer.basics.constants import MYR
-from raise_infer.inference.guides import Guess, age_from_spectrum, around, cut_off_term, secant
+from raise_infer.basics.arrays import Array, Values
+from raise_infer.inference.locus import AGE, FRACTION, INDEX, OFF, POWER, Locus
 from raise_infer.inference.posterior import Posterior
-from raise_infer.inputs.notation import LN10
-from raise_infer.likelihoods.term import Term
-from raise_infer.models.kernels.grid import ROUGH, STANDARD, Grid
-from raise_infer.models.lobes import Inputs, Lobes
-from raise_infer.priors.distributions import Distribution
-from raise_infer.priors.parameters import Values, model_inputs
+from raise_infer.inference.windows import age_from_spectrum, cut_off_term, near
+from raise_infer.models.light import Galaxies
+from raise_infer.models.rough import Trials
 
-_TYPICAL_GROWTH = 0.55  # d ln size / d ln age
-_SEARCH_STEPS = 2
-_TRIAL_POWERS, _POWER_WIDTH = 32, 0.7  # jet powers that are tried at first, and the spread in dex around the best
+_TYPICAL_STEEPENING, _STEEP = 0.2, 0.5  # of a spectral index, by age; and the most that steady injection gives
+_RECENT, _RECENT_IF_SPECTRUM = 1.3, 2.0  # positions on the axis of the off fraction are raised to these powers
+_AGEING_STEPS = 2
 
 
-class Placed(NamedTuple):
-    """Points of the cube as parameters and models."""
+class Matched(NamedTuple):
+    """Draws with every parameter set but the radiating fraction, which is left to the model that evaluates them."""
 
-    values: Values
-    lobes: Lobes
+    values: Values  # one that is the same for all has a length of 1
+    position: Array  # on the radiating fraction's axis
     ln_jacobian: Array
+    grow: Callable[[], Galaxies]  # their rough models
 
 
 class Coordinates:
-    """A posterior under one hypothesis, as a sampler sees it."""
+    """Both hypotheses of a posterior. An active source's cube lacks the axis of the off fraction."""
 
-    def __init__(self, posterior: Posterior, state: str) -> None:
-        self.posterior, self.prior = posterior, posterior.priors.given(state)
-        self._physics = posterior.assumptions.model.physics
-        self.dimensions = len(self.prior.free)
-        self._cut_off: Term | None = None
-        self._typical_power: float | None = None
-        self._scout()
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior, self._terms, self._free = posterior, posterior.rough_total, posterior.priors.widest.free
+        self.typical = {name: np.array([prior.middle]) for name, prior in self._free.items()}
+        self.typical |= {name: np.array([value]) for name, value in posterior.priors.widest.fixed.items()}
+        self._locus = Locus(posterior, self.typical)
+        spectra = {term: ageing for term in self._terms.parts() if (ageing := term.ageing(self._locus.galaxies))}
+        self.is_steep = any(each.observed[0] > _STEEP * each.per_index for each in spectra.values())
+        self._spectrum = max(spectra, key=lambda term: spectra[term].per_index, default=None)
+        self._cut_off = cut_off_term(spectra, self.typical[INDEX][0]) if self._locus.fixes_age else None
+        self._fixes_index = INDEX in self._free and not self._cut_off and not any(b.xray for b in self._terms.bands)
+        if self._spectrum and self._fixes_index:
+            ageing, usual = spectra[self._spectrum], self._free[INDEX].quantile(np.array([0.15, 0.85]))
+            index = self.typical[INDEX] + ageing.observed[0] / ageing.per_index - _TYPICAL_STEEPENING
+            self.typical[INDEX] = np.clip(index, *usual)
 
-    def _scout(self) -> None:
-        """Try jet powers across their range, with all else typical, to learn which guides will help."""
-        cube, terms = np.full((_TRIAL_POWERS, self.dimensions), 0.5), self.posterior.total
-        if "log_jet_power" in self.prior.free:
-            cube[:, 0] = (np.arange(_TRIAL_POWERS) + 0.5) / _TRIAL_POWERS  # it is the first axis
-        values, lobes, _ = self.place(cube)
-        spectra = {term: ageing for term in terms.parts() if (ageing := term.ageing(lobes))}
-        self._cut_off = cut_off_term(spectra, values["injection_index"][0])
-        if not self._cut_off and "log_jet_power" in self.prior.free and terms.mismatch("size", lobes):
-            typical = lobes.with_radiating_fraction(10 ** self.prior.transform(cube)["log_radiating_fraction"])
-            if mismatch := terms.mismatch("brightness", typical):
-                self._typical_power = values["log_jet_power"][
-                    np.argmax(mismatch.offset < 0) if mismatch.offset.min() < 0 else -1
-                ]
+    def axes(self, cubes: Mapping[str, Array]) -> Array:
+        """Each hypothesis's points in turn as (axis, draw): whether it is active, and then the free parameters."""
+        axes, start = np.full((1 + len(self._free), sum(map(len, cubes.values()))), 0.5), 0
+        for state, cube in cubes.items():
+            own = [i for i, name in enumerate(self._free, 1) if name != OFF or state == "remnant"]
+            draws, start = slice(start, start + len(cube)), start + len(cube)
+            axes[0, draws], axes[own, draws] = state == "active", cube.T
+        return axes
 
-    def log_likelihood(self, cube: Array) -> Array:
-        """The function whose integral over the cube is the evidence, in ln."""
-        _, lobes, ln_jacobian = self.place(cube)
-        return self.posterior.log_likelihood(lobes) + ln_jacobian
+    def match(self, axes: Array) -> Matched:
+        """The draws that some `axes` stand for."""
+        is_remnant, axis, free, locus = (
+            axes[0] == 0,
+            dict(zip(self._free, axes[1:], strict=True)),
+            self._free,
+            self._locus,
+        )
+        values, ln_jacobian = dict(self.typical), np.zeros(len(is_remnant))
+        if OFF in free:  # most remnants that are seen have only just switched off
+            recent = _RECENT_IF_SPECTRUM if self._spectrum else _RECENT
+            ln_jacobian += is_remnant * np.log(recent * axis[OFF] ** (recent - 1))
+            axis[OFF] = axis[OFF] ** recent
+        later = (AGE, FRACTION, *(INDEX,) * bool(self._spectrum and self._fixes_index))
+        values |= {name: free[name].quantile(axis[name]) for name in free if name not in later}
+        values[OFF], oldest = values[OFF] * is_remnant, self._posterior.priors.widest.oldest(values["redshift"])
+        if AGE in free and not locus.fixes_age:
+            values[AGE] = free[AGE].quantile(axis[AGE], oldest)
+        trials = Trials.of(self._posterior.assumptions.model.physics, values, self._posterior.core)
 
-    def place(self, cube: Array) -> Placed:
-        """Map points of the cube, of shape (point, axis)."""
-        values, free = self.prior.transform(cube), self.prior.free
-        axis = dict(zip(free, cube.T, strict=True))
-        ln_jacobian = np.zeros(len(cube))
+        age_offset = np.zeros(1)
+        if locus.fixes_power:
+            values[POWER], ln_change, age_offset = locus.place_power(trials, values[AGE], axis[POWER], self._spectrum)
+            trials, ln_jacobian = trials.at_power(values[POWER]), ln_jacobian + ln_change
+        if locus.fixes_age:
+            guess = locus.guess_age(trials, values[POWER], age_offset)
+            if self._cut_off and is_remnant.any():
+                highest = np.broadcast_to(np.minimum(free[AGE].high, oldest), len(is_remnant))
+                aged = age_from_spectrum(self._cut_off, trials.grow, free[AGE].low, highest, guess, _AGEING_STEPS)
+                guess = np.where(is_remnant, aged[0], guess[0]), np.where(is_remnant, aged[1], guess[1])
+            values[AGE], ln_change = near(*guess, axis[AGE], free[AGE], oldest)
+            ln_jacobian += ln_change
+        ln_jacobian[np.broadcast_to(values[AGE] > oldest, len(is_remnant))] = -np.inf
+        position = axis.get(FRACTION, ln_jacobian)
+        if INDEX not in later:
+            return Matched(values, position, ln_jacobian, lambda: trials.grow(values[AGE]))
 
-        if self._typical_power is not None:
-            name = "log_jet_power"
-            values[name], ln_jacobian = around(np.array(self._typical_power), _POWER_WIDTH, axis[name], free[name])
-        if "log_age" in free:
-            oldest = self.prior.oldest(values["redshift"])
-            guess = self._age_from_size(values, free["log_age"], oldest)
-            if self._cut_off:
-                grow, ages = partial(self._grow, model_inputs(values), STANDARD), free["log_age"]
-                guess = age_from_spectrum(self._cut_off, grow, ages.low, np.minimum(ages.high, oldest), guess)
-            if guess:
-                values["log_age"], ln_change = around(*guess, axis["log_age"], free["log_age"], oldest)
-                ln_jacobian += ln_change
-        else:
-            ln_jacobian[values["log_age"] > self.prior.oldest(values["redshift"])] = -np.inf
-        lobes = self.posterior.grow(values)
-
-        name = "log_radiating_fraction"
-        if name in free and (mismatch := self.posterior.total.mismatch("brightness", lobes)):
-            centre = values[name] + mismatch.offset / LN10
-            values[name], ln_change = around(centre, mismatch.error / LN10, axis[name], free[name])
-            lobes, ln_jacobian = lobes.with_radiating_fraction(10 ** values[name]), ln_jacobian + ln_change
-        return Placed(values, lobes, ln_jacobian + self.posterior.priors.ln_reweighting(values))
-
-    def _age_from_size(self, values: Values, prior: Distribution, oldest: Array) -> Guess | None:
-        """The log age that gives the observed size, and its error, by the secant method on a rough model."""
-        highest = np.minimum(prior.high, oldest)
-        inputs = model_inputs(values)
-        centre, growth, previous = np.ones(len(oldest)), np.full(len(oldest), _TYPICAL_GROWTH), None
-        for _ in range(_SEARCH_STEPS):
-            trial = np.minimum(np.maximum(centre, prior.low), highest)
-            lobes = self._grow(inputs, ROUGH, trial)
-            if not (mismatch := self.posterior.total.mismatch("size", lobes)):
-                return None
-            offset, error = mismatch
-            if previous is not None:
-                growth = np.clip(secant(previous, (trial, offset), growth, 0.03), 0.25, 1.1)
-            centre, previous = trial + offset / (LN10 * growth), (trial, offset)
-        return centre, error / (LN10 * _TYPICAL_GROWTH)
-
-    def _grow(self, inputs: Inputs, grid: Grid, log_age: Array) -> Lobes:
-        return Lobes.grow(self._physics, inputs.at_age(10**log_age * MYR), grid)
+        galaxies = trials.grow(values[AGE])
+        ageing = self._spectrum and self._spectrum.ageing(galaxies, as_power_law=True)
+        assert ageing
+        centre = values[INDEX] + (ageing.observed - ageing.model) / ageing.per_index
+        values[INDEX], ln_change = near(centre, 1 / ageing.per_index, axis[INDEX], free[INDEX])
+        galaxies = replace(galaxies, lobes=galaxies.lobes.with_injection_index(values[INDEX]))
+        return Matched(values, position, ln_jacobian + ln_change, lambda: galaxies)

@@ -1,17 +1,17 @@
 """Weighted samples of the posterior."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from raise_infer.basics.arrays import Array
-from raise_infer.inference.coordinates import Coordinates
+from raise_infer.basics.arrays import Array, Values
 from raise_infer.inference.posterior import Posterior
-from raise_infer.models.lobes import Lobes
-from raise_infer.priors.parameters import Values, reported
-from raise_infer.samplers.base import Run, resampled, thinned
+from raise_infer.models.light import Galaxies
+from raise_infer.models.quantities import reported
+from raise_infer.samplers.weights import resampled
 
+_CHUNK = 2048  # models at a time, for the memory
 _LEVELS = np.array([[0.16], [0.5], [0.84]])
 
 
@@ -24,36 +24,23 @@ class Draws:
     weights: Array
 
     @classmethod
-    def of(cls, run: Run, coordinates: Coordinates, rng: np.random.Generator) -> "Draws":
-        """What a sampler's points stand for. Light points are thinned first, without bias, which saves time."""
-        kept, weights = thinned(run.weights, 0.35, rng)
-        values, lobes, _ = coordinates.place(run.points[kept])
-        posterior = coordinates.posterior
-        return replace(
-            cls.at(posterior, values, lobes, posterior.log_likelihood(lobes), rng), weights=weights / weights.sum()
-        )
-
-    @classmethod
     def at(
-        cls, posterior: Posterior, values: Values, lobes: Lobes, log_likelihood: Array, rng: np.random.Generator
+        cls, posterior: Posterior, galaxies: Galaxies, ln_likelihood: Array, weights: Array, rng: np.random.Generator
     ) -> "Draws":
-        """Some models, with equal weights."""
-        values = values | reported(lobes) | {"log_likelihood": log_likelihood} | posterior.compact_values(lobes, rng)
-        return cls(values, posterior.total.residuals(lobes), np.full(len(lobes), 1 / len(lobes)))
+        """All that is reported of some models."""
+        values, residuals = [], []
+        for start in range(0, len(galaxies), _CHUNK):
+            part = galaxies.select(slice(start, start + _CHUNK)) if len(galaxies) > _CHUNK else galaxies
+            residuals.append(posterior.total.residuals(part))
+            part = posterior.with_compact_light(part, rng)
+            values.append({**part.values, **reported(part)})
+        joined = {name: np.concatenate([each[name] for each in values]) for name in values[0]}
+        return cls(joined | {"log_likelihood": ln_likelihood}, np.concatenate(residuals, axis=1), weights)
 
-    def select(self, rows: Array, weights: Array) -> "Draws":
-        """Some of the points, with new weights."""
-        return Draws({name: values[rows] for name, values in self.values.items()}, self.residuals[:, rows], weights)
-
-    @classmethod
-    def mix(cls, parts: Mapping[str, "Draws"], probabilities: Mapping[str, float]) -> "Draws":
-        """The mixture of the hypotheses."""
-        names = next(iter(parts.values())).values
-        return cls(
-            {name: np.concatenate([part.values[name] for part in parts.values()]) for name in names},
-            np.hstack([part.residuals for part in parts.values()]),
-            np.concatenate([part.weights * probabilities[state] for state, part in parts.items()]),
-        )
+    def head(self, weights: Array) -> "Draws":
+        """The first points, with new weights."""
+        count = len(weights)
+        return Draws({name: x[:count] for name, x in self.values.items()}, self.residuals[:, :count], weights)
 
     @property
     def effective_size(self) -> float:

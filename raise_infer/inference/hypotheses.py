@@ -1,30 +1,28 @@
 """Sampling each hypothesis, active and remnant, and weighing them by their evidence."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from raise_infer import samplers
-from raise_infer.basics.arrays import Array
+from raise_infer.basics.arrays import Values
 from raise_infer.display.progress import fraction_bar
-from raise_infer.inference import checkpoint, effort, screened
-from raise_infer.inference.coordinates import Coordinates
+from raise_infer.inference import checkpoint
 from raise_infer.inference.draws import Draws
-from raise_infer.inference.effort import Sampling
+from raise_infer.inference.matching import Matching
 from raise_infer.inference.posterior import Posterior
+from raise_infer.inference.sampling import Sampling
 from raise_infer.inputs.errors import InputError, located
-from raise_infer.priors.parameters import Values
-from raise_infer.samplers.base import Run, Task, normalised
+from raise_infer.samplers.base import Run, Task
+from raise_infer.samplers.budget import Budget
+from raise_infer.samplers.importance import Loop
+from raise_infer.samplers.weights import normalised, thinned
 
-Rng = np.random.Generator
-
-_CHUNK = 1024  # points that are evaluated together. It is fixed, so that the number of workers changes no bit.
+_SPARE = 1.15  # dynesty and emcee aim this much higher than asked, since their lightest points are then thinned
 
 
 @dataclass(frozen=True)
@@ -43,20 +41,27 @@ def weigh(
     posterior: Posterior, sampling: Sampling, workers: int = 1, progress: bool = False, checkpoints: Path | None = None
 ) -> Weighed:
     """Sample each hypothesis, and weigh them by their evidence."""
-    remnant_rng, active_rng, resampling = map(np.random.default_rng, np.random.SeedSequence(sampling.seed).spawn(3))
-    method = sampling.method(screened.can_screen(posterior) and not (checkpoints and any(checkpoints.glob("*"))))
-    if method == "screened" and (found := screened.sample(posterior, sampling.effective_samples, resampling)):
-        runs, parts = found
-    else:
-        coordinates = {state: Coordinates(posterior, state) for state in posterior.priors.weights}
-        runner = _Runner(coordinates, sampling, workers, progress, None if method == "screened" else checkpoints)
-        runs = runner.run_states(posterior.priors.weights, method != "thorough", remnant_rng, active_rng, resampling)
-        parts = {s: Draws.of(run, coordinates[s], resampling) for s, run in runs.items() if len(run.weights)}
-    probabilities = _state_probabilities(posterior, runs)
-    draws, remnant = Draws.mix(parts, probabilities), parts.get("remnant")
-    samples = draws.resample(2 * sampling.effective_samples, resampling)
-    remnant_samples = remnant.resample(sampling.effective_samples, resampling) if remnant else {}
+    with ThreadPoolExecutor(workers) as pool:
+        matching = Matching(posterior, pool.map if workers > 1 else map)
+        runs = _Runner(matching, sampling, progress, checkpoints).run()
+    probabilities, rng = _state_probabilities(posterior, runs), np.random.default_rng(sampling.seed)
+    possible = {state: run for state, run in runs.items() if len(run.weights)}
+    weights = np.concatenate([run.weights * probabilities[state] for state, run in possible.items()])
+    draws = Draws.at(
+        posterior, *matching.galaxies(np.concatenate([run.points for run in possible.values()])), weights, rng
+    )
+    remnant = draws.head(possible["remnant"].weights) if "remnant" in possible else None
+    samples = draws.resample(2 * sampling.effective_samples, rng)
+    remnant_samples = remnant.resample(sampling.effective_samples, rng) if remnant else {}
     return Weighed(runs, probabilities, draws, remnant, samples, remnant_samples)
+
+
+def no_model() -> InputError:
+    """For a posterior that is 0 everywhere."""
+    return InputError(
+        "no model within the priors has lobes and meets the hard limits. "
+        "Widen the priors, or check them for a contradiction."
+    )
 
 
 def _state_probabilities(posterior: Posterior, runs: Mapping[str, Run]) -> dict[str, float]:
@@ -64,66 +69,69 @@ def _state_probabilities(posterior: Posterior, runs: Mapping[str, Run]) -> dict[
     ln_odds = np.array([run.ln_evidence + math.log(posterior.priors.weights[state]) for state, run in runs.items()])
     if not np.isfinite(ln_odds).any():
         with located(posterior.source.origin):
-            raise InputError(
-                "no model within the priors has lobes and meets the hard limits. "
-                "Widen the priors, or check them for a contradiction."
-            )
+            raise no_model()
     return dict(zip(runs, normalised(ln_odds).tolist(), strict=True))
 
 
 @dataclass(frozen=True)
 class _Runner:
-    """Runs the sampler on each hypothesis, with as much effort as that deserves."""
+    """The points of its runs are the columns that `Matching.galaxies` takes."""
 
-    coordinates: dict[str, Coordinates]
+    matching: Matching
     sampling: Sampling
-    workers: int
     progress: bool
     checkpoints: Path | None
 
-    def run_states(
-        self, weights: dict[str, float], by_weight: bool, remnant_rng: Rng, active_rng: Rng, spare_rng: Rng
-    ) -> dict[str, Run]:
-        if len(weights) == 1:
-            (state,) = weights
-            return {state: self.run(state, active_rng if state == "active" else remnant_rng)}
+    def run(self) -> dict[str, Run]:
+        """Every hypothesis, the remnant first. dynesty takes over any on which the importance sampler fails."""
+        states, sampler = sorted(self.matching.hypotheses, reverse=True), self.sampling.sampler
+        runs = {state: run for state in states if (run := self._stored(state))}
+        if sampler == "importance" and len(runs) < len(states):
+            runs |= {state: run for state, run in self._together(runs).items() if run.converged}
+            sampler = "dynesty"
+        return {state: runs.get(state) or self._alone(state, sampler) for state in states}
 
-        # The remnant comes first, as a cut-off spectrum can rule out an active source before its details are known.
-        remnant = self.run("remnant", remnant_rng, thorough=not by_weight)
-        rival = remnant.ln_evidence + np.log(weights["remnant"] / weights["active"])
-        active = self.run("active", active_rng, negligible=rival - effort.RULED_OUT)
-        if by_weight and remnant.sampler == "importance" and rival > active.ln_evidence + np.log(effort.MINOR):
-            remnant = replace(self, checkpoints=None).run("remnant", spare_rng)
-        return {"remnant": remnant, "active": active}
+    def _path(self, name: str) -> Path | None:
+        return self.checkpoints and self.checkpoints / name
 
-    def run(self, state: str, rng: Rng, **options: Any) -> Run:
-        """One hypothesis. ``options`` are those of a `Task`."""
-        coordinates, sampler = self.coordinates[state], self.sampling.sampler
-        wanted = round(effort.SPARE * self.sampling.effective_samples)
+    def _rng(self, stream: str) -> np.random.Generator:
+        return np.random.default_rng([self.sampling.seed, *stream.encode()])
+
+    def _together(self, finished: Mapping[str, Run]) -> dict[str, Run]:
+        matching, budget = self.matching, Budget(self.sampling.effective_samples)
+        rivals = [run.ln_evidence + matching.hypotheses[state].ln_prior for state, run in finished.items()]
+        with (
+            fraction_bar("importance", self.progress) as show,
+            checkpoint.journalled(self._path("draws.journal"), matching.target().weigh) as exact,
+        ):
+            target = matching.target(without=finished)._replace(weigh=exact)
+            return Loop.blind(target, budget, self._rng("both")).converge(budget, max(rivals, default=-math.inf), show)
+
+    def _alone(self, state: str, sampler: str) -> Run:
+        matching, rng = self.matching, self._rng(state)
         with (
             fraction_bar(f"{sampler}, {state}", self.progress) as show,
-            _shared(coordinates.log_likelihood, self.workers) as function,
+            checkpoint.journalled(
+                self._path(f"{state}.journal"), lambda cube: matching.exact(state, cube)[:1]
+            ) as exact,
         ):
+            wanted = round(_SPARE * self.sampling.effective_samples)
+            task = Task(matching.hypotheses[state].dimensions, lambda cube: exact(cube)[0], wanted, show)
+            run = samplers.sample(sampler, task, rng)
+        if len(run.weights):
+            kept, weights = thinned(run.weights, 0.35, rng)
+            values = matching.galaxies(matching.exact(state, run.points[kept])[1:].T)[0].values
+            run = replace(run, points=np.column_stack(list(values.values())), weights=weights / weights.sum())
+        if path := self._path(f"{state}.npz"):
+            checkpoint.write_run(path, run, matching.names)
+            path.with_suffix(".journal").unlink()
+        return self._evaluated(run, matching.names)
 
-            def sample(log_likelihood: Callable[[Array], Array]) -> Run:
-                return samplers.sample(
-                    sampler, Task(coordinates.dimensions, log_likelihood, wanted, show, **options), rng
-                )
+    def _stored(self, state: str) -> Run | None:
+        found = (path := self._path(f"{state}.npz")) and checkpoint.read_run(path)
+        return self._evaluated(*found) if found else None
 
-            return (
-                checkpoint.resumable(self.checkpoints, state, sample, function)
-                if self.checkpoints
-                else sample(function)
-            )
-
-
-@contextmanager
-def _shared(function: Callable[[Array], Array], workers: int) -> Iterator[Callable[[Array], Array]]:
-    """``function``, with large batches shared among threads."""
-    with ThreadPoolExecutor(workers) as pool:
-
-        def shared(points: Array) -> Array:
-            chunks = [points[start : start + _CHUNK] for start in range(0, len(points), _CHUNK)]
-            return np.concatenate(list((pool.map if workers > 1 and len(chunks) > 1 else map)(function, chunks)))
-
-        yield shared
+    def _evaluated(self, run: Run, names: list[str]) -> Run:
+        if not len(run.weights):
+            return run
+        return replace(run, points=self.matching.evaluate(dict(zip(names, run.points.T.copy(), strict=True)))[1:].T)

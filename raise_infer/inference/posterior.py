@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from raise_infer.basics.arrays import Array
+from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.cautions import Caution
 from raise_infer.inputs.entries import FitSettings
 from raise_infer.inputs.errors import located
-from raise_infer.likelihoods.compact import ANCHOR, Blended, Compact, Core, Light
+from raise_infer.likelihoods.compact import OverHotspots, measured_core
 from raise_infer.likelihoods.constraints import DerivedPrior, HasLobes
 from raise_infer.likelihoods.custom import Custom, UserTerm
 from raise_infer.likelihoods.numbers import Hotspots, number_terms, with_error
 from raise_infer.likelihoods.settings import ErrorModel
 from raise_infer.likelihoods.term import Sum, Term
-from raise_infer.models.lobes import Lobes
+from raise_infer.models.core import Core
+from raise_infer.models.light import Galaxies
 from raise_infer.models.settings import ForwardModel
 from raise_infer.observations.data import SourceData
-from raise_infer.priors.parameters import Values, model_inputs
 from raise_infer.priors.prior import Priors, assemble
 
 if TYPE_CHECKING:
@@ -55,58 +55,58 @@ class Posterior:
         return [*self.terms, *(self.images.terms if self.images else ())]
 
     @cached_property
-    def compact(self) -> Compact | None:
-        """The terms that see hotspots or a core, if the source has images or lists either."""
-        has_hotspots = bool(self.images) or any(isinstance(term, Hotspots) for term in self.terms)
-        if not has_hotspots and not self.core.frequencies:
+    def hotspots(self) -> OverHotspots | None:
+        """The terms that see hotspots, if the source has images or lists them."""
+        if not self.images and not any(isinstance(term, Hotspots) for term in self.terms):
             return None
-        blended = [term for term in self._every_term if isinstance(term, Blended) and term.includes_compact]
-        return Compact(blended, self.core, self.assumptions.errors.hotspots if has_hotspots else None)
+        return OverHotspots([term for term in self._every_term if term.sees_compact], self.assumptions.errors.hotspots)
 
     @cached_property
     def total(self) -> Sum:
         """All the terms."""
-        if not self.compact:
+        if not self.hotspots:
             return Sum(self._every_term)
-        return Sum([*(term for term in self._every_term if term not in self.compact.terms), self.compact])
+        return Sum([*(term for term in self._every_term if not term.sees_compact), self.hotspots])
+
+    @cached_property
+    def rough_total(self) -> Sum:
+        """The terms that rough lobes can score, with the images' total fluxes in place of their profiles."""
+        terms = [term for term in self._every_term if term.has_surrogate]
+        terms += self.images.stand_ins if self.images else []
+        if not self.hotspots:
+            return Sum(terms)
+        compact = OverHotspots([term for term in terms if term.sees_compact], self.assumptions.errors.hotspots)
+        return Sum([*(term for term in terms if not term.sees_compact), compact])
 
     @cached_property
     def _own_and_custom(self) -> tuple[Sum, Sum]:
         terms = self.total.terms
         return Sum(t for t in terms if not isinstance(t, Custom)), Sum(t for t in terms if isinstance(t, Custom))
 
-    def light(self, values: Values, lobes: Lobes) -> Light:
-        """The lobes of some draws, with their hotspots and the core."""
-        return Light(lobes, values.get("hotspot_share", np.zeros(len(lobes)))[None], self.core)
-
-    def compact_values(self, lobes: Lobes, rng: np.random.Generator) -> Values:
-        """Draws of the compact fluxes, for a source that has any."""
-        values: Values = {}
-        if self.compact and self.compact.prior:
-            light = self.compact.draw(lobes, rng)
-            values |= {"hotspot_share": light.shares[0], "hotspot_flux_150": light.hotspots([ANCHOR])[0, 0]}
-        if self.core.frequencies:
-            values["core_flux_1400"] = np.maximum(
-                rng.normal(self.core.flux(1.4e9), self.core.error(1.4e9), len(lobes)), 0
-            )
-        return values
-
-    def grow(self, values: Values) -> Lobes:
+    def grow(self, values: Values) -> Galaxies:
         """The models with these parameters."""
-        return Lobes.grow(self.assumptions.model.physics, model_inputs(values))
+        return Galaxies.grow(self.assumptions.model.physics, values, self.core)
 
-    def has_lobes(self, lobes: Lobes) -> Array:
+    def with_compact_light(self, galaxies: Galaxies, rng: np.random.Generator) -> Galaxies:
+        """With draws of the hotspots and of the core, if the source has any."""
+        if self.hotspots:
+            galaxies = self.hotspots.draw(galaxies, rng)
+        if self.core.frequencies:
+            fluxes = rng.normal(self.core.flux(1.4e9), self.core.error(1.4e9), len(galaxies))
+            galaxies = galaxies.with_values(core_flux_1400=np.maximum(fluxes, 0))
+        return galaxies
+
+    def has_lobes(self, galaxies: Galaxies) -> Array:
         """The log likelihood of the source's having lobes at all."""
-        return HasLobes(self.assumptions.errors.min_lobe_fraction).log_likelihood(lobes)
+        return HasLobes(self.assumptions.errors.min_lobe_fraction).log_likelihood(galaxies)
 
-    def log_likelihood(self, lobes: Lobes) -> Array:
+    def log_likelihood(self, galaxies: Galaxies) -> Array:
         """For each model."""
-        result = self.has_lobes(lobes)
         own, custom = self._own_and_custom
-        lobes.prepare(self.total.bands)
-        result += own.log_likelihood(lobes)
+        galaxies.lobes.prepare(self.total.bands)
+        result = self.has_lobes(galaxies) + own.log_likelihood(galaxies)
         if custom.terms and len(possible := np.flatnonzero(result > -np.inf)):
-            result[possible] += custom.log_likelihood(lobes.select(possible))  # it need not cope with the rest
+            result[possible] += custom.log_likelihood(galaxies.select(possible))  # it need not cope with the rest
         return result
 
 
@@ -122,7 +122,7 @@ def build(source: SourceData, assumptions: Assumptions, overruling: FitSettings 
             from raise_infer.likelihoods.images.terms import Images
 
             images = Images(source.resolved, source.measurements, errors)
-        listed_core = Core.of([with_error(m, errors) for m in source.measurements if m.observable == "core"])
+        listed_core = measured_core([with_error(m, errors) for m in source.measurements if m.observable == "core"])
         core = images.core if images else listed_core
         terms, notes = number_terms(source.measurements, source.calibrations, errors, core)
         for name, value in priors.measured.items():
@@ -151,5 +151,5 @@ def _adapted(assumptions: Assumptions, priors: Priors) -> Sequence[Term]:
     if not assumptions.user_terms:
         return []
     typical = priors.widest.transform(np.linspace(0.4, 0.6, 7)[:, None].repeat(len(priors.widest.free), 1))
-    probe = Lobes.grow(assumptions.model.physics, model_inputs(typical))
+    probe = Galaxies.grow(assumptions.model.physics, typical)
     return [Custom(term, probe) for term in assumptions.user_terms]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raise_infer.basics.arrays import Array
+from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.facade import Facade, Inner, inner
 from raise_infer.inference.posterior import Assumptions, Posterior, build
 from raise_infer.inputs.entries import FitSettings, as_list
@@ -14,9 +14,9 @@ from raise_infer.inputs.types import ValueLike
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model
+from raise_infer.models.quantities import reported
 from raise_infer.observations.data import SourceData
 from raise_infer.observations.source import Source
-from raise_infer.priors.parameters import Values, reported
 
 
 class Problem(Facade[Posterior]):

@@ -9,7 +9,7 @@ import astropy.units as u
 import numpy as np
 
 from raise_infer.basics.arrays import Array
-from raise_infer.basics.constants import KPC, C
+from raise_infer.basics.constants import KPC, MAX_REDSHIFT, C
 from raise_infer.inputs.errors import InputError, suggestion
 
 if TYPE_CHECKING:
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 CosmologySettings = dict[str, str | float | list[float]]  # its class, and that one's arguments
 
-MAX_REDSHIFT = 20.0
 _LN_EXPANSION = np.linspace(0, np.log1p(MAX_REDSHIFT), 1024)  # ln(1 + z)
 
 

@@ -8,11 +8,11 @@ from typing import Literal
 
 import astropy.units as u
 
+from raise_infer.basics.constants import LN10
 from raise_infer.inputs import limits
 from raise_infer.inputs.errors import Ambiguous, InputError, UnitError, located
 from raise_infer.inputs.units import unit_factor
 
-LN10 = math.log(10)
 Kind = Literal["value", "upper", "lower", "range"]
 
 _PLAIN = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "≤": "<", "≥": ">", "\u00a0": " ", "\u202f": " "})

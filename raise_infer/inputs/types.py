@@ -16,5 +16,6 @@ ValueLike: TypeAlias = "Number | tuple[Number, Number]"  # a pair is a value and
 BeamLike: TypeAlias = "str | Quantity | Beam | tuple[Number, ...]"
 PositionLike: TypeAlias = "str | tuple[Number, Number] | SkyCoord"
 TableLike: TypeAlias = "str | Path | Table | DataFrame"
-Entries: TypeAlias = Mapping[str, Any]  # what a TOML file holds, before it is checked
+Entry: TypeAlias = Any  # what a file or a user gives, before it is checked
+Entries: TypeAlias = Mapping[str, Entry]
 TemplateLike: TypeAlias = str | Path | Entries

@@ -24,7 +24,7 @@ def split_deviate(normal: Array | float, below: Array | float, above: Array | fl
 
 
 class Comparison:
-    """Positive model values, passed as logarithms of shape (datum, model), against some data.
+    """Positive model values, passed as logarithms of shape (..., datum, model), against some data.
 
     ``shared`` is a covariance in ln between the data. An upper limit on a ``brightness`` is a 3σ limit.
     """
@@ -48,7 +48,7 @@ class Comparison:
 
     def _offsets(self, ln_model: Array) -> Array:
         """Detections less models. With unequal errors they are stretched to stand against the mean of the two."""
-        offsets = self.ln_data - ln_model[self.detected]
+        offsets = self.ln_data - (ln_model[..., self.detected, :] if self._others else ln_model)
         return offsets if self._widths is None else offsets / np.where(offsets > 0, *self._widths[..., None])
 
     def log_likelihood(self, ln_model: Array) -> Array:
@@ -56,10 +56,10 @@ class Comparison:
         total = self.gaussian.ln_density(self._offsets(ln_model))
         for i in self._others:
             if self.values[i].kind == "value":
-                residual, sigma = self._faint(i, ln_model[i])
+                residual, sigma = self._faint(i, ln_model[..., i, :])
                 total += -0.5 * residual**2 - np.log(np.sqrt(2 * np.pi) * sigma)
             else:
-                total += self._ln_within_limits(i, ln_model[i])
+                total += self._ln_within_limits(i, ln_model[..., i, :])
         return total
 
     def residuals(self, ln_model: Array, whiten: bool = True) -> Array:

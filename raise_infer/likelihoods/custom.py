@@ -12,11 +12,12 @@ from raise_infer.basics.arrays import Array
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.likelihoods.term import Term
 from raise_infer.models import arguments
-from raise_infer.models.lobes import Lobes
+from raise_infer.models.light import Galaxies
 from raise_infer.models.prediction import Prediction
-from raise_infer.priors.parameters import derived
+from raise_infer.models.quantities import derived
 
 _SLOW_MODELS = 400
+_Method = Callable[[Prediction], object]
 
 
 class UserTerm(Protocol):
@@ -30,7 +31,7 @@ class Fingerprint(TypedDict):
     """What is stored of a user's term."""
 
     name: str
-    signature: NotRequired[list[float]]  # format 1 has a digest of its source instead
+    signature: NotRequired[list[float]]
 
 
 class TermError(InputError):
@@ -40,7 +41,9 @@ class TermError(InputError):
 class Custom(Term):
     """Adapts a user's object. ``probe`` holds a few typical models, to learn whether the object takes arrays."""
 
-    def __init__(self, term: Any, probe: Lobes) -> None:
+    has_surrogate = False
+
+    def __init__(self, term: Any, probe: Galaxies) -> None:
         self._term, self._probe, self.name = term, probe, type(term).__name__
         if isinstance(term, type) or not callable(getattr(term, "log_likelihood", None)):
             raise InputError(
@@ -54,23 +57,26 @@ class Custom(Term):
             count = self._one_by_one(term.residuals, probe).shape[1]
             self.labels = [self.name] if count == 1 else [f"{self.name} {i + 1}" for i in range(count)]
 
-    def _one_by_one(self, method: Callable[[Prediction], Any], lobes: Lobes) -> Array:
-        lobes.prepare(self.bands)
-        singles = (Prediction(lobes.select(slice(i, i + 1)), (), self.bands) for i in range(len(lobes)))
+    def _predict(self, galaxies: Galaxies, shape: tuple[int, ...]) -> Prediction:
+        return Prediction(galaxies.without_compact(), shape, self.bands)
+
+    def _one_by_one(self, method: _Method, galaxies: Galaxies) -> Array:
+        galaxies.lobes.prepare(self.bands)
+        singles = (self._predict(galaxies.select(slice(i, i + 1)), ()) for i in range(len(galaxies)))
         return np.array([np.ravel(self._plain(method(single))) for single in singles])
 
-    def _together(self, method: Callable[[Prediction], Any], lobes: Lobes) -> Array:
-        return self._plain(method(Prediction(lobes, (len(lobes),), self.bands))).reshape(len(lobes), -1)
+    def _together(self, method: _Method, galaxies: Galaxies) -> Array:
+        return self._plain(method(self._predict(galaxies, (len(galaxies),)))).reshape(len(galaxies), -1)
 
-    def _plain(self, result: Any) -> Array:
+    def _plain(self, result: object) -> Array:
         try:
             if result is None:
                 raise TypeError
-            return np.asarray(result.to_value("") if hasattr(result, "unit") else result, float)
+            return np.asarray(result.to_value("") if hasattr(result, "to_value") else result, float)
         except (TypeError, ValueError):
             raise TermError(f"the term {self.name} returned {result!r}. Return a plain number, with no unit.") from None
 
-    def _agrees_on_arrays(self, method: Callable[[Prediction], Any]) -> bool:
+    def _agrees_on_arrays(self, method: _Method) -> bool:
         expected = self._one_by_one(method, self._probe)
         try:
             together = self._together(method, self._probe)
@@ -78,13 +84,13 @@ class Custom(Term):
             return False
         return together.shape == expected.shape and np.allclose(together, expected, equal_nan=True)
 
-    def log_likelihood(self, lobes: Lobes) -> Array:
-        values = (self._together if self._takes_arrays else self._one_by_one)(self._term.log_likelihood, lobes)
+    def log_likelihood(self, galaxies: Galaxies) -> Array:
+        values = (self._together if self._takes_arrays else self._one_by_one)(self._term.log_likelihood, galaxies)
         if values.shape[1] != 1:
             raise TermError(f"the term {self.name} returned {values.shape[1]} numbers for one model. Return their sum.")
         bad = np.flatnonzero(~(values[:, 0] < np.inf))
         if len(bad):
-            model = derived(lobes)
+            model = derived(galaxies.lobes)
             where = ", ".join(
                 f"{name} = {model[name][bad[0]]:.3g}" for name in ("jet_power", "t_on", "t_off", "pressure")
             )
@@ -94,18 +100,18 @@ class Custom(Term):
             )
         return values[:, 0]
 
-    def residuals(self, lobes: Lobes) -> Array:
+    def residuals(self, galaxies: Galaxies) -> Array:
         if not self.labels:
-            return np.empty((0, len(lobes)))
-        return (self._together if self._residuals_take_arrays else self._one_by_one)(self._term.residuals, lobes).T
+            return np.empty((0, len(galaxies)))
+        return (self._together if self._residuals_take_arrays else self._one_by_one)(self._term.residuals, galaxies).T
 
-    def simulate(self, lobes: Lobes, rng: np.random.Generator) -> Term | None:
+    def simulate(self, galaxies: Galaxies, rng: np.random.Generator) -> Term | None:
         if not hasattr(self._term, "simulate"):
             raise InputError(f"the term {self.name} cannot make mocks. Give it a method simulate(prediction, rng).")
-        mock = self._term.simulate(Prediction(lobes, (), self.bands), rng)
+        mock = self._term.simulate(self._predict(galaxies, ()), rng)
         return None if mock is None else Custom(mock, self._probe)
 
-    def outputs(self, lobes: Lobes) -> Array:
+    def outputs(self, galaxies: Galaxies) -> Array:
         """Its log likelihood and residuals, as (output, model), for as many of these models as it takes quickly.
 
         They are models that a fit may never meet, so whatever goes wrong with one becomes NaN.
@@ -114,9 +120,11 @@ class Custom(Term):
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             if self._takes_arrays and (not self.labels or self._residuals_take_arrays):
                 with suppress(Exception):
-                    return np.hstack([self._together(method, lobes) for method in methods]).T
-            found = np.full((1 + len(self.labels), min(len(lobes), _SLOW_MODELS)), np.nan)
+                    return np.hstack([self._together(method, galaxies) for method in methods]).T
+            found = np.full((1 + len(self.labels), min(len(galaxies), _SLOW_MODELS)), np.nan)
             for i in range(found.shape[1]):
                 with suppress(Exception):
-                    found[:, i] = np.hstack([self._one_by_one(each, lobes.select(slice(i, i + 1))) for each in methods])
+                    found[:, i] = np.hstack(
+                        [self._one_by_one(each, galaxies.select(slice(i, i + 1))) for each in methods]
+                    )
         return found

@@ -5,18 +5,21 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
 from raise_infer.basics.arrays import Array
 from raise_infer.basics.constants import ARCSEC, JANSKY, KPC
 from raise_infer.inputs.notation import Value
-from raise_infer.likelihoods.compact import Blended, Core, Light
 from raise_infer.likelihoods.comparison import Comparison
 from raise_infer.likelihoods.settings import ErrorModel
 from raise_infer.likelihoods.term import Ageing, Mismatch, Scale, Term
+from raise_infer.models.core import Core
+from raise_infer.models.light import Galaxies
 from raise_infer.models.lobes import Band, Lobes
 from raise_infer.observations.measurements import Calibration, Measurement
+from raise_infer.observations.observables import OBSERVABLES
 
 _NO_FLUX = 1e-30  # Jy
 
@@ -24,7 +27,9 @@ _NO_FLUX = 1e-30  # Jy
 class Measured(Term):
     """Measurements of one kind, with a floor, and errors that some of them share."""
 
+    observables: ClassVar[Sequence[str]]  # which it predicts
     is_brightness = True
+    shares_calibration = False  # whether a source's [[calibration]] covers it
     scale: Scale | None = "brightness"  # which overall scale of the model these data fix
 
     def __init__(
@@ -51,122 +56,102 @@ class Measured(Term):
         return value
 
     @abstractmethod
-    def ln_model(self, lobes: Lobes) -> Array:
+    def ln_model(self, galaxies: Galaxies) -> Array:
         """The log of each model's value for each measurement, in the measurement's unit."""
 
-    def log_likelihood(self, lobes: Lobes) -> Array:
-        return self.comparison.log_likelihood(self.ln_model(lobes))
+    def log_likelihood(self, galaxies: Galaxies) -> Array:
+        return self.comparison.log_likelihood(self.ln_model(galaxies))
 
-    def residuals(self, lobes: Lobes) -> Array:
-        return self.comparison.residuals(self.ln_model(lobes))
+    def residuals(self, galaxies: Galaxies) -> Array:
+        return self.comparison.residuals(self.ln_model(galaxies))
 
-    def simulate(self, lobes: Lobes, rng: np.random.Generator) -> "Measured | None":
-        return self._mock(self.ln_model(lobes), rng)
-
-    def _mock(self, ln_model: Array, rng: np.random.Generator) -> "Measured | None":
-        values = self.comparison.simulate(ln_model[:, 0], rng)
+    def simulate(self, galaxies: Galaxies, rng: np.random.Generator) -> "Measured | None":
+        values = self.comparison.simulate(self.ln_model(galaxies)[:, 0], rng)
         if values is None:
             return None
         mock = copy.copy(self)
         mock.comparison = self._compare(values)
         return mock
 
-    def mismatch(self, scale: Scale, lobes: Lobes) -> Mismatch | None:
-        return self.comparison.mismatch(self.ln_model(lobes)) if scale == self.scale else None
+    def mismatch(self, scale: Scale, galaxies: Galaxies) -> Mismatch | None:
+        return self.comparison.mismatch(self.ln_model(galaxies)) if scale == self.scale else None
 
 
 class Size(Measured):
     """From tip to tip, on the sky."""
 
+    observables = ("size",)
     is_brightness = False
     scale: Scale | None = "size"
 
     def _metres(self, lobes: Lobes) -> Array:
         return 2 * lobes.projected_length
 
-    def ln_model(self, lobes: Lobes) -> Array:
-        unit = KPC if self.measurements[0].physical else ARCSEC * lobes.angular_distance
-        return np.log(self._metres(lobes) / unit)[None]
+    def ln_model(self, galaxies: Galaxies) -> Array:
+        unit = KPC if self.measurements[0].physical else ARCSEC * galaxies.lobes.angular_distance
+        return np.log(self._metres(galaxies.lobes) / unit)[None]
 
 
 class Width(Size):
     """A lobe's full width."""
 
+    observables = ("width",)
     scale = None
 
     def _metres(self, lobes: Lobes) -> Array:
         return 2 * lobes.state.half_width
 
 
-class Integrated(Measured, Blended):
-    """Measurements that follow from the light of the whole source in some bands."""
-
-    @abstractmethod
-    def _from_light(self, ln_luminosity: Array, lobes: Lobes) -> Array:
-        """`ln_model` as (datum, trial, model), from the light as (band, trial, model)."""
-
-    def ln_model(self, lobes: Lobes) -> Array:
-        return self._from_light(lobes.ln_luminosity(self.bands)[:, None], lobes)[:, 0]
-
-    def ln_model_with(self, light: Light) -> Array:
-        """`ln_model` with the compact light. Its last axis runs over every model of each trial in turn."""
-        if not self.includes_compact:
-            return self.ln_model(light.lobes)
-        return self._from_light(light.ln_luminosity(self.bands), light.lobes).reshape(len(self.labels), -1)
-
-    def log_likelihood_with(self, light: Light) -> Array:
-        return self.comparison.log_likelihood(self.ln_model_with(light)).reshape(light.shares.shape)
-
-    def residuals_with(self, light: Light) -> Array:
-        return self.comparison.residuals(self.ln_model_with(light))
-
-    def mismatch_with(self, light: Light) -> Mismatch | None:
-        return self.comparison.mismatch(self.ln_model_with(light)) if self.scale == "brightness" else None
-
-    def simulate_with(self, light: Light, rng: np.random.Generator) -> Measured | None:
-        """`simulate` with the compact light."""
-        return self._mock(self.ln_model_with(light), rng)
-
-
-class Spectrum(Integrated):
+class Spectrum(Measured):
     """Flux densities and luminosities of the whole source."""
 
-    def _from_light(self, ln_luminosity: Array, lobes: Lobes) -> Array:
-        is_flux = np.array([[[not band.rest_frame]] for band in self.bands])
-        return ln_luminosity + is_flux * (lobes.ln_flux_per_luminosity - math.log(JANSKY))
+    observables: ClassVar[Sequence[str]] = ("flux", "luminosity")
+    sees_compact = True
+    shares_calibration = True
 
-    def ageing(self, lobes: Lobes, as_power_law: bool = False) -> Ageing | None:
+    def ln_model(self, galaxies: Galaxies) -> Array:
+        light, is_flux = galaxies.light(self.bands), np.array([[not band.rest_frame] for band in self.bands])
+        ln_luminosity = light.ln_total if self.sees_compact else light.ln_lobes
+        return ln_luminosity + is_flux * (galaxies.lobes.ln_flux_per_luminosity - math.log(JANSKY))
+
+    def ageing(self, galaxies: Galaxies, as_power_law: bool = False) -> Ageing | None:
         """A cut-off is linear in frequency, in ln S, so that trend is the one measured unless ``as_power_law``."""
         detected = self.comparison.detected
         frequency = np.array([band.frequency for band in self.bands])[detected]
         if len(set(frequency)) < 2 or len({(band.rest_frame, band.xray) for band in self.bands}) > 1:
             return None
         weights = -self.comparison.gaussian.trend(np.log(frequency) if as_power_law else frequency)
+        tilt = float(frequency.min() - self.comparison.gaussian.mean(frequency)) / (weights @ frequency)
         per_index = -weights @ np.log(frequency)
-        injected = per_index * lobes.inputs.injection_index
-        model = weights @ self.ln_model(lobes)[detected]
-        return Ageing(weights @ self.comparison.ln_data[:, 0] - injected, model - injected, per_index)
+        injected = per_index * galaxies.lobes.inputs.injection_index
+        model = weights @ self.ln_model(galaxies)[detected]
+        return Ageing(weights @ self.comparison.ln_data[:, 0] - injected, model - injected, per_index, tilt)
 
 
 class XRays(Spectrum):
     """The lobes' inverse-Compton flux densities."""
 
-    includes_compact = False
+    observables = ("xray",)
+    sees_compact = shares_calibration = False
 
 
 class SurfaceBrightness(Spectrum):
     """The lobes' flux density over (π/4) · size · width."""
 
-    includes_compact = False
+    observables = ("surface_brightness",)
+    sees_compact = False
 
-    def ln_model(self, lobes: Lobes) -> Array:
+    def ln_model(self, galaxies: Galaxies) -> Array:
+        lobes = galaxies.lobes
         area = np.pi * lobes.projected_length * lobes.state.half_width / (ARCSEC * lobes.angular_distance) ** 2
-        return super().ln_model(lobes) - np.log(area)
+        return super().ln_model(galaxies) - np.log(area)
 
 
-class SpectralIndex(Integrated):
+class SpectralIndex(Measured):
     """α between two frequencies. Its errors are linear, which is to say fractional in e^α."""
 
+    observables = ("spectral_index",)
+    sees_compact = True
     is_brightness = False
     scale = None
 
@@ -176,32 +161,31 @@ class SpectralIndex(Integrated):
         lower = None if value.lower_error is None else value.lower_error * centre
         return Value(value.kind, centre, (value.error or 0) * centre, high, lower_error=lower)
 
-    def _from_light(self, ln_luminosity: Array, lobes: Lobes) -> Array:
-        ln_frequency = np.log([[[band.frequency]] for band in self.bands])
-        return -(ln_luminosity[1::2] - ln_luminosity[::2]) / (ln_frequency[1::2] - ln_frequency[::2])
+    def ln_model(self, galaxies: Galaxies) -> Array:
+        ln_frequency, light = np.log([[band.frequency] for band in self.bands]), galaxies.light(self.bands).ln_total
+        return -(light[..., 1::2, :] - light[..., ::2, :]) / (ln_frequency[1::2] - ln_frequency[::2])
 
-    def ageing(self, lobes: Lobes, as_power_law: bool = False) -> Ageing | None:
+    def ageing(self, galaxies: Galaxies, as_power_law: bool = False) -> Ageing | None:
         """From the steepest index."""
         if not self.comparison.detected.any():
             return None
-        row, injected = int(self.comparison.ln_data.argmax()), lobes.inputs.injection_index
-        model, error = self.ln_model(lobes)[self.comparison.detected][row], self.comparison.gaussian.sigma[row]
+        row, injected = int(self.comparison.ln_data.argmax()), galaxies.lobes.inputs.injection_index
+        model, error = self.ln_model(galaxies)[self.comparison.detected][row], self.comparison.gaussian.sigma[row]
         return Ageing((self.comparison.ln_data[row] - injected) / error, (model - injected) / error, 1 / error)
 
 
-class Hotspots(Integrated):
+class Hotspots(Measured):
     """The flux densities of both hotspots together. Their errors are linear, since a remnant's hotspots are 0."""
 
+    observables = ("hotspots",)
+    sees_compact = True
     scale = None
 
     def _compare(self, values: Sequence[Value]) -> Comparison:
         return Comparison(values, [value.in_dex for value in values], self._floor, self._shared, self.is_brightness)
 
-    def _from_light(self, ln_luminosity: Array, lobes: Lobes) -> Array:
-        return np.full_like(ln_luminosity, math.log(_NO_FLUX))
-
-    def ln_model_with(self, light: Light) -> Array:
-        return np.log(light.hotspots(self.bands) + _NO_FLUX).reshape(len(self.labels), -1)
+    def ln_model(self, galaxies: Galaxies) -> Array:
+        return np.log(galaxies.hotspot_flux(self.bands) + _NO_FLUX)
 
 
 class HotspotCeiling(Hotspots):
@@ -210,26 +194,21 @@ class HotspotCeiling(Hotspots):
     is_brightness = False
 
 
+MEASURED: list[type[Measured]] = [Size, Width, Spectrum, SpectralIndex, SurfaceBrightness, XRays, Hotspots]
+
+
 def number_terms(
     measurements: Sequence[Measurement], calibrations: Sequence[Calibration], settings: ErrorModel, core: Core
 ) -> tuple[list[Term], list[str]]:
     """A term for each kind of measurement, and a note on any errors that had to be assumed."""
     complete = [with_error(measurement, settings) for measurement in measurements]
-    floors = settings.floors
-    every_band = Calibration(0, math.inf, floors.surface_brightness_shared)
-    kinds: list[tuple[type[Measured], tuple[str, ...], float, Sequence[Calibration]]] = [
-        (Size, ("size",), floors.size, ()),
-        (Width, ("width",), floors.width, ()),
-        (Spectrum, ("flux", "luminosity"), floors.flux, calibrations),
-        (SpectralIndex, ("spectral_index",), floors.spectral_index, ()),
-        (SurfaceBrightness, ("surface_brightness",), floors.surface_brightness, [*calibrations, every_band]),
-        (XRays, ("xray",), floors.xray, ()),
-        (Hotspots, ("hotspots",), floors.hotspots, ()),
-    ]
     terms: list[Term] = []
-    for kind, observables, floor, shared in kinds:
-        if chosen := [with_core_error(m, core) for m in complete if m.observable in observables]:
-            terms.append(kind(sorted(chosen, key=lambda m: (m.frequencies, repr(m))), floor, shared))
+    for kind in MEASURED:
+        if chosen := [with_core_error(m, core) for m in complete if m.observable in kind.observables]:
+            floor, shared = OBSERVABLES[kind.observables[0]].floor, [*calibrations] * kind.shares_calibration
+            if (common := settings.floors.get(f"{floor}_shared")) is not None:
+                shared.append(Calibration(0, math.inf, common))
+            terms.append(kind(sorted(chosen, key=lambda m: (m.frequencies, repr(m))), settings.floors[floor], shared))
 
     assumed = [m for m, filled in zip(measurements, complete, strict=True) if m != filled]
     notes = []

@@ -4,34 +4,22 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any, TypedDict, TypeVar, cast
+from typing import TypedDict, TypeVar, cast
 
 from raise_infer.basics.facade import Facade
 from raise_infer.inputs import builtin
 from raise_infer.inputs.entries import known_entries, read_toml
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import parse_scalar
+from raise_infer.inputs.types import Entries
+from raise_infer.observations.observables import FLOORS
 
 _ZERO = -math.ulp(0)
 Section = TypeVar("Section")
 
 
-def _setting(default: float, above: float, at_most: float) -> Any:
+def _setting(default: float, above: float, at_most: float) -> float:
     return field(default=default, metadata={"range": (above, at_most)})
-
-
-@dataclass(frozen=True)
-class Floors:
-    """The model's own scatter, added to each datum's error. Fractional, but for the spectral index."""
-
-    size: float = 0.10
-    width: float = 0.20
-    flux: float = 0.05
-    spectral_index: float = 0.05
-    surface_brightness: float = 0.05
-    surface_brightness_shared: float = 0.20
-    xray: float = 0.20
-    hotspots: float = 0.20
 
 
 @dataclass(frozen=True)
@@ -77,7 +65,7 @@ class ErrorModel:
     min_lobe_fraction: float
     default_error: float
     default_index_error: float
-    floors: Floors
+    floors: dict[str, float]
     images: ImageSettings
     hotspots: HotspotPrior
 
@@ -108,7 +96,7 @@ class Likelihood(Facade[ErrorModel]):
             parse_scalar("min_lobe_fraction", min_lobe_fraction, "", _ZERO, 0.99),
             parse_scalar("default_error (a fraction)", default_error, "", 0, 1),
             parse_scalar("default_index_error", default_index_error, "", 0, 2),
-            _read_section("[floors]", Floors, floors or {}),
+            _read_floors(floors or {}),
             _read_section("[images]", ImageSettings, images or {}),
             _read_section("[hotspots]", HotspotPrior, hotspots or {}),
         )
@@ -127,7 +115,14 @@ class Likelihood(Facade[ErrorModel]):
         return f"Likelihood({', '.join(f'{key}={value!r}' for key, value in self._inner.settings().items())})"
 
 
-def _read_section(place: str, kind: type[Section], section: Mapping[str, Any]) -> Section:
+def _read_floors(section: Entries) -> dict[str, float]:
+    with located("[floors]"):
+        return FLOORS | {
+            name: parse_scalar(name, x, "", _ZERO, 2) for name, x in known_entries(section, FLOORS).items()
+        }
+
+
+def _read_section(place: str, kind: type[Section], section: Entries) -> Section:
     settings = {setting.name: setting for setting in fields(kind)}  # type: ignore[arg-type]
     with located(place):
         values = known_entries(section, settings)

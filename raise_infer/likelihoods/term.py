@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from raise_infer.basics.arrays import Array
-from raise_infer.models.lobes import Band, Lobes
+from raise_infer.models.light import Galaxies
+from raise_infer.models.lobes import Band
 
 Scale = Literal["size", "brightness"]
 
@@ -17,7 +18,7 @@ class Mismatch(NamedTuple):
     """ln(observed/model) for each model, and the error with which the data fix it."""
 
     offset: Array
-    error: float
+    error: Array | float
 
     @classmethod
     def combined(cls, parts: Iterable["Mismatch | None"]) -> "Mismatch | None":
@@ -25,8 +26,8 @@ class Mismatch(NamedTuple):
         found = [part for part in parts if part]
         if len(found) < 2:
             return found[0] if found else None
-        weights = np.array([part.error**-2 for part in found])
-        return cls(weights @ np.array([part.offset for part in found]) / weights.sum(), weights.sum() ** -0.5)
+        precision = sum(part.error**-2 for part in found)
+        return cls(np.sum([part.offset / part.error**2 for part in found], axis=0) / precision, precision**-0.5)
 
 
 class Ageing(NamedTuple):
@@ -35,6 +36,7 @@ class Ageing(NamedTuple):
     observed: Array
     model: Array
     per_index: float  # how much both fall for each unit of injection index
+    tilt: float = 0.0  # for each unit of both, how far the lowest band rises in ln above the mean brightness
 
 
 class Term(ABC):
@@ -42,16 +44,18 @@ class Term(ABC):
 
     bands: Sequence[Band] = ()  # whose total light the term will ask for
     labels: Sequence[str] = ()  # one for each residual
+    sees_compact = False  # whether its data hold the hotspots and the core
+    has_surrogate = True  # whether rough lobes score nearly as exact ones do
 
     @abstractmethod
-    def log_likelihood(self, lobes: Lobes) -> Array:
-        """For each model."""
+    def log_likelihood(self, galaxies: Galaxies) -> Array:
+        """For each model, and for each trial of the hotspots if it sees them."""
 
     @abstractmethod
-    def residuals(self, lobes: Lobes) -> Array:
+    def residuals(self, galaxies: Galaxies) -> Array:
         """Data minus model as (datum, model), scaled to be independent and of unit variance if the model is true."""
 
-    def simulate(self, lobes: Lobes, rng: np.random.Generator) -> "Term | None":
+    def simulate(self, galaxies: Galaxies, rng: np.random.Generator) -> "Term | None":
         """The same term with mock data of one model, or None if these came out as another kind of data.
 
         A mock that breaks an upper limit, say, would not have been listed with that limit. The terms of images are
@@ -59,11 +63,11 @@ class Term(ABC):
         """
         raise TypeError(f"{type(self).__name__} makes no mocks of its own")
 
-    def mismatch(self, scale: Scale, lobes: Lobes) -> Mismatch | None:
+    def mismatch(self, scale: Scale, galaxies: Galaxies) -> Mismatch | None:
         """How far the models are from the data in overall size or brightness, if this term says."""
         return None
 
-    def ageing(self, lobes: Lobes, as_power_law: bool = False) -> Ageing | None:
+    def ageing(self, galaxies: Galaxies, as_power_law: bool = False) -> Ageing | None:
         """How far the spectrum has steepened, if this term says."""
         return None
 
@@ -83,25 +87,25 @@ class Sum(Term):
         self.bands = [band for term in self.terms for band in term.bands]
         self.labels = [label for term in self.terms for label in term.labels]
 
-    def log_likelihood(self, lobes: Lobes) -> Array:
-        lobes.prepare(self.bands)
-        return sum((term.log_likelihood(lobes) for term in self.terms), np.zeros(len(lobes)))
+    def log_likelihood(self, galaxies: Galaxies) -> Array:
+        galaxies.lobes.prepare(self.bands)
+        return sum((term.log_likelihood(galaxies) for term in self.terms), np.zeros(len(galaxies)))
 
-    def residuals(self, lobes: Lobes) -> Array:
-        lobes.prepare(self.bands)
-        return np.vstack([np.empty((0, len(lobes))), *(term.residuals(lobes) for term in self.terms)])
+    def residuals(self, galaxies: Galaxies) -> Array:
+        galaxies.lobes.prepare(self.bands)
+        return np.vstack([np.empty((0, len(galaxies))), *(term.residuals(galaxies) for term in self.terms)])
 
-    def mismatch(self, scale: Scale, lobes: Lobes) -> Mismatch | None:
+    def mismatch(self, scale: Scale, galaxies: Galaxies) -> Mismatch | None:
         if scale == "brightness":
-            lobes.prepare(self.bands)
-        return Mismatch.combined(term.mismatch(scale, lobes) for term in self.terms)
+            galaxies.lobes.prepare(self.bands)
+        return Mismatch.combined(term.mismatch(scale, galaxies) for term in self.terms)
 
     def parts(self) -> list[Term]:
         return [part for term in self.terms for part in term.parts()]
 
 
 class Gaussian:
-    """A multivariate normal of zero mean, for residuals of shape (datum, model)."""
+    """A multivariate normal of zero mean, for residuals of shape (..., datum, model)."""
 
     def __init__(self, covariance: Array) -> None:
         sigma = np.sqrt(np.diag(covariance))
@@ -119,7 +123,7 @@ class Gaussian:
     def ln_density(self, residuals: Array) -> Array:
         """For each model."""
         white = self.whiten(residuals)
-        return self.ln_norm - 0.5 * np.einsum("ij,ij->j", white, white)
+        return self.ln_norm - 0.5 * np.einsum("...ij,...ij->...j", white, white)
 
     def draw(self, rng: np.random.Generator) -> Array:
         """One vector of errors."""
@@ -130,6 +134,10 @@ class Gaussian:
         ones, white = self._whitening.sum(axis=1), self._whitening @ shape
         white -= ones * (ones @ white) / (ones @ ones)
         return white @ self._whitening / max(np.sqrt(white @ white), 1e-300)
+
+    def mean(self, values: Array) -> Array:
+        """Weighted as in a least-squares fit of a constant."""
+        return self._common[0] @ values
 
     def common_offset(self, residuals: Array) -> Mismatch:
         """The least-squares constant in the residuals."""

@@ -3,9 +3,7 @@
 import json
 import logging
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
-from itertools import islice
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +11,12 @@ import numpy as np
 from raise_infer.basics.arrays import Array
 from raise_infer.files import checksums
 from raise_infer.fitting.solve import solve
-from raise_infer.inference.effort import Sampling
 from raise_infer.inference.posterior import Posterior, build
 from raise_infer.inference.problem import assumptions_of, data_of
+from raise_infer.inference.sampling import Sampling
 from raise_infer.inputs.errors import InputError, located, whole_number
 from raise_infer.inputs.types import TableLike, TemplateLike
+from raise_infer.legacy.folders import run_folder
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.mocks import verdict
@@ -25,22 +24,21 @@ from raise_infer.mocks.images import Features
 from raise_infer.mocks.remaking import remake
 from raise_infer.mocks.verdict import RANKED, MockFit
 from raise_infer.models.model import Model
+from raise_infer.models.quantities import derived
 from raise_infer.observations.data import SourceData
 from raise_infer.observations.source import Source
-from raise_infer.priors.parameters import derived
-from raise_infer.records import folder, format_1, identity
+from raise_infer.records import identity
 from raise_infer.records.calibration import CalibrationReport
-from raise_infer.surveys import resuming, scheduling, store
+from raise_infer.surveys import resuming, scheduling
 from raise_infer.surveys.opening import open_store
 from raise_infer.surveys.rows import Row, Rows
-from raise_infer.surveys.setup import Setup, describe_failure, output_folder, warm_up
+from raise_infer.surveys.setup import Setup, describe_failure, warm_up
 from raise_infer.surveys.store import Outcome
 
 log = logging.getLogger(__name__)
 
 REALISTIC = Features(core=0.02, asymmetry=0.2)
 _BATCH, _MOST_BATCHES = 64, 2000
-_REDRAWN = 20
 
 
 def draw_mock(
@@ -56,12 +54,12 @@ def draw_mock(
         values = priors.transform(rng.random((_BATCH, len(priors.names))))
         batch = posterior.grow(values)
         for i in np.flatnonzero(posterior.has_lobes(batch) == 0):
-            lobes, features = batch.select(slice(i, i + 1)), REALISTIC if hotspots else Features()
+            one, features = batch.select(slice(i, i + 1)), REALISTIC if hotspots else Features()
             if values["off_fraction"][i]:  # a remnant has lost its core, but not its unequal lobes
                 features = replace(features, core=0)
-            if remade := remake(posterior, lobes, features, rng):
+            if remade := remake(posterior, one, features, rng):
                 mock = replace(remade, priors=priors)
-                truth = derived(lobes) | {"log_likelihood": mock.log_likelihood(lobes)}
+                truth = derived(one.lobes) | {"log_likelihood": mock.log_likelihood(one)}
                 return mock, {name: float(value[0]) for name, value in truth.items()}
     raise InputError(
         "the priors almost never give data of this kind (within its limits, and resolved if it is). Widen them."
@@ -127,56 +125,34 @@ def calibrate(
     Other arguments are those of `fit_catalog`.
     """
     mocks, workers = whole_number("mocks", mocks, 10, 1_000_000), scheduling.worker_count(workers)
-    setup = Setup(assumptions_of(model, likelihood, terms), Sampling.checked(sampler, seed, effective_samples))
-    rows, old = Rows(source, template) if template else None, folder.format_1_inputs(out, overwrite)
-    setup = setup.as_started(old)
+    output = run_folder(out, overwrite)
+    assumptions = output.as_started(assumptions_of(model, likelihood, terms))
+    setup = Setup(assumptions, Sampling.checked(sampler, seed, effective_samples))
+    rows = Rows(source, template) if template else None
     example = setup.example(rows) if rows else build(data_of(source), setup.assumptions)
     study = _Study(setup, None if rows else example.source, hotspots)
     warm_up(example)
     first_mock, _ = draw_mock(example, np.random.default_rng(0))  # stops here if mocks cannot be made
-    if not rows:
-        inputs = (format_1 if old else identity).fit_digests(example)
-    elif old:
-        inputs = {part: old.get(part) for part in format_1.ROW_BY_ROW}
-    else:
-        inputs = {part: identity.digest(keys) for part, keys in rows.keys._asdict().items()}
-    inputs |= setup.digests(in_format_1=bool(old)) | {"mocks": mocks, "hotspots": hotspots}
-    if not old:
-        inputs |= identity.term_digests([example, first_mock])
-    if old and example.images:  # they are now measured differently, so their hash cannot be made again
-        inputs["data"] = old.get("data")
-
-    with (
-        output_folder(out, "calibrate", inputs, overwrite) as place,
-        _open_mocks(place, bool(old and example.images)) as saved,
-    ):
-        if old and rows and not example.images:
-            with located(out):
-                _check_truths(saved, study, rows)
-        if old:
-            format_1.note_on_priors(out, setup.assumptions)
-        resuming.forget_passing_failures(saved)
-        done = saved.done()
-        items = ((number, rows and _usable_row(rows, setup, number)) for number in range(mocks) if number not in done)
-        job = scheduling.Job(study.fit_mock, lambda item, reason: Outcome(item[0], str(item[0]), "failed", reason))
-        scheduling.run_all(job, items, mocks, saved, workers=workers, scheduler=scheduler, progress=progress)
-        outcomes = list(saved.outcomes())
+    table: identity.Digests | None = {k: identity.digest(x) for k, x in rows.keys._asdict().items()} if rows else None
+    digests = output.calibration_digests(example, first_mock, table) | asdict(setup.sampling)
+    with output.claim("calibrate", digests | {"mocks": mocks, "hotspots": hotspots}) as place:
+        output.before_mocks(example)
+        with open_store(place) as saved:
+            if rows:
+                truths = ((each.row, each.summary["truth"]) for each in saved.outcomes() if each.summary)
+                with located(out):
+                    output.check_mocks(truths, lambda number: study.draw(number, _usable_row(rows, setup, number))[1])
+            resuming.forget_passing_failures(saved)
+            done = saved.done()
+            items = ((n, rows and _usable_row(rows, setup, n)) for n in range(mocks) if n not in done)
+            job = scheduling.Job(study.fit_mock, lambda item, reason: Outcome(item[0], str(item[0]), "failed", reason))
+            scheduling.run_all(job, items, mocks, saved, workers=workers, scheduler=scheduler, progress=progress)
+            outcomes = list(saved.outcomes())
         resuming.note_versions((each.version for each in outcomes), "mock")
         report = verdict.report(Path(rows.origin).stem if rows else example.source.name, outcomes)
         save = checksums.write if len(done) < mocks else checksums.restore
         save(place / "calibration.json", checksums.text(json.dumps(report, indent=1) + "\n"))
     return report
-
-
-def _open_mocks(place: Path, is_outdated: bool) -> AbstractContextManager[store.Store]:
-    """Mock images of format 1 had no hotspots, so they are set aside, once."""
-    if is_outdated and not (place / folder.ARCHIVE).exists():
-        kept = folder.archive(place, with_rows=True)
-        folder.clear(place)
-        log.warning(
-            f"Images are now fitted with their hotspots, so the mocks are made again. The old ones are in {kept}."
-        )
-    return open_store(place)
 
 
 def _usable_row(rows: Rows, setup: Setup, number: int) -> Row:
@@ -188,12 +164,3 @@ def _usable_row(rows: Rows, setup: Setup, number: int) -> Row:
         except InputError:
             continue
         return row
-
-
-def _check_truths(saved: store.Store, study: _Study, rows: Rows) -> None:
-    """A study in format 1 is of this table if drawing its mocks again gives the truths that it holds."""
-    for outcome in islice((outcome for outcome in saved.outcomes() if outcome.summary), _REDRAWN):
-        truth = study.draw(outcome.row, _usable_row(rows, study.setup, outcome.row))[1]
-        stored = outcome.summary["truth"]
-        if not np.allclose([truth[name] for name in RANKED], [stored[name] for name in RANKED], 1e-2, 0):
-            raise folder.differs(["data or priors"])

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import fft, ndimage
 
 from raise_infer.basics.arrays import Array
-from raise_infer.basics.constants import ARCSEC
 from raise_infer.inputs.sky import SIGMA_PER_FWHM, Beam, axes
 from raise_infer.likelihoods.images import slicing
 from raise_infer.likelihoods.settings import ErrorModel
 from raise_infer.models import imaging
 from raise_infer.models.imaging import Rings
 from raise_infer.models.kernels.particles import AXIAL_CELLS
-from raise_infer.models.lobes import Band, Lobes
+from raise_infer.models.light import Galaxies
+from raise_infer.models.lobes import Band
 from raise_infer.observations.images.image import Image
 
 PIXELS_PER_BEAM = 4
@@ -23,7 +23,7 @@ PIXELS_PER_BEAM = 4
 
 @dataclass(frozen=True)
 class Features:
-    """What real sources have beyond their lobes. Fluxes are shares of the lobes' flux at the lowest frequency."""
+    """What is added to a model source. Fluxes are shares of the lobes' flux at the lowest frequency."""
 
     hotspots: float = 0.0  # both together; their spectral index is the injection index
     core: float = 0.0  # its spectrum is flat
@@ -31,17 +31,20 @@ class Features:
 
 
 def mock_skies(
-    lobes: Lobes, frequencies: Sequence[float], features: Features, errors: ErrorModel | None, rng: np.random.Generator
+    galaxies: Galaxies,
+    frequencies: Sequence[float],
+    features: Features,
+    errors: ErrorModel | None,
+    rng: np.random.Generator,
 ) -> list[Rings]:
     """The source at each frequency. With ``errors``, it departs from the model by every term of that error model."""
-    skies = [imaging.rings(lobes, Band(frequency)) for frequency in frequencies]
-    tip = lobes.projected_length[0] / (lobes.angular_distance[0] * ARCSEC)
+    lobes, skies = galaxies.lobes, [imaging.rings(galaxies, Band(frequency)) for frequency in frequencies]
     heights = (np.arange(len(skies[0].along)) - (len(skies[0].along) - 1) / 2) / AXIAL_CELLS
     longer = wider = 1.0
     gains = np.ones((len(skies), len(heights)))
     scales = np.ones(len(skies))
     if errors:
-        longer, wider = np.exp(rng.normal(0, [errors.floors.size, errors.floors.width]))
+        longer, wider = np.exp(rng.normal(0, [errors.floors["size"], errors.floors["width"]]))
         freedom = errors.images.degrees_of_freedom
         lumpiness = math.sqrt(freedom / rng.chisquare(freedom))
         shared = _field(slicing.shared_departure(errors.images), heights, rng)
@@ -54,11 +57,13 @@ def mock_skies(
         return along * longer * (1 + np.sign(along) * features.asymmetry / (2 + features.asymmetry))
 
     lowest, total = min(frequencies), skies[int(np.argmin(frequencies))].flux.sum()
-    hotspots = place(np.array([-tip, tip]) * slicing.HOTSPOT_POSITION).tolist()
     result = []
     for sky, gain, scale, frequency in zip(skies, gains, scales.tolist(), frequencies, strict=True):
         hotspot = features.hotspots / 2 * total * (frequency / lowest) ** -lobes.inputs.injection_index[0]
-        points = [(0.0, features.core * total * scale), *((along, hotspot * scale) for along in hotspots)]
+        places, fluxes = np.transpose(sky.points)
+        points = list(
+            zip(place(places), scale * np.add(fluxes, [features.core * total, hotspot, hotspot]), strict=True)
+        )
         result.append(
             Rings(sky.flux * gain * scale, sky.radius * wider, place(sky.along), sky.squash * longer / wider, points)
         )

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from raise_infer.basics.constants import ARCSEC, JANSKY
+from raise_infer.basics.constants import ARCSEC
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inputs.errors import InputError
-from raise_infer.likelihoods.compact import Core
 from raise_infer.likelihoods.images.terms import Images
-from raise_infer.likelihoods.numbers import Integrated
 from raise_infer.mocks import images as mock_images
 from raise_infer.mocks.images import PIXELS_PER_BEAM, Features
-from raise_infer.models.lobes import Band, Lobes
+from raise_infer.models.core import Core
+from raise_infer.models.light import Galaxies
+from raise_infer.models.lobes import Band
 from raise_infer.observations.images.image import Image
 from raise_infer.observations.images.resolved import Given, locate
 
@@ -22,40 +22,40 @@ _DEEPEST = 1e-7  # Jy/beam. A mock gets no less noise than this, so the faintest
 _MOST_MOCK_BEAMS = 48  # along a mock. A larger source is smoothed, since its slices are longer than a beam anyway.
 
 
-def remake(posterior: Posterior, lobes: Lobes, features: Features, rng: np.random.Generator) -> Posterior | None:
+def remake(posterior: Posterior, galaxies: Galaxies, features: Features, rng: np.random.Generator) -> Posterior | None:
     """The posterior with mock data, or None if some came out as another kind of data.
 
     Hotspots are drawn from their prior. Images also get the other ``features``.
     """
-    light = posterior.compact.light(lobes, rng.standard_normal((1, 1))) if posterior.compact else None
+    if posterior.hotspots:
+        galaxies = posterior.hotspots.at(galaxies, rng.standard_normal())
     images, core = None, posterior.core
-    if light and posterior.images:
-        lowest = Band(posterior.images.resolved.images[0].frequency)
-        flux = float(np.exp(lobes.ln_flux_density([lowest]))[0, 0]) / JANSKY
-        if not any(m.observable == "core" for m in posterior.images.listed):
-            light = replace(light, core=Core((lowest.frequency,), (features.core * flux,), (0,)))
-        features = replace(features, hotspots=float(light.hotspots([lowest])[0, 0, 0]) / max(flux, 1e-300))
-        if not (images := _remake_images(posterior.images, lobes, features, rng)):
+    if posterior.images:
+        if not (images := _remake_images(posterior.images, replace(galaxies, core=Core()), features, rng)):
             return None
+        if not any(m.observable == "core" for m in images.listed):
+            lowest = Band(images.resolved.images[0].frequency)
+            flux = features.core * math.exp(galaxies.ln_lobe_flux([lowest])[0, 0])
+            galaxies = replace(galaxies, core=Core((lowest.frequency,), (flux,), (0,)))
         core = images.core
     terms = []
     for term in posterior.terms:
-        mock = term.simulate_with(light, rng) if light and isinstance(term, Integrated) else term.simulate(lobes, rng)
+        mock = term.simulate(galaxies, rng)
         if mock is None:
             return None
         terms.append(mock)
     return replace(posterior, terms=tuple(terms), images=images, core=core)
 
 
-def _remake_images(term: Images, lobes: Lobes, features: Features, rng: np.random.Generator) -> Images | None:
+def _remake_images(term: Images, galaxies: Galaxies, features: Features, rng: np.random.Generator) -> Images | None:
     """Mock images with these beams, measured afresh. The best of them has the real one's signal to noise."""
-    real, settings = term.resolved.images, term.settings
+    real, settings, lobes = term.resolved.images, term.settings, galaxies.lobes
     beams_long = 2 * lobes.projected_length[0] / (lobes.angular_distance[0] * ARCSEC * max(i.beam.major for i in real))
-    if term.sliced and beams_long * math.exp(4 * settings.floors.size) < 0.8 * settings.images.min_slices:
+    if term.sliced and beams_long * math.exp(4 * settings.floors["size"]) < 0.8 * settings.images.min_slices:
         return None  # it could not be measured as long enough to slice
-    if not term.sliced and beams_long * math.exp(-4 * settings.floors.size) > 1.5 * settings.images.min_slices:
+    if not term.sliced and beams_long * math.exp(-4 * settings.floors["size"]) > 1.5 * settings.images.min_slices:
         return None
-    skies = mock_images.mock_skies(lobes, [image.frequency for image in real], features, settings, rng)
+    skies = mock_images.mock_skies(galaxies, [image.frequency for image in real], features, settings, rng)
     angle, clean = rng.uniform(0, 180), []
     for image, sky in zip(real, skies, strict=True):
         blur = max(2 * mock_images.reach(sky) / (_MOST_MOCK_BEAMS * image.beam.minor), 1)

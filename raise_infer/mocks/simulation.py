@@ -22,7 +22,7 @@ from raise_infer.mocks.images import PIXELS_PER_BEAM, Features
 from raise_infer.models import imaging
 from raise_infer.models.model import Model, one_source
 from raise_infer.models.prediction import Prediction
-from raise_infer.priors.parameters import QUANTITIES, derived
+from raise_infer.models.quantities import derived, quantities
 
 _BEAMS_LONG, _SIGNAL_TO_NOISE = 16, 100  # when no beam or noise is given
 _TRUTHS = ("jet_power", "t_on", "t_off", "age", "magnetic_field", "pressure")
@@ -52,7 +52,7 @@ def simulate(
     the lobes' flux, and ``asymmetry`` is how much longer one lobe is. ``departures`` adds the error model's scatter.
     """
     batch = one_source(model or Model(), frequencies, **parameters)
-    lobes, hertz, size = batch.lobes, [band.frequency for band in batch.bands], wrap(Prediction, batch).size
+    lobes, hertz, size = batch.galaxies.lobes, [band.frequency for band in batch.bands], wrap(Prediction, batch).size
     if not 1 <= len(hertz) <= limits.IMAGES or len(set(hertz)) < len(hertz):
         raise InputError(f"give from 1 to {limits.IMAGES} different frequencies.")
     beams = [parse_beam(size / _BEAMS_LONG if b is None else b) for b in _each("beam", beam, hertz)]
@@ -65,7 +65,10 @@ def simulate(
     out, names = Path(out), [f"{frequency / 1e6:.10g}mhz.fits" for frequency in hertz]
     atomic.refuse_existing([out / name for name in (*names, "source.toml", "truth.json")], overwrite)
 
-    hdus, skies = [], mock_images.mock_skies(lobes, hertz, features, inner(Likelihood()) if departures else None, rng)
+    hdus, skies = (
+        [],
+        mock_images.mock_skies(batch.galaxies, hertz, features, inner(Likelihood()) if departures else None, rng),
+    )
     for sky, frequency, own_beam, level in zip(skies, hertz, beams, noises, strict=True):
         pixel = own_beam.minor / PIXELS_PER_BEAM
         side = mock_images.frame(sky, own_beam, pixel) + 8 * PIXELS_PER_BEAM
@@ -101,7 +104,7 @@ def _noise_level(entry: Any) -> float:
 
 def _source_file(truth: dict[str, float], redshift: float, host: tuple[float, float], files: list[str]) -> str:
     lines = ["# A simulated source, and not an observation. Its true values are:"]
-    lines += [f"#   {name} = {truth[name]:.4g} {QUANTITIES[name].unit}" for name in _TRUTHS]
+    lines += [f"#   {name} = {truth[name]:.4g} {quantities()[name].unit}" for name in _TRUTHS]
     lines += ['name = "Simulated source"', f"redshift = {redshift!r}", f'host = "{host[0]:.7f} {host[1]:+.7f}"']
     for file in files:
         lines += ["", "[[image]]", f'file = "{file}"']

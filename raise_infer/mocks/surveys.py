@@ -21,12 +21,12 @@ from raise_infer.inputs.types import Entries, TemplateLike
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models import arguments
 from raise_infer.models.model import Model
+from raise_infer.models.quantities import derived, quantities
 from raise_infer.observations.measurements import Measurement
 from raise_infer.observations.redundancy import same_band
 from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.populations.listing import ANY_SIZE, Listing, sample_listed, scatter, under
 from raise_infer.populations.selection import Selection
-from raise_infer.priors.parameters import QUANTITIES, derived
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -98,10 +98,10 @@ def simulate_survey(
                 "log_rate", math.log10(whole_number("sources", sources, 1, limits.MOCK_SOURCES) / for_unit_rate)
             )
         values = sample_listed(posterior, whole_number("sources", sources, 1, limits.MOCK_SOURCES), _SPARE, rng)[0]
-    lobes = posterior.grow(values)
+    galaxies = posterior.grow(values)
 
     table = Table({"z": listing.measure_redshift(values["redshift"], rng)})
-    table["size_arcsec"] = listing.measure(ANY_SIZE, scatter("size", error, floors), lobes, rng) * u.arcsec
+    table["size_arcsec"] = listing.measure(ANY_SIZE, scatter("size", error, floors), galaxies, rng) * u.arcsec
     template: dict[str, Any] = {
         "redshift": "{z}" + f" ± {100 * redshift_error:.9g}%" * bool(redshift_error),
         "size": f"{{size_arcsec}} ± {100 * error:.9g}% arcsec",
@@ -111,11 +111,11 @@ def simulate_survey(
     for band in bands:
         megahertz = f"{band.frequencies[0] / 1e6:.9g}"
         name = f"s{megahertz.replace('.', 'p')}_jy"
-        table[name] = np.maximum(listing.measure(band, scatter("flux", error, floors), lobes, rng), 1e-100) * u.Jy
+        table[name] = np.maximum(listing.measure(band, scatter("flux", error, floors), galaxies, rng), 1e-100) * u.Jy
         template["flux"][f"{megahertz} MHz"] = f"{{{name}}} ± {100 * error:.9g}% Jy"
-    for name, column in (values | {name: derived(lobes)[name] for name in _TRUTHS}).items():
+    for name, column in (values | {name: derived(galaxies.lobes)[name] for name in _TRUTHS}).items():
         table[f"true_{name}"] = column
-        table[f"true_{name}"].unit = QUANTITIES[name].unit if name in _TRUTHS else None
+        table[f"true_{name}"].unit = quantities()[name].unit if name in _TRUTHS else None
     table.meta = {"truth": truth, "template": template}
     if out is not None:
         _write(table, Path(out))

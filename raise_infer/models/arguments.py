@@ -1,46 +1,49 @@
 """Checks on the units and ranges of the arguments that `Model` takes."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
 
-from raise_infer.basics.arrays import Array
+from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.constants import KEV, MYR, OLDEST, SOLAR_MASS
-from raise_infer.inputs.cosmology import MAX_REDSHIFT
-from raise_infer.inputs.errors import InputError
+from raise_infer.inputs.entries import known_entries
+from raise_infer.inputs.errors import InputError, located
+from raise_infer.models.light import stage_parameters
 from raise_infer.models.lobes import Band, Inputs
+from raise_infer.models.parameters import LOBE_PARAMETERS, Parameter
 
 
 class _Rule(NamedTuple):
     unit: str
-    to_si: float
     low: float
     high: float
     hint: str = ""
 
+    @classmethod
+    def of(cls, parameter: Parameter) -> "_Rule":
+        low, high = map(parameter.plain, parameter.legal)
+        return cls(parameter.unit, low, high, parameter.hint)
 
-_RULES = {
-    "frequencies": _Rule("Hz", 1, 1e5, 1e15),
-    "energies": _Rule("keV", KEV, 1e-3, 1e5),
-    "redshift": _Rule("", 1, 1e-6, MAX_REDSHIFT, "A flux needs a distance, so it cannot be 0."),
-    "jet_power": _Rule("W", 1, 1e30, 1e43),
-    "t_on": _Rule("Myr", MYR, 1e-5, OLDEST / MYR),
-    "t_off": _Rule("Myr", MYR, 0, OLDEST / MYR),
-    "ages": _Rule("Myr", MYR, 1e-5, OLDEST / MYR),
-    "axis_ratio": _Rule("", 1, 1, 20),
-    "halo_mass": _Rule("Msun", SOLAR_MASS, 1e10, 1e17),
-    "density_scale": _Rule("", 1, 1e-3, 1e3),
-    "equipartition": _Rule("", 1, 1e-6, 1e3, "It is the ratio u_B/u_e itself, and not its logarithm."),
-    "injection_index": _Rule("", 1, 0.5, 1.5, "It is α in S ∝ ν^−α: an electron slope s means α = (s − 1)/2."),
-    "radiating_fraction": _Rule("", 1, 1e-6, 1),
-    "viewing_angle": _Rule("deg", np.pi / 180, 0, 90),
+
+_TO_SI = {"keV": KEV, "Myr": MYR, "Msun": SOLAR_MASS, "deg": np.pi / 180}
+_RULES = {each.plain_name: _Rule.of(each) for each in LOBE_PARAMETERS}
+_RULES |= {
+    "frequencies": _Rule("Hz", 1e5, 1e15),
+    "energies": _Rule("keV", 1e-3, 1e5),
+    "ages": _RULES["age"],
+    "t_on": _RULES["age"],
+    "t_off": _RULES["age"]._replace(low=0),
 }
 
 
-def in_si(name: str, value: Any) -> Array:
+def in_si(name: str, value: object) -> Array:
     """The argument ``name`` as a plain array in SI units."""
-    rule = _RULES[name]
+    return _checked(name, value, _RULES[name]) * _TO_SI.get(_RULES[name].unit, 1)
+
+
+def _checked(name: str, value: object, rule: _Rule) -> Array:
     try:
         number = u.Quantity(value, dtype=float).to_value(rule.unit)
     except (TypeError, ValueError):
@@ -51,10 +54,10 @@ def in_si(name: str, value: Any) -> Array:
     if outside.any():
         limits = f"{rule.low:g} to {rule.high:g} {rule.unit}".strip()
         raise InputError(f"{name} = {number[outside].flat[0]:g} is outside its range, {limits}. {rule.hint}".strip())
-    return number * rule.to_si
+    return number
 
 
-def bands(frequencies: Any, energies: Any) -> list[Band]:
+def bands(frequencies: object, energies: object) -> list[Band]:
     """The radio bands, and then the X-ray ones."""
     result = []
     for name, values in (("frequencies", frequencies), ("energies", energies)):
@@ -68,9 +71,10 @@ def bands(frequencies: Any, energies: Any) -> list[Band]:
     return result
 
 
-def inputs(**given: Any) -> tuple[Inputs, tuple[int, ...]]:
-    """The arguments broadcast together and flattened, and the shape that they broadcast to."""
-    arrays = {name: in_si(name, value) for name, value in given.items()}
+def inputs(light: Mapping[str, object], **given: object) -> tuple[Inputs, Values, tuple[int, ...]]:
+    """The lobes' arguments and those of the stages of ``light``, broadcast and flattened; and the shape they took."""
+    stages = _stage_values(light)
+    arrays = {name: in_si(name, value) for name, value in given.items()} | stages
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
@@ -83,4 +87,14 @@ def inputs(**given: Any) -> tuple[Inputs, tuple[int, ...]]:
         raise InputError("an argument is empty, so there is nothing to predict.")
     if age.max() > OLDEST * (1 + 1e-12):
         raise InputError(f"t_on + t_off = {age.max() / MYR:g} Myr is older than the universe.")
-    return Inputs(age=age, **flat), shape
+    values = {name: flat.pop(name) for name in stages}
+    return Inputs(age=age, **flat), values, shape
+
+
+def _stage_values(given: Mapping[str, object]) -> Values:
+    declared, values = {each.plain_name: each for each in stage_parameters()}, {}
+    with located("light"):
+        for name, value in known_entries(given, declared).items():
+            number = _checked(name, value, _Rule.of(declared[name]))
+            values[declared[name].name] = np.log10(number) if declared[name].is_logarithm else number
+    return values

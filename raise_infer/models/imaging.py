@@ -4,20 +4,25 @@ The lobes are a stack of rings, and a tilted ring has a simple Fourier transform
 space, where flux is conserved exactly and the beam is a product, and is then sampled at any pixels.
 """
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import fft, ndimage, special
 
 from raise_infer.basics.arrays import Array
-from raise_infer.basics.constants import ARCSEC, JANSKY
+from raise_infer.basics.constants import ARCSEC
 from raise_infer.inputs import limits
 from raise_infer.inputs.errors import located, whole_number
 from raise_infer.inputs.notation import parse_scalar
 from raise_infer.inputs.sky import Beam, axes, parse_angle, parse_beam, parse_position
+from raise_infer.inputs.types import BeamLike, Number, PositionLike
 from raise_infer.models.kernels import particles
-from raise_infer.models.lobes import Band, Lobes
+from raise_infer.models.light import HOTSPOT_POSITION, Galaxies
+from raise_infer.models.lobes import Band
+
+if TYPE_CHECKING:
+    from astropy.io.fits import PrimaryHDU
 
 _MODES = 112  # the most Fourier modes on each side of zero. Those that the blur removes are skipped.
 _SAMPLES = 512  # of the map from which pixels are interpolated
@@ -32,18 +37,21 @@ class Rings:
     radius: Array
     along: Array  # where each level's centre falls on the sky, from the host along the position angle
     squash: float  # a ring's extent along the axis over its extent across it
-    points: list[tuple[float, float]] = field(default_factory=list)  # (along, flux) of compact features
+    points: list[tuple[float, float]]  # (along, flux) of compact features
 
 
-def rings(lobes: Lobes, band: Band) -> Rings:
-    """The first source of ``lobes``, at one frequency."""
-    tally, shape = particles.cell_tally()
+def rings(galaxies: Galaxies, band: Band) -> Rings:
+    """The first source at one frequency, with its core and then its two hotspots."""
+    lobes, (tally, shape) = galaxies.lobes, particles.cell_tally()
     shares = lobes.shine([band], particles.image_particles(), tally).shares[0, :, 0].reshape(shape)
-    flux = np.exp(lobes.ln_flux_density([band])[0, 0]) / JANSKY * np.hstack([shares[:, ::-1], shares]) / 2
+    flux = np.exp(galaxies.ln_lobe_flux([band])[0, 0]) * np.hstack([shares[:, ::-1], shares]) / 2
     scale, sin_tilt = 1 / (lobes.angular_distance[0] * ARCSEC), lobes.inputs.sin_tilt[0]
     radius = (np.arange(shape[0]) + 0.5) / particles.RADIAL_CELLS * lobes.state.envelope[0] * scale
     along = (np.arange(-shape[1], shape[1]) + 0.5) / particles.AXIAL_CELLS * lobes.state.length[0] * scale
-    return Rings(flux, radius, along * np.sqrt(1 - sin_tilt**2), float(sin_tilt))
+    core = float(np.ravel(galaxies.light([band]).core * galaxies.jansky_per_luminosity)[0])
+    place, hotspot = HOTSPOT_POSITION * lobes.projected_length[0] * scale, galaxies.hotspot_flux([band])[0, 0] / 2
+    points = [(0.0, core), (-place, hotspot), (place, hotspot)]
+    return Rings(flux, radius, along * np.sqrt(1 - sin_tilt**2), float(sin_tilt), points)
 
 
 def render(source: Rings, position_angle: float, offsets: Array, pixel_size: float, beam: Beam | None) -> Array:
@@ -84,7 +92,9 @@ def square_offsets(pixels: int, pixel_size: float) -> Array:
     return np.array(np.meshgrid(-steps, steps))
 
 
-def as_hdu(data: Array, pixel_size: float, beam: Beam | None, frequency: float, host: tuple[float, float]) -> Any:
+def as_hdu(
+    data: Array, pixel_size: float, beam: Beam | None, frequency: float, host: tuple[float, float]
+) -> "PrimaryHDU":
     """A square image in Jy/arcsec² as a FITS HDU, in Jy/beam if it has a beam and otherwise in Jy/pixel."""
     from astropy.io import fits
 
@@ -100,13 +110,21 @@ def as_hdu(data: Array, pixel_size: float, beam: Beam | None, frequency: float, 
     return hdu
 
 
-def model_hdu(lobes: Lobes, band: Band, pixels: int, pixel_size: Any, beam: Any, position_angle: Any, host: Any) -> Any:
+def model_hdu(
+    galaxies: Galaxies,
+    band: Band,
+    pixels: int,
+    pixel_size: "Number | None",
+    beam: "BeamLike | None",
+    position_angle: Number,
+    host: PositionLike,
+) -> "PrimaryHDU":
     """The image that `Model.image` returns."""
     pixels = whole_number("pixels", pixels, 8, limits.MODEL_IMAGE_SIDE)
     beam = None if beam is None else parse_beam(beam)
     with located("host"):
         centre = parse_position(host)
-    source = rings(lobes, band)
+    source = rings(galaxies, band)
     if pixel_size is None:
         reach = np.hypot(source.along[-1], source.radius[-1] * source.squash)
         size = (2.2 * max(reach, source.radius[-1]) + (4 * beam.major if beam else 0)) / (pixels - 4)

@@ -1,7 +1,7 @@
 """A batch of model sources, in plain SI arrays. Each observable is worked out when it is first asked for."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -9,7 +9,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from raise_infer.basics.arrays import Array
-from raise_infer.basics.constants import CMB_ENERGY_DENSITY, ELECTRON_MASS, GAMMA, MU_0, THOMSON, C
+from raise_infer.basics.constants import (
+    CMB_ENERGY_DENSITY,
+    ELECTRON_MASS,
+    GAMMA,
+    LN10,
+    MU_0,
+    MYR,
+    SOLAR_MASS,
+    THOMSON,
+    C,
+)
 from raise_infer.inputs.cosmology import Universe
 from raise_infer.models.gas import Gas, Scales
 from raise_infer.models.jet import JetFlow
@@ -18,6 +28,7 @@ from raise_infer.models.kernels.dynamics import Dynamics
 from raise_infer.models.kernels.emission import ParticleLight, Process
 from raise_infer.models.kernels.grid import STANDARD, Grid
 from raise_infer.models.kernels.shell import Equations
+from raise_infer.models.parameters import LOBE_PARAMETERS
 
 EQUATIONS = {
     "calibrated": Equations(
@@ -60,6 +71,22 @@ class Inputs(NamedTuple):
     injection_index: Array
     radiating_fraction: Array
     sin_tilt: Array  # the cosine of the viewing angle
+
+    @classmethod
+    def of(cls, values: Mapping[str, Array]) -> "Inputs":
+        """From values of the parameters. Any that is absent takes its declared value."""
+        plain = {}
+        for each in LOBE_PARAMETERS:
+            value = values[each.name] if each.name in values else np.full(len(values["redshift"]), float(each.absent))
+            plain[each.plain_name] = np.exp(LN10 * value) if each.is_logarithm else value  # faster than a power
+        age, tilt = plain.pop("age") * MYR, np.cos(np.radians(plain.pop("viewing_angle")))
+        t_on, halo_mass = age * (1 - plain.pop("off_fraction")), SOLAR_MASS * plain.pop("halo_mass")
+        return cls(age=age, t_on=t_on, halo_mass=halo_mass, sin_tilt=tilt, **plain)
+
+    @property
+    def is_active(self) -> Array:
+        """Whether each jet is still on."""
+        return self.t_on >= self.age
 
     def at_age(self, age: Array) -> "Inputs":
         """The same sources at another age, with their jets on for the same share of it."""
@@ -142,10 +169,14 @@ class Lobes:
         return Lobes(self.physics, inputs, state, KnownLight(light, {}))
 
     def with_radiating_fraction(self, fraction: Array) -> "Lobes":
-        """The same lobes, brighter or fainter. Nothing is worked out again."""
+        """The same lobes, brighter or fainter. Before any absorption that is exact, so nothing is solved again."""
         changed = copy.copy(self)  # no cached property depends on the fraction
         changed.inputs = self.inputs._replace(radiating_fraction=fraction)
         return changed
+
+    def with_injection_index(self, index: Array) -> Self:
+        """With the same dynamics, and other light."""
+        return type(self)(self.physics, self.inputs._replace(injection_index=index), self.state)
 
     @cached_property
     def angular_distance(self) -> Array:
@@ -187,10 +218,6 @@ class Lobes:
         self.prepare(bands)
         rows = np.array([self.known.ln_luminosity[band] for band in bands]).reshape(len(bands), len(self))
         return rows + np.log(self.inputs.radiating_fraction)
-
-    def ln_flux_density(self, bands: Sequence[Band]) -> Array:
-        """ln S_ν of both lobes, as (band, source)."""
-        return self.ln_luminosity(bands) + self.ln_flux_per_luminosity
 
     def axial_light(self, bands: Sequence[Band]) -> Array:
         """(band, 2, bin, source): the share of the light in equal bins from host to tip, and that times x̂² + ŷ²."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
@@ -18,10 +18,11 @@ from raise_infer.inputs import cosmology as cosmologies
 from raise_infer.inputs.entries import FitSettings
 from raise_infer.inputs.errors import InputError, choice, located, whole_number
 from raise_infer.inputs.notation import parse_scalar
-from raise_infer.inputs.types import BeamLike, Number, PositionLike, ValueLike
+from raise_infer.inputs.types import BeamLike, Entries, Number, PositionLike, ValueLike
 from raise_infer.models import arguments, model_file
 from raise_infer.models.environment import Environment, Halo
 from raise_infer.models.jet import Jet
+from raise_infer.models.light import Galaxies
 from raise_infer.models.lobes import EQUATIONS, Band, Inputs, Lobes, Physics
 from raise_infer.models.prediction import Predicted, Prediction
 from raise_infer.models.settings import DEFAULTS_NAMES, ForwardModel, ModelSettings
@@ -54,14 +55,14 @@ class Model(Facade[ForwardModel]):
         kernel: str = "exact",
         environment: Environment | None = None,
         jet: Jet | None = None,
-        cosmology: "str | dict[str, Any] | FLRW | None" = None,
+        cosmology: "str | Entries | FLRW | None" = None,
         min_lorentz_factor: float = 780,
         priors: Mapping[str, ValueLike] | None = None,
         state: str | None = None,
         remnant_prior: float | None = None,
         defaults: str | None = None,
         lobe_energy_limit: float | None = None,
-        population: Mapping[str, Any] | None = None,
+        population: Entries | None = None,
     ) -> None:
         if not isinstance(environment, Environment | None) or not isinstance(jet, Jet | None):
             raise InputError("environment must be a Halo, King, PowerLaw or Tabulated object, and jet a Jet object.")
@@ -122,6 +123,7 @@ class Model(Facade[ForwardModel]):
         density_scale: ArrayLike = 1.0,
         energies: Quantity | None = None,
         threads: int = 1,
+        light: Mapping[str, ArrayLike | Quantity] | None = None,
     ) -> Prediction:
         """The properties of sources with these parameters, which broadcast together.
 
@@ -137,8 +139,11 @@ class Model(Facade[ForwardModel]):
         - ``radiating_fraction``: the share of the lobe that radiates.
         - ``viewing_angle``: of the jet from the line of sight.
         - ``threads``: how many share a large batch.
+        - ``light``: what is added to the lobes' light. ``"hotspot_share"`` is both hotspots over both lobes at 150 MHz,
+          while the jet is on, and ``"core_flux_1400"`` is the flux density of a core with a flat spectrum.
         """
-        inputs, shape = arguments.inputs(
+        inputs, values, shape = arguments.inputs(
+            {} if light is None else light,
             redshift=redshift,
             jet_power=jet_power,
             t_on=t_on,
@@ -152,10 +157,10 @@ class Model(Facade[ForwardModel]):
             viewing_angle=viewing_angle,
         )
         bands = arguments.bands(frequencies, energies)
-        return Prediction(grow_in_chunks(self._inner.physics, inputs, bands, threads), shape, bands)
+        return Prediction(Galaxies(grow_in_chunks(self._inner.physics, inputs, bands, threads), values), shape, bands)
 
     def tracks(
-        self, frequencies: Quantity | None = None, *, ages: Quantity, t_on: Quantity | None = None, **parameters: Any
+        self, frequencies: Quantity | None = None, *, ages: Quantity, t_on: Quantity | None = None, **parameters: object
     ) -> "QTable":
         """One source's history, from one integration, as an astropy table with a row for each of the rising ``ages``.
 
@@ -180,7 +185,7 @@ class Model(Facade[ForwardModel]):
         beam: "BeamLike | None" = None,
         position_angle: Number = 90 * u.deg,
         host: PositionLike = "180 0",
-        **parameters: Any,
+        **parameters: object,
     ) -> "PrimaryHDU":
         """The surface brightness of one source at an observed frequency, as a FITS HDU with its WCS.
 
@@ -194,12 +199,12 @@ class Model(Facade[ForwardModel]):
         one = one_source(self, frequency, **parameters)
         if len(one.bands) != 1:
             raise InputError("an image is at one frequency.")
-        return model_hdu(one.lobes, one.bands[0], pixels, pixel_size, beam, position_angle, host)
+        return model_hdu(one.galaxies, one.bands[0], pixels, pixel_size, beam, position_angle, host)
 
 
-def one_source(model: Model, frequencies: Quantity | None, **parameters: Any) -> Predicted:
+def one_source(model: Model, frequencies: Quantity | None, **parameters: object) -> Predicted:
     """What `Model.predict` works out, for parameters that must be single values."""
-    batch = inner(model.predict(frequencies, **parameters))
+    batch = inner(model.predict(frequencies, **parameters))  # type: ignore[arg-type]  # it checks them
     if batch.shape:
         raise InputError("each parameter must be a single value here, and not an array.")
     return batch

@@ -11,32 +11,33 @@ from astropy.units import Quantity
 from raise_infer.basics.arrays import Array
 from raise_infer.basics.constants import ARCSEC, JANSKY, KPC, MYR
 from raise_infer.basics.facade import Facade
+from raise_infer.models.light import Galaxies
 from raise_infer.models.lobes import Band, Lobes
 
 
 class Predicted(NamedTuple):
     """Models, the shape that their arguments broadcast to, and the bands that were asked for."""
 
-    lobes: Lobes
+    galaxies: Galaxies
     shape: tuple[int, ...]
     bands: tuple[Band, ...]
-    ln_luminosity: Array | None  # in those bands, if there is more to it than the lobes
+    ln_luminosity: Array | None  # in those bands, if it is known already
 
 
 class Prediction(Facade[Predicted]):
     """The properties of one source, or of an array of them, as astropy Quantities.
 
-    Luminosities and flux densities are for both lobes, and have one more axis, the last, for frequency or energy.
+    Luminosities and flux densities are for the whole source, and have one more axis, the last, for frequency or energy.
     """
 
     def __init__(
-        self, lobes: Lobes, shape: tuple[int, ...], bands: Sequence[Band] = (), *, ln_luminosity: Array | None = None
+        self, lobes: Galaxies, shape: tuple[int, ...], bands: Sequence[Band] = (), *, ln_luminosity: Array | None = None
     ) -> None:
         self._inner = Predicted(lobes, shape, tuple(bands), ln_luminosity)
 
     @property
     def _lobes(self) -> Lobes:
-        return self._inner.lobes
+        return self._inner.galaxies.lobes
 
     def _shaped(self, values: Array, unit: u.UnitBase | float = 1.0) -> Quantity:
         return values.reshape(self._inner.shape) * unit
@@ -48,7 +49,7 @@ class Prediction(Facade[Predicted]):
     @cached_property
     def _ln_luminosity(self) -> Array:
         given = self._inner.ln_luminosity
-        return self._lobes.ln_luminosity(self._inner.bands) if given is None else given
+        return self._inner.galaxies.light(self._inner.bands).ln_total if given is None else given
 
     @property
     def _ln_jansky(self) -> Array:

@@ -1,5 +1,7 @@
 """One source's history, as a table."""
 
+from dataclasses import replace
+
 import numpy as np
 from astropy.table import QTable
 
@@ -11,10 +13,11 @@ from raise_infer.models.prediction import Predicted, Prediction
 
 
 def track_table(physics: Physics, source: Predicted, ages: Array) -> QTable:
-    """A row for each age. Light is for both lobes, in columns named after the observed frequency or energy."""
-    state = Dynamics(*(field[:, 0] for field in evolve(physics, source.lobes.inputs, ages[:, None])))
-    inputs = Inputs(*(np.repeat(value, len(ages)) for value in source.lobes.inputs))._replace(age=ages)
-    history, bands = Prediction(Lobes(physics, inputs, state), ages.shape, source.bands), source.bands
+    """A row for each age. Light is for the whole source, in columns named after the observed frequency or energy."""
+    one, bands = source.galaxies.lobes.inputs, source.bands
+    state = Dynamics(*(field[:, 0] for field in evolve(physics, one, ages[:, None])))
+    inputs = Inputs(*(np.repeat(value, len(ages)) for value in one))._replace(age=ages)
+    history = Prediction(replace(source.galaxies, lobes=Lobes(physics, inputs, state)), ages.shape, bands)
     table = QTable({name: getattr(history, name) for name in ("age", "t_off", "length", "half_width")})
     table["axis_ratio"] = (history.length / history.half_width).value
     for name in ("size", "pressure", "head_pressure", "magnetic_field", "lobe_fraction"):

@@ -16,7 +16,8 @@ from raise_infer.inputs.types import Entries
 from raise_infer.inputs.units import SPEED_OF_LIGHT
 from raise_infer.observations import k_corrections
 from raise_infer.observations import measurements as reading
-from raise_infer.observations.measurements import SECTIONS, Calibration, Measurement
+from raise_infer.observations.measurements import Calibration, Measurement
+from raise_infer.observations.observables import SECTIONS
 from raise_infer.observations.redundancy import independent
 from raise_infer.observations.spectrum import read_spectrum
 

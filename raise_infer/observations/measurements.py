@@ -11,19 +11,8 @@ from raise_infer.inputs.entries import as_list, known_entries
 from raise_infer.inputs.errors import InputError, UnitError, located
 from raise_infer.inputs.notation import Value, as_text, parse_scalar, parse_value
 from raise_infer.inputs.sky import parse_beam
+from raise_infer.observations.observables import OBSERVABLES, UNITS
 
-UNITS = {
-    "size": "arcsec",
-    "width": "arcsec",
-    "flux": "Jy",
-    "luminosity": "W/Hz",
-    "spectral_index": "",
-    "surface_brightness": "Jy/arcsec2",
-    "xray": "Jy",
-    "hotspots": "Jy",
-    "core": "Jy",
-}
-SECTIONS = ("flux", "luminosity", "spectral_index", "surface_brightness", "xray", "hotspots", "core")
 PER_STERADIAN = "W/Hz/sr"  # older papers give luminosities in it
 LOWEST_USUAL_FREQUENCY = 10e6  # Hz. The ionosphere is opaque below it.
 _HZ_PER_KEV = float((1 * u.keV).to_value(u.Hz, u.spectral()))
@@ -42,8 +31,7 @@ class Measurement:
     @property
     def label(self) -> str:
         """What to call it in a message."""
-        name = self.observable.replace("_", " ").replace("xray", "X-ray flux")
-        name = {"hotspots": "hotspot flux", "core": "core flux"}.get(name, name)
+        name = OBSERVABLES[self.observable].words
         if self.observable == "xray":
             return f"{name} at {self.frequencies[0] / _HZ_PER_KEV:.4g} keV"
         if len(self.frequencies) == 2:

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from raise_infer.basics.arrays import Array
 from raise_infer.basics.plurals import counted
 from raise_infer.inputs.errors import InputError, choice
+from raise_infer.models.quantities import quantities
 from raise_infer.plots import style
-from raise_infer.priors.parameters import QUANTITIES
 from raise_infer.records import report
 from raise_infer.records.record import Record
 from raise_infer.records.summary import percentiles
@@ -37,7 +37,7 @@ _PANEL, _MARGIN = 1.9, 0.8  # inches
 
 def corner_figure(record: Record, names: Sequence[str] | None = None) -> Figure:
     """Contours hold 68% and 95%. Panels of t_off show the remnant samples. A constant is stated, and not drawn."""
-    known = [name for name in record.samples if name in QUANTITIES]
+    known = [name for name in record.samples if name in quantities()]
     names = [choice("a plotted quantity", name, known) for name in names or DEFAULT]
     shown = [name for name in names if np.ptp(_samples(record, name)[name]) > 0]
     if not names or len(set(names)) < len(names):
@@ -88,7 +88,7 @@ def _histogram(ax: Axes, record: Record, name: str, limits: tuple[float, float])
     for x, line in zip(_plotted({name: interval}, name), (":", "--", ":"), strict=True) if not is_limit else ():
         ax.axvline(x, color=style.GREY, linestyle=line, linewidth=0.8)
     unit = "" if row["unit"].startswith("dex") else row["unit"]
-    title = f"${QUANTITIES[name].symbol} {'' if is_limit else '= '}{report.tex_value(record, reported)}$ {unit}"
+    title = f"${quantities()[name].symbol} {'' if is_limit else '= '}{report.tex_value(record, reported)}$ {unit}"
     if conditional and record.summary["ln_bayes_factor"] is not None:
         title = f"if a remnant (P = {record.summary['remnant_probability']:.3f}):\n{title}"
     ax.set_title(title, fontsize=9, y=1.0)
@@ -123,7 +123,7 @@ def _remarks(record: Record, names: Sequence[str], shown: Sequence[str]) -> str:
     lines = []
     for name in names:
         if name not in shown:
-            unit, symbol = QUANTITIES[name]
+            unit, symbol = quantities()[name]
             why = "active" if name in _REMNANT_ONLY and not record.remnant_samples else "fixed"
             lines.append(f"${symbol}$ = {_samples(record, name)[name][0]:.4g} {unit} ({why})")
     if record.summary["ln_bayes_factor"] is not None:

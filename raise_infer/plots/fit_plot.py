@@ -7,9 +7,10 @@ from matplotlib.figure import Figure, SubFigure
 from raise_infer.basics.arrays import Array
 from raise_infer.basics.constants import JANSKY
 from raise_infer.inputs.notation import Value
-from raise_infer.likelihoods.compact import Light
-from raise_infer.likelihoods.numbers import Integrated, Measured, Spectrum, SurfaceBrightness
-from raise_infer.observations.measurements import UNITS, Measurement
+from raise_infer.likelihoods.numbers import Measured, Spectrum, SurfaceBrightness
+from raise_infer.models.light import Galaxies
+from raise_infer.observations.measurements import Measurement
+from raise_infer.observations.observables import UNITS
 from raise_infer.plots import style
 from raise_infer.records import provenance
 from raise_infer.records.record import Record
@@ -23,7 +24,7 @@ def fit_figure(record: Record) -> Figure:
     """Spectra with 68% and 95% bands, the residual of every other number, and any images."""
     posterior = provenance.stored_posterior(record)
     draws = {name: values[:_MODELS] for name, values in record.samples.items()}
-    light = posterior.light(draws, posterior.grow(draws))
+    galaxies = posterior.grow(draws)
     numbers = [term for term in posterior.total.parts() if isinstance(term, Measured)]
     images = posterior.images
     with style.styled():
@@ -35,17 +36,17 @@ def fit_figure(record: Record) -> Figure:
         figure = style.new_figure(_WIDTH, sum(heights))
         *upper, lowest = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
         if images:
-            best = light.lobes.select(np.argsort(draws["log_likelihood"])[-1:])
-            compact = posterior.compact if "hotspot_share" in draws else None
-            image_plot.draw(upper, images, light, compact.likeliest(best) if compact else Light.bare(best))
-        _draw_numbers(lowest, numbers, light, record)
+            best = galaxies.select(np.argsort(draws["log_likelihood"])[-1:])
+            hotspots = posterior.hotspots if "hotspot_share" in draws else None
+            image_plot.draw(upper, images, galaxies, hotspots.likeliest(best) if hotspots else best.without_compact())
+        _draw_numbers(lowest, numbers, galaxies, record)
         style.heading(figure, record.summary["name"], y=1 - 0.08 / sum(heights))
     return figure
 
 
-def _draw_numbers(figure: SubFigure, terms: list[Measured], light: Light, record: Record) -> None:
+def _draw_numbers(figure: SubFigure, terms: list[Measured], galaxies: Galaxies, record: Record) -> None:
     spectra = [term for term in terms if isinstance(term, Spectrum) and not term.bands[0].xray]
-    others = [row for term in terms if term not in spectra for row in _rows(term, light)]
+    others = [row for term in terms if term not in spectra for row in _rows(term, galaxies)]
     own = tuple(term["name"] for term in record.inputs["terms"])
     extra = [r for r in record.summary["residuals"] if r["datum"].startswith(("prior on", *own))]
     others += [(r["datum"], np.full(len(_BANDS), r["sigma"])) for r in extra]
@@ -56,14 +57,14 @@ def _draw_numbers(figure: SubFigure, terms: list[Measured], light: Light, record
         2, len(widths) or 1, width_ratios=widths or None, height_ratios=[3, 1], hspace=0, wspace=0.25, **margins
     )
     for column, term in enumerate(spectra):
-        _draw_spectrum(figure.add_subplot(grid[0, column]), figure.add_subplot(grid[1, column]), term, light)
+        _draw_spectrum(figure.add_subplot(grid[0, column]), figure.add_subplot(grid[1, column]), term, galaxies)
     if others:
         _draw_others(figure.add_subplot(grid[:, -1]), others[:12])
 
 
-def _draw_spectrum(ax: Axes, below: Axes, term: Spectrum, light: Light) -> None:
+def _draw_spectrum(ax: Axes, below: Axes, term: Spectrum, galaxies: Galaxies) -> None:
     """Luminosities that are listed beside fluxes are drawn as the fluxes that they imply."""
-    lobes = light.lobes
+    lobes = galaxies.lobes
     rest_frame = all(band.rest_frame for band in term.bands)
     observable = "luminosity" if rest_frame else "flux"
     label = "Luminosity (W/Hz)" if rest_frame else "Flux density (Jy)"
@@ -79,12 +80,12 @@ def _draw_spectrum(ax: Axes, below: Axes, term: Spectrum, light: Light) -> None:
 
     grid = np.geomspace(x.min() / 1.6, x.max() * 1.6, 24)
     curve = type(term)([Measurement(observable, Value("value", 1, 0.1), (f * 1e6,)) for f in grid], 0.1)
-    bands = np.exp(np.quantile(curve.ln_model_with(light), _BANDS, axis=1))
+    bands = np.exp(np.quantile(curve.ln_model(galaxies), _BANDS, axis=1))
     ax.fill_between(grid, bands[0], bands[4], color=style.BLUE, alpha=0.15, linewidth=0)
     ax.fill_between(grid, bands[1], bands[3], color=style.BLUE, alpha=0.35, linewidth=0, label="posterior: 68%, 95%")
     ax.plot(grid, bands[2], color=style.BLUE, linewidth=1)
-    if curve.includes_compact and (light.shares.any() or light.core.frequencies):
-        alone = np.exp(np.median(curve.ln_model(lobes), axis=1))
+    if curve.sees_compact and (np.any(galaxies.values.get("hotspot_share", 0)) or galaxies.core.frequencies):
+        alone = np.exp(np.median(curve.ln_model(galaxies.without_compact()), axis=1))
         ax.plot(grid, alone, "--", color=style.GREY, linewidth=1, label="lobes alone")
     heights = [
         _draw_datum(ax, f, m.value.scaled(s), m.detected) for f, s, m in zip(x, scale, term.measurements, strict=True)
@@ -94,7 +95,7 @@ def _draw_spectrum(ax: Axes, below: Axes, term: Spectrum, light: Light) -> None:
     ax.set(xscale="log", yscale="log", xlim=grid[[0, -1]], ylim=limits, ylabel=label)
     ax.legend(loc="upper right")
 
-    residuals = np.quantile(term.comparison.residuals(term.ln_model_with(light), whiten=False), _BANDS, axis=1)
+    residuals = np.quantile(term.comparison.residuals(term.ln_model(galaxies), whiten=False), _BANDS, axis=1)
     below.axhspan(-1, 1, color="0.92")
     below.axhline(0, color=style.GREY, linewidth=0.8)
     below.errorbar(x, residuals[2], np.diff(residuals[1:4], axis=0), fmt="o", color="black", markersize=4, linewidth=1)
@@ -124,9 +125,9 @@ def _draw_datum(ax: Axes, x: float, value: Value, detected: bool) -> float:
     return value.value
 
 
-def _rows(term: Measured, light: Light) -> list[tuple[str, Array]]:
+def _rows(term: Measured, galaxies: Galaxies) -> list[tuple[str, Array]]:
     """For each measurement, a caption and the quantiles of its residual."""
-    ln_model = term.ln_model_with(light) if isinstance(term, Integrated) else term.ln_model(light.lobes)
+    ln_model = term.ln_model(galaxies)
     residuals = np.quantile(term.comparison.residuals(ln_model, whiten=False), _BANDS, axis=1).T
     rows = []
     for measurement, model, residual in zip(term.measurements, np.median(ln_model, axis=1), residuals, strict=True):

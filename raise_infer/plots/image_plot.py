@@ -12,12 +12,12 @@ from matplotlib.ticker import FixedLocator
 from matplotlib.transforms import Affine2D
 
 from raise_infer.basics.arrays import Array
-from raise_infer.basics.constants import ARCSEC, JANSKY
+from raise_infer.basics.constants import ARCSEC
 from raise_infer.inputs.sky import axes
-from raise_infer.likelihoods.compact import Light
-from raise_infer.likelihoods.images.slicing import HOTSPOT_POSITION, SlicedImage
+from raise_infer.likelihoods.images.slicing import SlicedImage
 from raise_infer.likelihoods.images.terms import Images
 from raise_infer.models import imaging
+from raise_infer.models.light import Galaxies
 from raise_infer.models.lobes import Band
 from raise_infer.observations.images.image import Image
 from raise_infer.observations.measurements import megahertz
@@ -45,8 +45,8 @@ def heights(images: Images, width: float) -> list[float]:
     return [maps, _PROFILE_HEIGHT] if images.sliced else [maps]
 
 
-def draw(figures: Sequence[SubFigure], images: Images, light: Light, best: Light) -> None:
-    """Maps of the ``best`` model, and bands from all of ``light``."""
+def draw(figures: Sequence[SubFigure], images: Images, galaxies: Galaxies, best: Galaxies) -> None:
+    """Maps of the ``best`` model, and bands from all of ``galaxies``."""
     inches = figures[0].bbox.height / figures[0].dpi
     margins = {"left": 0.08, "right": 0.98, "top": 1 - _TITLE / inches, "bottom": _FOOT / inches}
     panel = _panel_height(images, figures[0].bbox.width / figures[0].dpi)
@@ -64,21 +64,17 @@ def draw(figures: Sequence[SubFigure], images: Images, light: Light, best: Light
         count = 2 if images.sliced[-1].image.frequency > 1.1 * images.sliced[0].image.frequency else 1
         margins = {"left": 0.08, "right": 0.98, "top": 0.95, "bottom": 0.15, "wspace": 0.2}
         panels = figures[1].subplots(1, count, squeeze=False, gridspec_kw=margins)[0]
-        _draw_brightness(panels[0], images, light)
+        _draw_brightness(panels[0], images, galaxies)
         if count > 1:
-            _draw_index(panels[1], images, light)
+            _draw_index(panels[1], images, galaxies)
 
 
-def _model_map(image: Image, images: Images, best: Light) -> Array:
+def _model_map(image: Image, images: Images, best: Galaxies) -> Array:
     """The model in Jy/beam. If the whole source was measured, each lobe is stretched to its measured length."""
     geometry, band = images.resolved.geometry, Band(image.frequency)
-    sky, tip = (
-        imaging.rings(best.lobes, band),
-        best.lobes.projected_length[0] / (best.lobes.angular_distance[0] * ARCSEC),
-    )
+    sky, tip = imaging.rings(best, band), best.lobes.projected_length[0] / (best.lobes.angular_distance[0] * ARCSEC)
     ahead, behind = geometry.lengths if images.sliced or geometry.extent == "tips" else (tip, tip)
-    hotspot, core = float(best.hotspots([band])[0, 0, 0]) / 2, float(best.core.flux(image.frequency))
-    points = [(0.0, core), (HOTSPOT_POSITION * ahead, hotspot), (-HOTSPOT_POSITION * behind, hotspot)]
+    points = [(along * (ahead if along > 0 else behind) / tip, flux) for along, flux in sky.points]
     sky = replace(sky, along=sky.along * np.where(sky.along > 0, ahead, behind) / tip, points=points)
     return imaging.render(sky, geometry.position_angle, image.offsets, image.pixel_size, image.beam) * image.beam.area
 
@@ -142,11 +138,11 @@ def _draw_slices(ax: Axes, sliced: SlicedImage) -> None:
         )
 
 
-def _model_slices(sliced: SlicedImage, light: Light) -> Array:
-    shares = sliced.project(light.lobes, np.eye(len(sliced.centres)))
-    lobes = shares * np.exp(light.lobes.ln_flux_density([sliced.band])) / JANSKY
-    core = sliced.slices.response(np.zeros(1)) * light.core.flux(sliced.image.frequency)
-    return np.maximum(lobes + core + sliced.hotspot_slices[:, None] * light.hotspots([sliced.band])[0], 1e-100)
+def _model_slices(sliced: SlicedImage, galaxies: Galaxies) -> Array:
+    shares = sliced.project(galaxies.lobes, np.eye(len(sliced.centres)))
+    lobes = shares * np.exp(galaxies.ln_lobe_flux([sliced.band]))
+    core = sliced.slices.response(np.zeros(1)) * galaxies.core.flux(sliced.image.frequency)
+    return np.maximum(lobes + core + sliced.hotspot_slices[:, None] * galaxies.hotspot_flux([sliced.band]), 1e-100)
 
 
 def _draw_points(ax: Axes, sliced: SlicedImage, values: Array, errors: Array, colour: str) -> None:
@@ -162,12 +158,12 @@ def _draw_band(ax: Axes, x: Array, bounds: Array, wider: Array, colour: str, lab
     ax.fill_between(x, *bounds, color=colour, alpha=0.4, linewidth=0, label=label)
 
 
-def _draw_brightness(ax: Axes, images: Images, light: Light) -> None:
+def _draw_brightness(ax: Axes, images: Images, galaxies: Galaxies) -> None:
     settings, lowest, highest = images.settings.images, np.inf, 0.0
     leeway = np.exp(np.hypot(settings.shared_departure, settings.band_departure) * np.array([[-1], [1]]))
     for number, sliced in enumerate(images.sliced):
         colour, per_length = style.CYCLE[number % len(style.CYCLE)], 1e3 / np.diff(sliced.slices.edges)
-        bounds = np.quantile(_model_slices(sliced, light), [0.16, 0.84], axis=1) * per_length
+        bounds = np.quantile(_model_slices(sliced, galaxies), [0.16, 0.84], axis=1) * per_length
         _draw_band(ax, sliced.centres, bounds, bounds * leeway, colour, megahertz(sliced.image.frequency))
         values, errors = sliced.slices.flux * per_length, np.sqrt(np.diag(sliced.slices.noise)) * per_length
         _draw_points(ax, sliced, values, errors, colour)
@@ -183,10 +179,12 @@ def _draw_brightness(ax: Axes, images: Images, light: Light) -> None:
     ax.legend(loc="upper center", ncols=3)
 
 
-def _draw_index(ax: Axes, images: Images, light: Light) -> None:
+def _draw_index(ax: Axes, images: Images, galaxies: Galaxies) -> None:
     low, high, settings = images.sliced[0], images.sliced[-1], images.settings.images
     span = np.log(high.image.frequency / low.image.frequency)
-    bounds = np.quantile(np.log(_model_slices(low, light) / _model_slices(high, light)) / span, [0.16, 0.84], axis=1)
+    bounds = np.quantile(
+        np.log(_model_slices(low, galaxies) / _model_slices(high, galaxies)) / span, [0.16, 0.84], axis=1
+    )
     leeway = np.sqrt(2) * np.hypot(settings.band_departure, settings.calibration) / span * np.array([[-1], [1]])
     _draw_band(ax, low.centres, bounds, bounds + leeway, style.GREEN, "posterior, 68% (pale: with departures)")
 

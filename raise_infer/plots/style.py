@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from raise_infer.display.notebooks import ipython
 from raise_infer.files import atomic
-from raise_infer.priors.parameters import QUANTITIES
+from raise_infer.models.quantities import quantities
 from raise_infer.records.report import printable
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#AA4499", "#555555"  # safe for colour blindness
@@ -82,7 +82,7 @@ def heading(figure: Figure, text: str, **placement: object) -> None:
 
 def axis_label(name: str, logarithmic: bool) -> str:
     """A quantity's symbol and unit."""
-    unit, symbol = QUANTITIES[name]
+    unit, symbol = quantities()[name]
     if logarithmic:
         return rf"$\log_{{10}}({symbol}\,/\,\mathrm{{{unit}}})$" if unit else rf"$\log_{{10}} {symbol}$"
     return f"${symbol}$" + (f" ({unit})" if unit and not unit.startswith("dex") else "")

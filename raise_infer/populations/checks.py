@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from raise_infer.basics.arrays import Values
 from raise_infer.basics.plurals import counted
 from raise_infer.inference.draws import Draws
 from raise_infer.populations.hyperpriors import Hyperpriors
-from raise_infer.priors.parameters import Values
 from raise_infer.records import diagnostics
 from raise_infer.records.population import PopulationSummary, is_settled
 

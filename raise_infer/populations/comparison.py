@@ -2,22 +2,20 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from raise_infer.basics.arrays import Array
+from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.constants import ARCSEC, JANSKY, KPC
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inputs.cosmology import Universe
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.numbers import SpectralIndex
-from raise_infer.likelihoods.settings import Floors
-from raise_infer.models.lobes import Lobes
+from raise_infer.models.light import Galaxies
 from raise_infer.observations.measurements import Measurement
 from raise_infer.populations.listing import ANY_SIZE, Listing, scatter
 from raise_infer.populations.membership import Observed, fractional_error
-from raise_infer.priors.parameters import Values
 from raise_infer.records.population import Check
 
 _USUAL_INDEX = 0.7  # by which both the data's and the model's fluxes become luminosities
@@ -32,27 +30,29 @@ def observables(
 
     ``posterior`` is the listing's. Sizes beyond the survey's typical limits are set to those, in both.
     """
-    lobes, cut, floors = posterior.grow(listed), listing.selection.cuts[0], posterior.assumptions.errors.floors
+    galaxies, cut, floors = posterior.grow(listed), listing.selection.cuts[0], posterior.assumptions.errors.floors
     observed = {
         "redshift": np.array([each.redshift for each in members]),
         "flux": np.array([each.measurements[cut.label].value.value for each in members]),
     }
     predicted = {
         "redshift": listing.measure_redshift(listed["redshift"], rng),
-        "flux": listing.measure(cut, listing.scatters[0], lobes, rng),
+        "flux": listing.measure(cut, listing.scatters[0], galaxies, rng),
     }
     if sizes := _values(members, ANY_SIZE.label):
         error = scatter("size", _median_error(sizes), floors)
-        observed["size"], predicted["size"] = _censored(sizes, listing.measure(ANY_SIZE, error, lobes, rng))
+        observed["size"], predicted["size"] = _censored(sizes, listing.measure(ANY_SIZE, error, galaxies, rng))
     if other := _widest_band(members, cut):
         data = np.array([v.value if v and v.kind == "value" else np.nan for v in _values(members, other.label)])
         if other.observable == "flux":
             error = scatter("flux", _median_error(_values(members, other.label)), floors)
             span = math.log(other.frequencies[0] / cut.frequencies[0])
             observed["index"] = np.log(observed["flux"] / np.where(data > 0, data, np.nan)) / span
-            predicted["index"] = np.log(predicted["flux"] / (listing.measure(other, error, lobes, rng) + 1e-200)) / span
+            predicted["index"] = (
+                np.log(predicted["flux"] / (listing.measure(other, error, galaxies, rng) + 1e-200)) / span
+            )
         else:
-            observed["index"], predicted["index"] = data, _indices(other, members, floors, lobes, rng)
+            observed["index"], predicted["index"] = data, _indices(other, members, floors, galaxies, rng)
     return _with_distances(observed, posterior.priors.universe), _with_distances(predicted, posterior.priors.universe)
 
 
@@ -114,10 +114,14 @@ def _widest_band(members: Sequence[Observed], cut: Measurement) -> Measurement |
 
 
 def _indices(
-    like: Measurement, members: Sequence[Observed], floors: Floors, lobes: Lobes, rng: np.random.Generator
+    like: Measurement,
+    members: Sequence[Observed],
+    floors: Mapping[str, float],
+    galaxies: Galaxies,
+    rng: np.random.Generator,
 ) -> Array:
     error = np.median([value.error for value in _values(members, like.label) if value and value.error])
-    return rng.normal(SpectralIndex([like], 0).ln_model(lobes)[0], math.hypot(error, floors.spectral_index))
+    return rng.normal(SpectralIndex([like], 0).ln_model(galaxies)[0], math.hypot(error, floors["spectral_index"]))
 
 
 def _with_distances(values: Values, universe: Universe) -> Values:

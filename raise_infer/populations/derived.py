@@ -5,18 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from raise_infer.basics.arrays import Array
-from raise_infer.basics.constants import MYR
-from raise_infer.inputs.notation import LN10
+from raise_infer.basics.arrays import Array, Values
+from raise_infer.basics.constants import LN10, MYR
 from raise_infer.models.kernels.population import SHORTEST
 from raise_infer.populations.drawing import Reference, Survey
 from raise_infer.populations.estimate import Estimate, first_look
 from raise_infer.populations.hyperpriors import Hyperpriors
-from raise_infer.populations.learning import Learned, broad_reference, first_effort
-from raise_infer.populations.likelihood import Pool
+from raise_infer.populations.learning import Learned, broad_reference, first_size
+from raise_infer.populations.likelihood import DrawPool
 from raise_infer.populations.listing import sample_listed, under
+from raise_infer.priors.defaults import DEFAULT_PRIORS
 from raise_infer.priors.distributions import Normal
-from raise_infer.priors.parameters import DEFAULT_PRIORS, Values
 from raise_infer.priors.population import Population
 from raise_infer.priors.prior import Prior
 from raise_infer.priors.reweighting import Parameters, midpoints
@@ -50,7 +49,7 @@ def kinetic_luminosity_density(population: Population, prior: Prior, redshift: f
     return np.array([weights @ np.exp(plain.select(slice(i, i + 1)).ln_density(grid)) for i in range(len(plain))])
 
 
-def marginalised(found: Estimate, pool: Pool, rng: np.random.Generator) -> Reference:
+def marginalised(found: Estimate, pool: DrawPool, rng: np.random.Generator) -> Reference:
     """The prior under which a source's own posterior is the one that it has in the joint fit.
 
     That is the mean of n/Z_i over the population's posterior. Dividing by Z_i keeps its data from counting twice.
@@ -85,7 +84,7 @@ def sensitivity(
         settings = model.fit_defaults._replace(priors=written | {name: f"{centre + sign * _SHIFT} ± {width}"})
         assumptions = replace(survey.setup.assumptions, model=replace(model, fit_defaults=settings))
         other = replace(survey, setup=replace(survey.setup, assumptions=assumptions), failed=dict(survey.failed))
-        pool = Pool((other.draw(f"moving {name}", reference, first_effort(survey)),), survey.workers)
+        pool = DrawPool((other.draw(f"moving {name}", reference, first_size(survey)),), survey.workers)
         moved = first_look(pool, priors, survey.rng(name))
         powers = predict(other, marginalised(moved, pool, survey.rng(name)), 2000)["log_jet_power"]
         lifetimes = [each.weights @ log_median_lifetime(each.population) for each in (found, moved)]

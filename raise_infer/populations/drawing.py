@@ -14,13 +14,14 @@ from raise_infer.fitting.solve import one_thread
 from raise_infer.inference.posterior import Assumptions, build
 from raise_infer.inputs.errors import InputError
 from raise_infer.populations import listing
-from raise_infer.populations.likelihood import Batch, Pool
-from raise_infer.populations.listing import Listing, Proposal, under
-from raise_infer.populations.packets import Packet, listed_packet, source_packet
+from raise_infer.populations.integrals import Integral, listed_integral, source_integral
+from raise_infer.populations.likelihood import DrawPool, RoundDraws
+from raise_infer.populations.listing import Listing, under
 from raise_infer.populations.sample import FEWEST, Sample
 from raise_infer.priors.population import Population
 from raise_infer.records.folder import CHECKPOINTS
 from raise_infer.records.population import SourcePriors
+from raise_infer.samplers.search import Round
 from raise_infer.surveys import resuming, scheduling
 from raise_infer.surveys.opening import open_store
 from raise_infer.surveys.pools import WorkersLost
@@ -29,23 +30,23 @@ from raise_infer.surveys.setup import Setup, describe_failure
 from raise_infer.surveys.store import Outcome, Store
 
 _SCARCEST = 100  # how far in ln one member's weight may lie below another's
-_MOST_PACKETS = 128  # of listed sources in a round
+_MOST_INTEGRALS = 128  # of listed sources in a round
 
 
-class Effort(NamedTuple):
+class RoundSize(NamedTuple):
     """The size of a round."""
 
     each: int  # effective draws of each source
     chunks: int  # of listed sources
 
     @property
-    def packet_chunks(self) -> int:
-        """How many chunks go into one packet. A large one condenses better."""
-        return math.ceil(self.chunks / _MOST_PACKETS)
+    def chunks_each(self) -> int:
+        """How many chunks go into one integral. A large one is stratified better."""
+        return math.ceil(self.chunks / _MOST_INTEGRALS)
 
     @property
     def key(self) -> str:
-        """What its saved packets are recognised by."""
+        """What its saved integrals are recognised by."""
         return str(tuple(self))
 
 
@@ -58,7 +59,7 @@ class Reference:
     source_weights: Mapping[int, Array] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, members: Population, shares: Array, pool: Pool) -> "Reference":
+    def of(cls, members: Population, shares: Array, pool: DrawPool) -> "Reference":
         """With the integrals that the pool gives."""
         found = pool.integrals(members)
         weights = np.log(shares) - np.vstack([found.ln_listed, found.ln_sources.T])
@@ -114,15 +115,15 @@ class Survey:
             stage=stage,
         )
 
-    def draw(self, stage: str, reference: Reference, effort: Effort) -> Batch:
+    def draw(self, stage: str, reference: Reference, effort: RoundSize) -> RoundDraws:
         """Make the draws of a ``stage``, or read those that were saved."""
         sample, assumptions, length = self.sample, self.setup.assumptions, len(self.sample.rows)
         rows = [number for number in sample.members if number not in self.failed]
-        packets = range(length, length + effort.chunks // effort.packet_chunks)
-        numbers, folder = [*rows, *packets], self.place / CHECKPOINTS / stage.replace(" ", "_")
-        turns = np.argsort(np.append(np.linspace(0, 1, len(rows)), np.linspace(0, 1, len(packets))), kind="stable")
+        integrals = range(length, length + effort.chunks // effort.chunks_each)
+        numbers, folder = [*rows, *integrals], self.place / CHECKPOINTS / stage.replace(" ", "_")
+        turns = np.argsort(np.append(np.linspace(0, 1, len(rows)), np.linspace(0, 1, len(integrals))), kind="stable")
         listed = under(reference.for_listed(), assumptions)
-        proposals = listing.proposals_for(sample.listing.posterior(listed), self.rng(stage, "proposals"))
+        proposals = listing.plan_listed(sample.listing.posterior(listed), self.rng(stage, "proposals"))
 
         def items(done: set[int]) -> Iterator[_Item]:
             for number in (numbers[i] for i in turns if numbers[i] not in done):  # mixed, so that tasks are even
@@ -144,28 +145,28 @@ class Survey:
             rows = [number for number in rows if number not in self.failed]
             if len(rows) < FEWEST:
                 raise InputError(f"only {len(rows)} sources could be fitted. For example: {min(self.failed.values())}")
-            found = (Packet.of(saved.outcome(number)) for number in numbers if number not in self.failed)
-            return Batch.of(rows, effort.each, found, effort.packet_chunks)
+            found = (Integral.of(saved.outcome(number)) for number in numbers if number not in self.failed)
+            return RoundDraws.of(rows, effort.each, found, effort.chunks_each)
 
 
 class _Item(NamedTuple):
     number: int
     seed: int
     population: Population
-    row: Row | None  # or else it is a packet of listed sources
+    row: Row | None  # or else it is an integral of listed sources
 
 
 def _draw(
-    assumptions: Assumptions, cuts: Listing, proposals: Mapping[str, Proposal], effort: Effort, item: _Item
+    assumptions: Assumptions, cuts: Listing, proposals: Mapping[str, Round], effort: RoundSize, item: _Item
 ) -> Outcome:
     assumptions = under(item.population, assumptions)
     with one_thread():
         if item.row is None:
-            packet = listed_packet(cuts.posterior(assumptions), proposals, item.seed, effort.packet_chunks)
-            return packet.as_outcome(item.number, effort.key)
+            integral = listed_integral(cuts.posterior(assumptions), proposals, item.seed, effort.chunks_each)
+            return integral.as_outcome(item.number, effort.key)
         try:
-            packet = source_packet(build(item.row.source(), assumptions), item.seed, effort.each)
-            return packet.as_outcome(item.number, effort.key)
+            integral = source_integral(build(item.row.source(), assumptions), item.seed, effort.each)
+            return integral.as_outcome(item.number, effort.key)
         except Exception as error:
             return Outcome(item.number, "", "failed", describe_failure(error))
 

@@ -9,13 +9,14 @@ from scipy import special
 
 from raise_infer import samplers
 from raise_infer.basics.arrays import Array
-from raise_infer.populations.guide import Guide
 from raise_infer.populations.hyperpriors import Hyperpriors
-from raise_infer.populations.likelihood import Integrals, Pool
+from raise_infer.populations.likelihood import DrawPool, Sums
+from raise_infer.populations.surrogate import Surrogate
 from raise_infer.priors.population import Population
-from raise_infer.samplers import base, importance
+from raise_infer.samplers import importance
 from raise_infer.samplers.base import Run, Task
 from raise_infer.samplers.frame import Frame
+from raise_infer.samplers.weights import normalised, resampled, thinned
 
 _FIRST_POINTS, _MOST_CORRECTIONS = 300, 5
 
@@ -30,8 +31,8 @@ class Estimate:
     ln_likelihood: Array
     ln_listed: Array
     remnant_share: Array
-    guide: Guide
-    run: Run  # the sampler's, on the guide
+    surrogate: Surrogate
+    run: Run  # the sampler's, on the surrogate
     ln_evidence: float
     ln_evidence_error: float
     source_errors: Array  # of each free parameter's mean, in units of its standard deviation
@@ -54,44 +55,44 @@ class Estimate:
 
     def pick(self, count: int, rng: np.random.Generator) -> Array:
         """The places of some points of equal weight, in random order."""
-        return base.resampled(self.weights, count, rng)
+        return resampled(self.weights, count, rng)
 
 
-def first_look(pool: Pool, priors: Hyperpriors, rng: np.random.Generator) -> Estimate:
-    """A few hundred points from a guide, weighed by the whole pool. The guide is corrected until they are even."""
-    guide = Guide.to(pool, priors)
+def first_look(pool: DrawPool, priors: Hyperpriors, rng: np.random.Generator) -> Estimate:
+    """A few hundred points from a surrogate, which is corrected until the whole pool weighs them evenly."""
+    surrogate = Surrogate.to(pool, priors)
     for _ in range(_MOST_CORRECTIONS):
-        task = Task(len(priors.free), guide, _FIRST_POINTS, thorough=False)
+        task = Task(len(priors.free), surrogate, _FIRST_POINTS)
         frame = Frame.around_peaks(task, rng)
         run = frame.leave(importance.sample(frame.enter(task), rng))
-        points = run.points[base.resampled(run.weights, _FIRST_POINTS, rng)]
-        found = _weighed(pool, guide, run, points, np.full(_FIRST_POINTS, 1 / _FIRST_POINTS))
-        guide = guide.corrected(points, found.ln_likelihood)
+        points = run.points[resampled(run.weights, _FIRST_POINTS, rng)]
+        found = _weighed(pool, surrogate, run, points, np.full(_FIRST_POINTS, 1 / _FIRST_POINTS))
+        surrogate = surrogate.corrected(points, found.ln_likelihood)
         if found.effective_samples > _FIRST_POINTS / 3:
             break
-    return replace(found, guide=guide)
+    return replace(found, surrogate=surrogate)
 
 
 def estimate(
-    pool: Pool, guide: Guide, sampler: str, effective_samples: int, rng: np.random.Generator,
+    pool: DrawPool, surrogate: Surrogate, sampler: str, effective_samples: int, rng: np.random.Generator,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> Estimate:  # fmt: skip
-    """The sampler sees the ``guide`` of a first look at this pool. The whole pool then weighs its points."""
-    task = Task(len(guide.priors.free), guide, effective_samples, progress)
+    """The sampler sees the ``surrogate`` of a first look at this pool. The whole pool then weighs its points."""
+    task = Task(len(surrogate.priors.free), surrogate, effective_samples, progress)
     frame = Frame.around_peaks(task, rng)
     run = frame.leave(samplers.sample(sampler, frame.enter(task), rng))
-    kept, weights = base.thinned(run.weights, max(run.effective_samples / (1.5 * effective_samples), 0.7), rng)
-    return _weighed(pool, guide, run, run.points[kept], weights / weights.sum())
+    kept, weights = thinned(run.weights, max(run.effective_samples / (1.5 * effective_samples), 0.7), rng)
+    return _weighed(pool, surrogate, run, run.points[kept], weights / weights.sum())
 
 
-def _weighed(pool: Pool, guide: Guide, run: Run, cube: Array, shares: Array) -> Estimate:
-    def read(found: Integrals) -> Sequence[Array]:
+def _weighed(pool: DrawPool, surrogate: Surrogate, run: Run, cube: Array, shares: Array) -> Estimate:
+    def read(found: Sums) -> Sequence[Array]:
         return found.ln_likelihood, found.ln_listed, found.remnant_share, found.source_noise, found.listed_noise
 
-    population, ln_base = guide.priors.transform(cube), np.log(shares) - guide(cube)
+    population, ln_base = surrogate.priors.transform(cube), np.log(shares) - surrogate(cube)
     ln_likelihood, ln_listed, remnant_share, *noises = pool.collect(population, read)
-    weights = base.normalised(ln_base + ln_likelihood)
-    values = np.array([population.values[name] for name in guide.priors.free]).T
+    weights = normalised(ln_base + ln_likelihood)
+    values = np.array([population.values[name] for name in surrogate.priors.free]).T
     mean, sigma = _moments(values, weights)
     # A change in ln L moves a mean by its covariance with that change (Heinzel & Vitale 2025).
     source_errors, listed_errors = (np.linalg.norm((weights * ((values - mean) / sigma).T) @ n, axis=1) for n in noises)
@@ -99,7 +100,7 @@ def _weighed(pool: Pool, guide: Guide, run: Run, cube: Array, shares: Array) -> 
     variance = sum(weights @ (noise**2).sum(axis=1) for noise in noises)
     error = math.sqrt(variance + weights @ weights + run.ln_evidence_error**2)
     return Estimate(
-        cube, weights, population, ln_likelihood, ln_listed, remnant_share, guide, run, ln_evidence, error,
+        cube, weights, population, ln_likelihood, ln_listed, remnant_share, surrogate, run, ln_evidence, error,
         source_errors, listed_errors,
     )  # fmt: skip
 

@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,10 +14,11 @@ from raise_infer.basics.arrays import Array
 from raise_infer.basics.facade import wrap
 from raise_infer.files import checksums
 from raise_infer.fitting.solve import one_thread
-from raise_infer.inference.effort import Sampling
 from raise_infer.inference.problem import assumptions_of
+from raise_infer.inference.sampling import Sampling
 from raise_infer.inputs.errors import Damaged, InputError, located, whole_number
 from raise_infer.inputs.types import Entries, TableLike, TemplateLike
+from raise_infer.legacy.folders import run_folder
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model
@@ -37,7 +38,7 @@ from raise_infer.surveys import resuming, scheduling
 from raise_infer.surveys.catalog import fail_row, fit_row
 from raise_infer.surveys.opening import open_store
 from raise_infer.surveys.rows import Row, Rows
-from raise_infer.surveys.setup import Setup, output_folder, warm_up
+from raise_infer.surveys.setup import Setup, warm_up
 from raise_infer.surveys.store import Outcome, Store
 
 if TYPE_CHECKING:
@@ -89,7 +90,9 @@ def fit_population(
     workers, rows = scheduling.worker_count(workers), Rows(table, template)
     length = len(rows) if first is None else min(whole_number("first", first, 1), len(rows))
     sample, priors = prepare(rows, length, setup, population)
-    with output_folder(out, "population", _digests(sample, priors, setup, length), overwrite) as place, one_thread():
+    output = run_folder(out, overwrite)
+    digests = output.survey_digests(setup.assumptions) | _digests(sample, priors, setup, length)
+    with output.claim("population", digests) as place, one_thread():
         survey = Survey(sample, setup, place, workers, scheduler, progress)
         record = _finished(place)
         with open_store(place, not store_samples) as saved:
@@ -114,7 +117,7 @@ def fit_population(
                 record = summarise(survey, priors, learned, reference, _log_powers(results))
                 stored.write(record, place / stored.FILE)
             if out is not None:
-                results_table.write_if_changed(results, place, saved, in_format_1=False)
+                results_table.write_if_changed(results, place, saved, output.before_new_table)
                 _write_texts(record, place)
         folder.drop_checkpoints(place)
     return wrap(PopulationResult, Fitted(record, results_table.widen_texts(results)))
@@ -146,7 +149,7 @@ def _digests(sample: Sample, priors: Hyperpriors, setup: Setup, length: int) -> 
     tried = list(sample.members)[:: len(sample.members) // _TRIED + 1] if setup.assumptions.user_terms else []
     terms = term_digests(setup.posterior(sample.row(number).source()) for number in tried)
     return (
-        setup.digests()
+        asdict(setup.sampling)
         | terms
         | {
             "data": digest([resuming.key_of(sample.rows, number) for number in range(length)]),

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import special
 
 from raise_infer.display.progress import fraction_bar
-from raise_infer.populations.drawing import Effort, Reference, Survey
+from raise_infer.populations.drawing import Reference, RoundSize, Survey
 from raise_infer.populations.estimate import Estimate, estimate, first_look
 from raise_infer.populations.hyperpriors import Hyperpriors
-from raise_infer.populations.likelihood import Pool
-from raise_infer.priors.parameters import DEFAULT_PRIORS
+from raise_infer.populations.likelihood import DrawPool
+from raise_infer.populations.listing import CHUNK
+from raise_infer.priors.defaults import DEFAULT_PRIORS
 from raise_infer.priors.population import Population
 from raise_infer.samplers import base
 
@@ -22,7 +23,7 @@ SMALL_ERROR = 0.07  # of any parameter's mean, in units of its standard deviatio
 _FINAL_SAMPLES = 2000  # effective ones, of the population
 
 _MOST_ROUNDS = 10
-_FIRST_DRAWS, _LISTED_PER_CHUNK, _FEWEST_CHUNKS = 200, 2000, 24  # for each source; and what a chunk is worth, about
+_FIRST_DRAWS, _FEWEST_CHUNKS = 200, 24  # for each source; and of listed sources
 _MOST_KEPT = 20_000_000  # draws in the pool, for its memory
 _MOST_IN_ALL, _MOST_EACH = 6_000_000, (2500, 10_000)  # effective draws of sources, for the time; and that cap's range
 _MOST_CHUNKS = 2000  # of listed sources, unless the survey is large
@@ -43,41 +44,41 @@ class Learned:
     """The answer, and the draws that it rests on."""
 
     estimate: Estimate
-    pool: Pool
+    pool: DrawPool
     rounds: int
     is_settled: bool
 
 
 def learn(survey: Survey, priors: Hyperpriors) -> Learned:
     """Earlier draws are kept only while the answer stays near the population that they were made under."""
-    reference, effort = Reference(_start(priors)), first_effort(survey)
-    pool, previous, is_settled = Pool(()), None, False
+    reference, effort = Reference(_start(priors)), first_size(survey)
+    pool, previous, is_settled = DrawPool(()), None, False
     for rounds in range(1, _MOST_ROUNDS + 1):
         stage = f"round {rounds}"
-        kept = pool.batches if is_settled else ()
-        pool = Pool((*kept, survey.draw(stage, reference, effort)), survey.workers)
+        kept = pool.rounds if is_settled else ()
+        pool = DrawPool((*kept, survey.draw(stage, reference, effort)), survey.workers)
         found = first_look(pool, priors, survey.rng(stage, "population"))
         is_settled = previous is not None and _agree(previous, found)
         state = f"the Monte Carlo error is {found.errors.max():.2f}σ" if is_settled else "the answer is still moving"
         log.info(f"After round {rounds}, {state}.")
-        if not (more := _more(found, pool) if is_settled else first_effort(survey, 1 + rounds // 3)):
+        if not (more := _more(found, pool) if is_settled else first_size(survey, 1 + rounds // 3)):
             break
         effort = more
         reference, previous = broad_reference(found, priors, pool, survey.rng(stage, "reference")), found
     with fraction_bar("Population", survey.progress) as show:
         final = estimate(
-            pool, found.guide, survey.setup.sampling.sampler, _FINAL_SAMPLES, survey.rng("population"), show
+            pool, found.surrogate, survey.setup.sampling.sampler, _FINAL_SAMPLES, survey.rng("population"), show
         )
     return Learned(final, pool, rounds, is_settled and _agree(found, final))
 
 
-def first_effort(survey: Survey, factor: int = 1) -> Effort:
+def first_size(survey: Survey, factor: int = 1) -> RoundSize:
     """Enough to find the way."""
     each = factor * _FIRST_DRAWS
-    return Effort(each, max(each * len(survey.sample.members) // _LISTED_PER_CHUNK, _FEWEST_CHUNKS))
+    return RoundSize(each, max(each * len(survey.sample.members) // CHUNK, _FEWEST_CHUNKS))
 
 
-def broad_reference(found: Estimate, priors: Hyperpriors, pool: Pool, rng: np.random.Generator) -> Reference:
+def broad_reference(found: Estimate, priors: Hyperpriors, pool: DrawPool, rng: np.random.Generator) -> Reference:
     """Members from a little beyond the posterior, and one that reaches every lifetime."""
     mean = found.moments[0]
     points = mean + _SPREAD * (special.ndtri(found.cube[found.pick(_MEMBERS, rng)]) - mean)
@@ -103,11 +104,11 @@ def _agree(previous: Estimate, found: Estimate) -> bool:
     )
 
 
-def _more(found: Estimate, pool: Pool) -> Effort | None:
+def _more(found: Estimate, pool: DrawPool) -> RoundSize | None:
     """What would make the error small, as far as memory and time allow."""
     most = float(np.clip(_MOST_IN_ALL / len(pool.rows), *_MOST_EACH))
-    most_chunks = max(most * len(pool.rows) / _LISTED_PER_CHUNK, _MOST_CHUNKS)
-    room = _MOST_KEPT / sum(batch.draws[:, 0].size for batch in pool.batches)
+    most_chunks = max(most * len(pool.rows) / CHUNK, _MOST_CHUNKS)
+    room = _MOST_KEPT / sum(drawn.draws[:, 0].size for drawn in pool.rounds)
     sources, listed = (
         min(_SURPLUS * (errors.max() / SMALL_ERROR) ** 2 / share, room, limit) - 1
         for errors, share, limit in (
@@ -117,6 +118,6 @@ def _more(found: Estimate, pool: Pool) -> Effort | None:
     )
     if found.errors.max() < SMALL_ERROR or max(sources, listed) < _SURPLUS - 1:
         return None
-    return Effort(
+    return RoundSize(
         max(math.ceil(sources * pool.effort), _FIRST_DRAWS), max(math.ceil(listed * pool.chunks), _FEWEST_CHUNKS)
     )

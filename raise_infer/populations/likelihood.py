@@ -14,7 +14,7 @@ import numpy as np
 
 from raise_infer.basics.arrays import Array
 from raise_infer.models.kernels import population as kernel
-from raise_infer.populations.packets import Packet
+from raise_infer.populations.integrals import Integral
 from raise_infer.priors.population import PIVOT, Population
 from raise_infer.simd.lanes import WIDTH, pack
 
@@ -24,35 +24,37 @@ _EMPTY_SOURCE, _EMPTY_SELECTION = 1e-30, 1e-15  # stand for sums of 0. The secon
 
 
 @dataclass(frozen=True)
-class Batch:
-    """One round's packets, laid out for the kernel: those of the sources, and then those of listed sources."""
+class RoundDraws:
+    """One round's integrals, laid out for the kernel: those of the sources, and then those of listed sources."""
 
     rows: Array  # of the sources, rising
     effort: float  # the effective draws that each was asked for
     draws: Array  # (block, column, lane)
     starts: Array  # the first block of each group, and the end
-    ln_scales: Array  # of each packet
-    packet_chunks: int  # in each packet of listed sources
+    ln_scales: Array  # of each integral
+    chunks_each: int  # in each integral of listed sources
 
     @classmethod
-    def of(cls, rows: Sequence[int], effort: float, packets: Iterable[Packet], packet_chunks: int = 1) -> "Batch":
-        """From the packets in order."""
+    def of(
+        cls, rows: Sequence[int], effort: float, integrals: Iterable[Integral], chunks_each: int = 1
+    ) -> "RoundDraws":
+        """From the integrals in order."""
         blocks, ln_scales = [], []
-        for packet in packets:
-            ln_scales.append(packet.ln_scale)
-            for group in packet.groups:
+        for integral in integrals:
+            ln_scales.append(integral.ln_scale)
+            for group in integral.groups:
                 padded = np.pad(group, ((0, 0), (0, WIDTH - group.shape[1] % WIDTH)))
                 padded[kernel.WEIGHT, group.shape[1] :] = kernel.ABSENT
                 blocks.append(pack(*padded))
         starts = np.cumsum([0, *map(len, blocks)])
-        return cls(np.array(rows), effort, np.concatenate(blocks), starts, np.array(ln_scales), packet_chunks)
+        return cls(np.array(rows), effort, np.concatenate(blocks), starts, np.array(ln_scales), chunks_each)
 
     @property
     def chunks(self) -> int:
         """Of listed sources."""
-        return (len(self.ln_scales) - len(self.rows)) * self.packet_chunks
+        return (len(self.ln_scales) - len(self.rows)) * self.chunks_each
 
-    def head(self, each: int) -> "Batch":
+    def head(self, each: int) -> "RoundDraws":
         """A smaller one, with about ``each`` draws of every source, and as many listed sources as those in all."""
         count, lengths = 2 * len(self.rows), np.diff(self.starts)
         blocks = np.full(len(lengths), max(each // (2 * WIDTH), 1))
@@ -67,12 +69,12 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Integrals:
+class Sums:
     """Sums for several populations. The first axis of each array here runs over those."""
 
     halves: Array  # (population, source, half)
     source_squares: Array
-    chunks: list[Array]  # of each batch, as (population, packet, state)
+    chunks: list[Array]  # of each drawn, as (population, integral, state)
     listed_squares: Array
     ln_source_scales: Array
     ln_listed_scale: Array
@@ -136,57 +138,55 @@ def _fewer(columns: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Pool:
-    """Batches together, each counted by its size. The sources are those of the last, which all the others hold."""
+class DrawPool:
+    """Rounds together, each counted by its size. The sources are those of the last, which all the others hold."""
 
-    batches: tuple[Batch, ...]
+    rounds: tuple[RoundDraws, ...]
     threads: int = 1
 
     @property
     def rows(self) -> Array:
         """The sources' numbers."""
-        return self.batches[-1].rows
+        return self.rounds[-1].rows
 
     @property
     def effort(self) -> float:
         """The effective draws that each source was asked for."""
-        return sum(batch.effort for batch in self.batches)
+        return sum(drawn.effort for drawn in self.rounds)
 
     @property
     def chunks(self) -> int:
         """Of listed sources."""
-        return sum(batch.chunks for batch in self.batches)
+        return sum(drawn.chunks for drawn in self.rounds)
 
     @cached_property
     def _typical(self) -> tuple[float, float]:
         """A listed source's log power and redshift. Densities are taken relative to the rate there."""
-        last = self.batches[-1]
+        last = self.rounds[-1]
         draws = last.draws[last.starts[-3] :]
         power, expansion = (np.median(draws[:, column]) for column in (kernel.POWER, kernel.EXPANSION))
         return float(power) + PIVOT, math.expm1(expansion)
 
-    def integrals(self, population: Population) -> Integrals:
+    def integrals(self, population: Population) -> Sums:
         """For each of a few members."""
-        ln_rate, count, levels = population.ln_rate(*self._typical), len(self.rows), self.batches[-1].ln_scales
+        ln_rate, count, levels = population.ln_rate(*self._typical), len(self.rows), self.rounds[-1].ln_scales
         coefficients = replace(population, ln_weights=-ln_rate).coefficients
         halves, squares, chunks, listed_squares = np.zeros(1), np.zeros(1), [], np.zeros(1)
-        for batch in self.batches:
-            found = kernel.sums(batch.draws, batch.starts, coefficients, population.is_power_law)
-            found, places = found.reshape(2, len(population), -1, 2), np.searchsorted(batch.rows, self.rows)
-            factors = batch.effort / self.effort * np.exp(np.clip(batch.ln_scales[places] - levels[:count], -100, 100))
+        for drawn in self.rounds:
+            found = kernel.sums(drawn.draws, drawn.starts, coefficients, population.is_power_law)
+            found, places = found.reshape(2, len(population), -1, 2), np.searchsorted(drawn.rows, self.rows)
+            factors = drawn.effort / self.effort * np.exp(np.clip(drawn.ln_scales[places] - levels[:count], -100, 100))
             own = found.take(places, axis=2)
             halves, squares = (
                 halves + own[0] * factors[:, None],
                 squares + (own[1, ..., 0] + own[1, ..., 1]) * factors**2,
             )
-            factors = np.exp(batch.ln_scales[len(batch.rows) :] - levels[-1]) * batch.packet_chunks / self.chunks
-            chunks.append(found[0, :, len(batch.rows) :] * factors[:, None])
-            listed_squares = listed_squares + found[1, :, len(batch.rows) :].sum(axis=2) @ factors**2
-        return Integrals(
-            halves, squares, chunks, listed_squares, levels[:count] + ln_rate[:, None], levels[-1] + ln_rate
-        )
+            factors = np.exp(drawn.ln_scales[len(drawn.rows) :] - levels[-1]) * drawn.chunks_each / self.chunks
+            chunks.append(found[0, :, len(drawn.rows) :] * factors[:, None])
+            listed_squares = listed_squares + found[1, :, len(drawn.rows) :].sum(axis=2) @ factors**2
+        return Sums(halves, squares, chunks, listed_squares, levels[:count] + ln_rate[:, None], levels[-1] + ln_rate)
 
-    def collect(self, population: Population, read: Callable[[Integrals], Sequence[Array]]) -> list[Array]:
+    def collect(self, population: Population, read: Callable[[Sums], Sequence[Array]]) -> list[Array]:
         """What ``read`` takes from the integrals, for any number of members."""
         size = _AT_ONCE if len(population) > _AT_ONCE else _AT_ONCE // 4  # so that a few keep two threads busy too
 

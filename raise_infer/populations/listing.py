@@ -3,36 +3,33 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from raise_infer.basics.arrays import Array
+from raise_infer.basics.arrays import Array, Values
+from raise_infer.inference.matching import Matching
 from raise_infer.inference.posterior import Assumptions, Posterior, build
 from raise_infer.inputs.entries import FitSettings
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.numbers import Measured, Size, Spectrum, SurfaceBrightness
-from raise_infer.likelihoods.settings import Floors
 from raise_infer.likelihoods.term import Term
-from raise_infer.models.lobes import Lobes
+from raise_infer.models.light import Galaxies
 from raise_infer.observations.data import REDSHIFTS, SourceData
 from raise_infer.observations.measurements import Measurement
 from raise_infer.populations.selection import Selection, describe, ends
 from raise_infer.priors.distributions import ln_normal_between
-from raise_infer.priors.parameters import Values
 from raise_infer.priors.population import Population
 from raise_infer.samplers import base, importance
-from raise_infer.samplers.mixture import Mixture, fit_mixture
+from raise_infer.samplers.budget import Budget
+from raise_infer.samplers.search import Round
+from raise_infer.samplers.weights import effective_size
 
-CHUNK = 8192  # draws that are made at a time
+CHUNK = 2000  # effective draws that are made at a time
 ANY_SIZE = Measurement("size", Value("lower", 1.0))  # it says only what to measure
 
 _TERMS: dict[str, type[Measured]] = {"flux": Spectrum, "size": Size, "surface_brightness": SurfaceBrightness}
-_COMPONENTS, _REFINEMENTS = 8, 2  # of each state's proposal, and the times that it is fitted again to fresh draws
-_LEAST_SHARE = 0.1  # of the draws, for either state
 _REACH = 5  # σ beyond a cut in redshift, from which a source can still scatter into it
 _SEARCHED, _SEARCHES, _FARTHEST = 2000, 12, 4.5  # in the search for any listed source: draws, steps, and σ of a prior
 _LN_UNLIKELY = -10  # a chance of being listed that no real selection leaves to its best source
@@ -44,10 +41,10 @@ def under(population: Population, assumptions: Assumptions) -> Assumptions:
     return replace(assumptions, model=replace(model, settings=model.settings | {"population": population.settings()}))
 
 
-def scatter(observable: str, error: float, floors: Floors) -> float:
+def scatter(observable: str, error: float, floors: Mapping[str, float]) -> float:
     """How far, in ln, a value with this fractional ``error`` lies from the model's."""
-    shared = floors.surface_brightness_shared * (observable == "surface_brightness")
-    return math.hypot(error, getattr(floors, observable), shared, 1e-3)
+    shared = floors["surface_brightness_shared"] * (observable == "surface_brightness")
+    return math.hypot(error, floors[observable], shared, 1e-3)
 
 
 @dataclass(frozen=True)
@@ -80,14 +77,14 @@ class Listing:
                 "values and their units, or widen the model's priors."
             )
 
-    def measure(self, like: Measurement, scatter: float, lobes: Lobes, rng: np.random.Generator) -> Array:
+    def measure(self, like: Measurement, scatter: float, galaxies: Galaxies, rng: np.random.Generator) -> Array:
         """A value for each listed source. If there is a cut on it, it has that cut's scatter, and meets the cut."""
-        ln_model, bounds = _TERMS[like.observable]([like], scatter).ln_model(lobes)[0], (-np.inf, np.inf)
+        ln_model, bounds = _TERMS[like.observable]([like], scatter).ln_model(galaxies)[0], (-np.inf, np.inf)
         for cut, own in zip(self.selection.cuts, self.scatters, strict=True):
             if cut.label == like.label:
-                ln_true, scatter = _TERMS[cut.observable]([cut], own).ln_model(lobes)[0], own
+                ln_true, scatter = _TERMS[cut.observable]([cut], own).ln_model(galaxies)[0], own
                 bounds = tuple(np.log(max(end, 1e-300)) - ln_true for end in ends(cut.value))
-        return np.exp(ln_model + _errors(*bounds, scatter, len(lobes), rng))
+        return np.exp(ln_model + _errors(*bounds, scatter, len(galaxies), rng))
 
     def measure_redshift(self, redshift: Array, rng: np.random.Generator) -> Array:
         """The same for true redshifts."""
@@ -103,13 +100,15 @@ class _RedshiftCut(Term):
     def __init__(self, low: float, high: float, error: float) -> None:
         self._low, self._high, self._error = low, high, error
 
-    def log_likelihood(self, lobes: Lobes) -> Array:
+    def log_likelihood(self, galaxies: Galaxies) -> Array:
         if not self._error:
-            return np.zeros(len(lobes))  # the prior's range is the cut
-        return ln_normal_between(*((lobes.inputs.redshift / end - 1) / self._error for end in (self._high, self._low)))
+            return np.zeros(len(galaxies))  # the prior's range is the cut
+        return ln_normal_between(
+            *((galaxies.lobes.inputs.redshift / end - 1) / self._error for end in (self._high, self._low))
+        )
 
-    def residuals(self, lobes: Lobes) -> Array:
-        return np.empty((0, len(lobes)))
+    def residuals(self, galaxies: Galaxies) -> Array:
+        return np.empty((0, len(galaxies)))
 
 
 def _can_be_listed(posterior: Posterior, state: str) -> bool:
@@ -132,70 +131,38 @@ def _errors(low: Array | float, high: Array | float, sigma: float, count: int, r
     return truncnorm.ppf(rng.random(count), low / sigma, high / sigma, scale=sigma)
 
 
-class Proposal(NamedTuple):
-    """Where one state's listed sources lie, in unit-normal coordinates, and its share of the draws."""
-
-    mixture: Mixture
-    share: float
-
-
-def proposals_for(posterior: Posterior, rng: np.random.Generator) -> dict[str, Proposal]:
-    """Find the listed sources of a `Listing.posterior`."""
-    mixtures, ln_numbers = {}, []
-    for state, chance in posterior.priors.weights.items():
-        task = base.Task(len(posterior.priors.given(state).free), partial(_ln_listed, posterior, state), 1000)
-        if not len((run := importance.sample(task, rng)).weights):
-            continue
-        points, weights = special.ndtri(run.points), run.weights
-        for _ in range(_REFINEMENTS):
-            mixture = fit_mixture(points, weights, _COMPONENTS, rng)
-            points = mixture.draw(2 * CHUNK, rng)
-            weights = base.normalised(task.ln_posterior(points) - np.log(mixture.density(points)))
-        mixtures[state] = fit_mixture(points, weights, _COMPONENTS, rng)
-        ln_numbers.append(run.ln_evidence + math.log(chance))
-    if not mixtures:
+def plan_listed(posterior: Posterior, rng: np.random.Generator) -> dict[str, Round]:
+    """Find the listed sources of a `Listing.posterior`. These rounds are worth a `CHUNK` of them."""
+    if not (rounds := importance.plan_integral(Matching(posterior).target(), CHUNK, Budget(CHUNK), rng)):
         raise InputError("no source of this population has lobes within the model's priors. Widen them.")
-    shares = np.maximum(base.normalised(np.array(ln_numbers)), _LEAST_SHARE)
-    return {
-        state: Proposal(mixtures[state], share / shares.sum()) for state, share in zip(mixtures, shares, strict=True)
-    }
+    return rounds
 
 
 def draw_listed(
-    posterior: Posterior, proposals: Mapping[str, Proposal], rng: np.random.Generator
+    posterior: Posterior, rounds: Mapping[str, Round], rng: np.random.Generator, chunks: int = 1
 ) -> tuple[Values, Array]:
-    """A `CHUNK` of sources, and ln of their weights. These sum to the number listed in a steradian, for R0 = 1."""
-    priors, parts, ln_weights = posterior.priors, [], []
+    """Sources, and ln of their weights. These sum to the number listed in a steradian, for R0 = 1."""
+    priors, matching = posterior.priors, Matching(posterior)
     assert priors.reweighting
+    rounds = {state: each._replace(draws=chunks * each.draws) for state, each in rounds.items()}
+    values, ln_weights = matching.weighted(importance.Loop(matching.target(), rounds, rng).finish())
     redshifts = priors.widest.free["redshift"]
-    for state, (mixture, share) in proposals.items():
-        points = mixture.draw(round(share * CHUNK), rng)
-        parts.append(values := priors.given(state).transform(base.to_cube(points)))
-        ln_ratio = base.ln_unit_normal(points) - np.log(mixture.density(points))
-        ln_constant = math.log(priors.weights[state] * (redshifts.high - redshifts.low) / len(points))
-        ln_weights.append(_ln_value(posterior, values) + ln_ratio + ln_constant + priors.reweighting.ln_total)
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, np.concatenate(ln_weights)
+    return values, ln_weights + math.log(redshifts.high - redshifts.low) + priors.reweighting.ln_total
 
 
 def sample_listed(posterior: Posterior, count: int, spare: float, rng: np.random.Generator) -> tuple[Values, float]:
     """``count`` different sources, picked from draws worth ``spare`` times as many; and ln of the number listed."""
-    proposals, size, ln_numbers = proposals_for(posterior, rng), 0.0, []
+    rounds, size, ln_numbers = plan_listed(posterior, rng), 0.0, []
     kept: Values = {}
     while size < spare * count:
-        values, ln_weights = draw_listed(posterior, proposals, rng)
-        size += max(base.effective_size(ln_weights), 1)
+        values, ln_weights = draw_listed(posterior, rounds, rng)
+        size += max(float(effective_size(ln_weights)), 1)
         ln_numbers.append(special.logsumexp(ln_weights))
         values["key"] = ln_weights + rng.gumbel(size=len(ln_weights))  # the highest keys are a draw by weight
         kept = {name: np.concatenate([kept.get(name, []), column]) for name, column in values.items()}
         best = np.argsort(-kept["key"])[:count]
         kept = {name: column[best] for name, column in kept.items()}
     order = rng.permutation(count)
-    return {name: column[order] for name, column in kept.items() if name != "key"}, base.ln_mean(np.array(ln_numbers))
-
-
-def _ln_listed(posterior: Posterior, state: str, cube: Array) -> Array:
-    return _ln_value(posterior, posterior.priors.given(state).transform(cube))
-
-
-def _ln_value(posterior: Posterior, values: Values) -> Array:
-    return posterior.log_likelihood(posterior.grow(values)) + posterior.priors.ln_reweighting(values)
+    return {name: column[order] for name, column in kept.items() if name != "key"}, float(
+        special.logsumexp(ln_numbers, b=1 / len(ln_numbers))
+    )

@@ -13,7 +13,8 @@ from raise_infer.inference.posterior import Assumptions
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import Value
 from raise_infer.inputs.types import Entries
-from raise_infer.observations.measurements import UNITS, Measurement, megahertz
+from raise_infer.observations.measurements import Measurement, megahertz
+from raise_infer.observations.observables import UNITS
 from raise_infer.populations.listing import Listing, scatter
 from raise_infer.populations.membership import Observed, Verdict, fractional_error, judge, unusable_sources
 from raise_infer.populations.selection import Selection, ends

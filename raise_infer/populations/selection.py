@@ -9,7 +9,8 @@ from raise_infer.inputs.errors import InputError, choice, located
 from raise_infer.inputs.notation import Value, parse_scalar, parse_value
 from raise_infer.inputs.types import Entries
 from raise_infer.observations.data import REDSHIFTS
-from raise_infer.observations.measurements import UNITS, Measurement, read_length, read_section
+from raise_infer.observations.measurements import Measurement, read_length, read_section
+from raise_infer.observations.observables import UNITS
 from raise_infer.priors.prior import STATES
 
 _KEYS = ("flux", "size", "surface_brightness", "redshift", "state", "area", "completeness")

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from raise_infer.basics.arrays import Array
+from raise_infer.basics.arrays import Array, Values
 from raise_infer.populations import checks, comparison, derived
 from raise_infer.populations.drawing import Reference, Survey
 from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.populations.learning import Learned
-from raise_infer.priors.parameters import Values
 from raise_infer.records import provenance
 from raise_infer.records.population import Check, Diagnostics, PopulationRecord, PopulationSummary
 from raise_infer.records.record import FORMAT_VERSION

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from raise_infer.basics.arrays import Array
+from raise_infer.basics.arrays import Array, Values
+from raise_infer.basics.constants import LN10
 from raise_infer.inputs.entries import as_list, known_entries
 from raise_infer.inputs.errors import InputError, choice
-from raise_infer.inputs.notation import LN10
 from raise_infer.inputs.types import Entries
 from raise_infer.models.kernels import population as kernel
 from raise_infer.models.kernels.population import SHORTEST
+from raise_infer.priors.defaults import DEFAULT_PRIORS
 from raise_infer.priors.distributions import LN_SQRT_2PI, ln_normal_between
-from raise_infer.priors.parameters import DEFAULT_PRIORS, Values
 
 PIVOT = 38  # the log jet power at which log_lifetime holds
 REPLACED = ("log_jet_power", "log_age", "off_fraction")  # the parameters whose priors every population replaces

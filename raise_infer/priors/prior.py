@@ -5,30 +5,31 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
-from raise_infer.basics.arrays import Array
+from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.cautions import Caution
 from raise_infer.basics.constants import MYR
 from raise_infer.inputs.cosmology import Universe
 from raise_infer.inputs.entries import FitSettings, known_entries
 from raise_infer.inputs.errors import InputError, choice, located
 from raise_infer.inputs.notation import Value, as_text, parse_scalar, parse_value
+from raise_infer.inputs.types import Entries
+from raise_infer.models.light import sampled_parameters
+from raise_infer.models.parameters import Parameter
+from raise_infer.models.quantities import MEASURABLE, quantities
 from raise_infer.models.settings import ForwardModel
 from raise_infer.observations.data import REDSHIFTS
+from raise_infer.priors.defaults import DEFAULTS
 from raise_infer.priors.distributions import Distribution, LogNormal, Normal, SplitNormal, Uniform, UniformInPower
-from raise_infer.priors.parameters import DEFAULT_PRIORS, DEFAULTS, MEASURABLE, QUANTITIES, Values
 from raise_infer.priors.population import REPLACED, Population
 from raise_infer.priors.reweighting import Reweighting, adopt
 
 STATES = ("active", "remnant", "either")
 _REMNANT_PRIOR = 0.1
-_HINTS = {
-    "injection_index": " It is α in S ∝ ν^−α: an electron slope s means α = (s − 1)/2.",
-    "off_fraction": " It is t_off over the age.",
-}
+DEFAULT_STATES = {"active": 1 - _REMNANT_PRIOR, "remnant": _REMNANT_PRIOR}
 
 Layer = tuple[str, FitSettings]  # with where they came from
 
@@ -164,7 +165,7 @@ def assemble(model: ForwardModel, redshift: Value, layers: Sequence[Layer]) -> P
                         if name in MEASURABLE:
                             measured[name] = _measurement(name, entry)
                         else:
-                            parameters[name] = _prior(name, written[name], defaults[name])
+                            parameters[name] = _prior(sampled_parameters()[name], written[name], defaults.get(name))
         if not number:
             shared, shared_state = dict(parameters), "active" if parameters["off_fraction"] == 0 else state
 
@@ -212,25 +213,32 @@ def _under(
     )
 
 
-def _prior_entries(section: Any) -> dict[str, Any]:
+def _prior_entries(section: object) -> Entries:
     for key in section if isinstance(section, Mapping) else ():
         if str(key).lower() in ("redshift", "state", "remnant_prior"):
             raise InputError(f"{key} does not belong here. Move it to the top of the file, above every [section].")
-    return known_entries(section, [*DEFAULT_PRIORS, *MEASURABLE])
+    return known_entries(section, [*sampled_parameters(), *MEASURABLE])
 
 
-def _prior(name: str, text: str, default: Distribution) -> Distribution | float:
-    if name == "log_age" and (in_age := re.fullmatch(r"\s*uniform in age,?(.*)", text, re.IGNORECASE)):
-        ends = _prior(name, in_age[1], default) if in_age[1].strip() else default
+def _prior(parameter: Parameter, text: str, default: Distribution | None) -> Distribution | float:
+    """It keeps the ends of the ``default``, but where it lies beyond one. There the legal end takes over."""
+    (lowest, highest), default = parameter.legal, default or Uniform(*parameter.legal)
+    if parameter.name == "log_age" and (in_age := re.fullmatch(r"\s*uniform in age,?(.*)", text, re.IGNORECASE)):
+        ends = _prior(parameter, in_age[1], default) if in_age[1].strip() else default
         if not isinstance(ends, Uniform):
             raise InputError('write "uniform in age", or with a range of log_age: "uniform in age, 0 to 3".')
         return UniformInPower(ends.low, ends.high)
 
-    plain = text.replace("dex", "") if name.startswith("log_") else text  # the error of a logarithm is in dex anyway
-    value = parse_value(plain).to("deg" if name == "viewing_angle" else "", assume=True)
-    if not default.low <= value.value <= (value.value if value.high is None else value.high) <= default.high:
-        hint = _HINTS.get(name, " It is a base-10 logarithm." if name.startswith("log_") else "")
-        raise InputError(f'"{text}" is outside the range, {default.low:g} to {default.high:g}. Stay within it.{hint}')
+    plain = text.replace("dex", "") if parameter.is_logarithm else text  # the error of a logarithm is in dex anyway
+    value = parse_value(plain).to("" if parameter.is_logarithm else parameter.unit, assume=True)
+    if not lowest <= value.value <= (value.value if value.high is None else value.high) <= highest:
+        hint = "It is a base-10 logarithm." if parameter.is_logarithm else parameter.hint
+        span = f"{lowest:g} to {math.floor(1e3 * highest) / 1e3:g}"
+        raise InputError(f'"{text}" is outside the range, {span}. Stay within it. {hint}'.strip())
+    if value.value < default.low:
+        default = replace(default, low=lowest)
+    if value.value > default.high:
+        default = replace(default, high=highest)
     if value.kind == "value":
         return normal_within(default.low, default.high, value)
     if value.high is not None:
@@ -252,8 +260,8 @@ def normal_within(low: float, high: float, value: Value) -> Distribution | float
     return Normal(low, high, value.value, value.error)
 
 
-def _measurement(name: str, entry: Any) -> Value:
-    value = parse_value(entry).to(QUANTITIES[name].unit, assume=True)
+def _measurement(name: str, entry: object) -> Value:
+    value = parse_value(entry).to(quantities()[name].unit, assume=True)
     if value.value < 0 or (value.value == 0 and value.kind in ("value", "upper") and not value.error):
         raise InputError(
             "must be above 0." + (' For a jet that is still on, set state = "active".' * (name == "t_off"))

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from raise_infer.basics.arrays import Array
-from raise_infer.basics.constants import MYR
+from raise_infer.basics.arrays import Array, Values
+from raise_infer.basics.constants import LN10, MYR
 from raise_infer.inputs.cosmology import Universe
 from raise_infer.inputs.errors import InputError
-from raise_infer.inputs.notation import LN10
+from raise_infer.priors.defaults import DEFAULT_PRIORS
 from raise_infer.priors.distributions import Distribution, Normal
-from raise_infer.priors.parameters import DEFAULT_PRIORS, Values
 from raise_infer.priors.population import REPLACED, Population
 
 Parameters = Mapping[str, Distribution | float]

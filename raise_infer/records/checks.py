@@ -9,11 +9,12 @@ import numpy as np
 from raise_infer.basics.cautions import Caution, Code
 from raise_infer.inference.draws import Draws
 from raise_infer.inputs.notation import Value
-from raise_infer.likelihoods.compact import Core
+from raise_infer.models.core import Core
+from raise_infer.models.quantities import quantities
 from raise_infer.observations.measurements import Measurement
-from raise_infer.priors.parameters import QUANTITIES
 from raise_infer.records import diagnostics
 from raise_infer.records.summary import Summary
+from raise_infer.samplers.weights import HEAVY_TAIL
 
 POOR_FIT = 0.01  # posterior-predictive p-value
 WIDE = 15  # the 84th percentile over the 16th
@@ -65,12 +66,18 @@ def _unconverged(summary: Summary) -> Iterator[Caution]:
             )
         elif run["ln_evidence"] is None:
             yield Caution("no_model", f"No {state} model was found that the priors and limits allow.")
+        elif (shape := run.get("pareto_shape") or 0) >= HEAVY_TAIL:
+            yield Caution(
+                "heavy_tail",
+                f"A few draws of the {state} state outweigh the rest (Pareto k = {shape:.2f}), so a part of its "
+                "posterior may be missing. Ask for more effective samples, or try dynesty.",
+            )
 
 
 def _unconstrained(summary: Summary) -> Iterator[Caution]:
     for name, (words, parameter) in _HEADLINES.items():
         low, high = summary["parameters"][name]["p16"], summary["parameters"][name]["p84"]
-        interval = f"{low:.2g} to {high:.2g} {QUANTITIES[name].unit}"
+        interval = f"{low:.2g} to {high:.2g} {quantities()[name].unit}"
         if high > WIDE * low or (
             name != "magnetic_field" and summary["narrowing"].get(parameter, 0) > _BARELY_NARROWED
         ):
@@ -97,7 +104,7 @@ def _two_modes(draws: Draws) -> Iterator[Caution]:
             low, high = (f"{10**mode:.2g}" for mode in modes)
             yield Caution(
                 "two_modes",
-                f"The {words} has two modes, near {low} and {high} {QUANTITIES[name].unit}. "
+                f"The {words} has two modes, near {low} and {high} {quantities()[name].unit}. "
                 "A median and an interval describe it poorly: see the corner plot.",
             )
 

@@ -6,10 +6,10 @@ import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from raise_infer.files import atomic, checksums, locks
 from raise_infer.inputs.errors import InputError, located
+from raise_infer.inputs.types import Entries
 from raise_infer.records import identity
 from raise_infer.records.record import FORMAT_VERSION, check_version
 from raise_infer.version import __version__
@@ -20,7 +20,6 @@ MANIFEST = "run.json"
 CHECKPOINTS = "checkpoints"
 PLOTS = "source_plots"
 _REPLACED = ".replaced"  # where overwritten results wait until the new run has succeeded
-ARCHIVE = "format_1"
 DAMAGED = "damaged"
 _CURE = "Choose another folder, or pass --overwrite to replace them."
 _FIGURES = (
@@ -35,6 +34,7 @@ _OUTPUTS = (
     "posterior.h5", "summary.json", "table.tex", "citations.txt", "results.fits", "results.csv", "calibration.json",
     "rows.sqlite", "rows.sqlite-journal", *(f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")),
     *(f"{CHECKPOINTS}/{state}.{kind}" for state in ("active", "remnant") for kind in ("npz", "journal")),
+    f"{CHECKPOINTS}/draws.journal",
 )  # fmt: skip
 _POPULATION_FILES = (
     "population.json", "population.h5", "prior.toml",
@@ -64,34 +64,9 @@ def claim(folder: Path, command: str, inputs: Mapping[str, object], overwrite: b
         shutil.rmtree(folder / _REPLACED, ignore_errors=True)
 
 
-def format_1_inputs(folder: str | Path | None, overwrite: bool) -> dict[str, object] | None:
-    """What run.json says of a run in format 1 that the folder holds, and that is not about to be replaced."""
-    if folder is None or overwrite or not _outputs(Path(folder)):
-        return None
-    version, inputs = _manifest(Path(folder) / MANIFEST)
-    return inputs if version == 1 else None
-
-
-def archive(folder: Path, with_rows: bool) -> Path:
-    """Copy results in format 1 to a folder within, before they are changed. What is there already stays."""
-    for path in (folder / MANIFEST, *_outputs(folder)):
-        target = folder / ARCHIVE / path.relative_to(folder)
-        if not target.exists() and (with_rows or not path.name.startswith("rows.")):
-            target.parent.mkdir(parents=True, exist_ok=True)
-            with atomic.replacing(target) as temporary:
-                shutil.copyfile(path, temporary)
-    return folder / ARCHIVE
-
-
-def clear(folder: Path) -> None:
-    """Remove a run's results, once they have been archived."""
-    for path in sorted(_outputs(folder), key=lambda path: path.name == "posterior.h5"):  # it marks them as old
-        path.unlink()
-
-
 def set_aside(folder: Path, paths: Iterable[Path] | None = None) -> Path:
     """Move damaged files, or else all of a run's results, to a folder within."""
-    _move(_outputs(folder) if paths is None else [path for path in paths if path.exists()], folder, folder / DAMAGED)
+    _move(outputs(folder) if paths is None else [path for path in paths if path.exists()], folder, folder / DAMAGED)
     return folder / DAMAGED
 
 
@@ -107,7 +82,7 @@ def differs(parts: Iterable[str], detail: str = "") -> InputError:
 
 def drop_checkpoints(folder: Path) -> None:
     """Remove a finished fit's checkpoints."""
-    paths = [path for path in _outputs(folder) if folder / CHECKPOINTS in path.parents]
+    paths = [path for path in outputs(folder) if folder / CHECKPOINTS in path.parents]
     for path in paths:
         path.unlink()
     for place in sorted({folder / CHECKPOINTS, *(path.parent for path in paths)}, reverse=True):
@@ -115,9 +90,9 @@ def drop_checkpoints(folder: Path) -> None:
             place.rmdir()
 
 
-def _outputs(folder: Path, command: object = None) -> list[Path]:
+def outputs(folder: Path, command: object = None) -> list[Path]:
     """The files that a run writes. Nothing else in the folder is ever touched."""
-    is_population = "population" in (command, (_manifest(folder / MANIFEST)[1] or {}).get("command"))
+    is_population = "population" in (command, (manifest(folder)[1] or {}).get("command"))
     patterns = (*_OUTPUTS, *_POPULATION_FILES, _ROUNDS) if is_population else _OUTPUTS
     return [path for pattern in patterns for path in folder.glob(pattern) if path.is_file()]
 
@@ -132,22 +107,22 @@ def _restore(folder: Path) -> None:
     """Put back the results that a run with bad input was about to replace."""
     kept = folder / _REPLACED
     if kept.is_dir():
-        for path in (*_outputs(folder), folder / MANIFEST):
+        for path in (*outputs(folder), folder / MANIFEST):
             path.unlink()
         _move([path for path in kept.rglob("*") if path.is_file()], kept, folder)
         shutil.rmtree(kept)
 
 
 def _prepare(folder: Path, inputs: dict[str, object], overwrite: bool) -> None:
-    present, manifest = _outputs(folder, inputs["command"]), [path for path in (folder / MANIFEST,) if path.exists()]
-    version, stored = _manifest(folder / MANIFEST)
+    present, named = outputs(folder, inputs["command"]), [path for path in (folder / MANIFEST,) if path.exists()]
+    version, stored = manifest(folder)
     if stored is not None and not overwrite:
         check_version(version)
     if overwrite and present:
         shutil.rmtree(folder / _REPLACED, ignore_errors=True)
-        _move([*present, *manifest, *folder.glob(checksums.FILE)], folder, folder / _REPLACED)
-    elif stored is None and present + manifest and not overwrite:
-        found, why = (present + manifest)[0].name, f", as its {MANIFEST} is damaged or foreign" * bool(manifest)
+        _move([*present, *named, *folder.glob(checksums.FILE)], folder, folder / _REPLACED)
+    elif stored is None and present + named and not overwrite:
+        found, why = (present + named)[0].name, f", as its {MANIFEST} is damaged or foreign" * bool(named)
         raise InputError(f"already holds results ({found}) of an unknown run{why}. {_CURE}")
     elif stored is not None and present and (changed := identity.changed_parts(stored, inputs)):
         raise differs(["command"] if "command" in changed else changed)
@@ -160,14 +135,14 @@ def _prepare(folder: Path, inputs: dict[str, object], overwrite: bool) -> None:
         atomic.write_text(folder / MANIFEST, json.dumps(content, indent=2) + "\n")
 
 
-def _manifest(path: Path) -> tuple[object, dict[str, object] | None]:
-    """Its format version, and its inputs."""
-    manifest = _content(path)
-    is_whole = "format_version" in manifest and isinstance(manifest.get("inputs"), dict)
-    return (manifest["format_version"], manifest["inputs"]) if is_whole else (None, None)
+def manifest(folder: Path) -> tuple[object, dict[str, object] | None]:
+    """The format version of a folder's run, and the hashes of its inputs."""
+    content = _content(folder / MANIFEST)
+    is_whole = "format_version" in content and isinstance(content.get("inputs"), dict)
+    return (content["format_version"], content["inputs"]) if is_whole else (None, None)
 
 
-def _content(path: Path) -> dict[str, Any]:
+def _content(path: Path) -> Entries:
     try:
         return dict(json.loads(path.read_text(encoding="utf-8")))
     except (FileNotFoundError, NotADirectoryError, ValueError, TypeError):

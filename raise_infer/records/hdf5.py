@@ -16,7 +16,7 @@ from raise_infer.basics.arrays import Array
 from raise_infer.files import atomic
 from raise_infer.inputs.errors import Damaged, InputError, located
 from raise_infer.inputs.text import check_file
-from raise_infer.priors.parameters import QUANTITIES
+from raise_infer.models.quantities import quantities
 from raise_infer.records.record import check_version
 
 _SEAL, _DIGEST = b"\nraise-infer sha256 ", 64
@@ -74,5 +74,5 @@ def write_group(file: Any, name: str, arrays: dict[str, Array], dimensions: tupl
         dataset = group.create_dataset(key, data=values)
         for axis, dimension in enumerate(dimensions):
             dataset.dims[axis].attach_scale(group[dimension])
-        if key in QUANTITIES and QUANTITIES[key].unit:
-            dataset.attrs["units"] = QUANTITIES[key].unit
+        if key in quantities() and quantities()[key].unit:
+            dataset.attrs["units"] = quantities()[key].unit

@@ -1,19 +1,26 @@
 """The hashes in run.json, by which a later command recognises its own run.
 
 They are made from the notation and from the entries of files, which are public, and so cannot change unnoticed.
+Of the settings and priors, they hold only what differs from the named defaults, so a new one changes no old run.
 """
 
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from raise_infer.basics.facade import inner
 from raise_infer.inference.posterior import Assumptions, Posterior
+from raise_infer.inputs.types import Entries
+from raise_infer.likelihoods.settings import Likelihood
+from raise_infer.models.light import sampled_parameters
+from raise_infer.models.model import Model
 from raise_infer.observations.data import SourceData
-from raise_infer.priors.prior import Priors
+from raise_infer.priors.defaults import DEFAULTS
+from raise_infer.priors.prior import DEFAULT_STATES
 from raise_infer.records import signatures
 
 if TYPE_CHECKING:
@@ -42,7 +49,7 @@ def fit_digests(posterior: Posterior) -> Digests:
     return {
         "data": digest(source.name, numbers_of(source), beams, *(image.data for image in images)),
         **({_MEASURED: _measured(source.resolved)} if source.resolved else {}),
-        "priors": priors_digest(posterior.priors),
+        "priors": priors_digest(posterior),
         **_settings_digests(posterior.assumptions),
         **term_digests([posterior]),
     }
@@ -50,7 +57,7 @@ def fit_digests(posterior: Posterior) -> Digests:
 
 def survey_digests(assumptions: Assumptions) -> Digests:
     """The hashes of what the rows of a catalog or the mocks of a calibration share."""
-    priors = digest(assumptions.model.settings["defaults"], assumptions.model.fit_defaults._asdict())
+    priors = digest(assumptions.model.settings["defaults"], _differences(assumptions.model.fit_defaults._asdict(), {}))
     return _settings_digests(assumptions) | {"model's priors": priors}
 
 
@@ -60,7 +67,7 @@ def term_digests(posteriors: Iterable[Posterior]) -> Digests:
     return {TERMS: found} if found else {}
 
 
-def changed_parts(stored: Mapping[str, Any], current: Mapping[str, Any]) -> list[str]:
+def changed_parts(stored: Entries, current: Entries) -> list[str]:
     """The parts in which two runs differ."""
 
     def is_same(part: str) -> bool:
@@ -80,10 +87,29 @@ def numbers_of(source: SourceData) -> list[str]:
     return sorted(re.sub(r"\d+\.\d+(e[-+]\d+)?", lambda number: f"{float(number[0]):.9g}", text) for text in texts)
 
 
-def priors_digest(priors: Priors) -> str:
+def priors_digest(posterior: Posterior) -> str:
     """A hash of the priors that are in force, wherever they were set."""
-    parameters = {name: str(prior) for name, prior in priors.parameters.items()}
-    return digest(parameters, {name: str(value) for name, value in priors.measured.items()}, priors.weights)
+    priors, name = posterior.priors, posterior.assumptions.model.settings["defaults"]
+    usual = {key: float(each.absent) for key, each in sampled_parameters().items()} | DEFAULTS[name]
+    words = [{key: str(prior) for key, prior in part.items()} for part in (priors.parameters | priors.measured, usual)]
+    return digest(name, _differences(*words), _differences(priors.weights, DEFAULT_STATES))
+
+
+def changed_settings(assumptions: Assumptions) -> tuple[Entries, Entries]:
+    """Those of the model and of the error model that are not at their defaults."""
+    model = assumptions.model.settings
+    return (
+        _differences(model, inner(Model(defaults=model["defaults"])).settings),
+        _differences(assumptions.errors.settings(), inner(Likelihood()).settings()),
+    )
+
+
+def _differences(given: Entries, usual: Entries) -> Entries:
+    return {
+        key: _differences(entry, usual[key]) if isinstance(entry, dict) and isinstance(usual.get(key), dict) else entry
+        for key, entry in given.items()
+        if entry != usual.get(key)
+    }
 
 
 def _measured(resolved: "Resolved") -> list[float]:
@@ -94,7 +120,5 @@ def _measured(resolved: "Resolved") -> list[float]:
 
 
 def _settings_digests(assumptions: Assumptions) -> Digests:
-    return {
-        "model": digest({key: value for key, value in assumptions.model.settings.items() if key != "defaults"}),
-        "likelihood": digest(assumptions.errors.settings(), len(assumptions.user_terms)),
-    }
+    model, likelihood = changed_settings(assumptions)
+    return {"model": digest(model), "likelihood": digest(likelihood, len(assumptions.user_terms))}

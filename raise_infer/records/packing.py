@@ -7,13 +7,12 @@ range of each quantity, and those that follow from others by plain arithmetic ar
 import json
 import zlib
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from raise_infer.basics.arrays import Array
+from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.constants import GAMMA, MU_0, MYR
-from raise_infer.priors.parameters import Values
+from raise_infer.legacy import results as legacy
 from raise_infer.records.record import Record, StoredInputs
 from raise_infer.records.summary import Summary
 
@@ -56,9 +55,9 @@ def pack(record: Record) -> bytes:
 
 
 def unpack(summary: Summary, inputs: StoredInputs | None, content: bytes) -> Record:
-    """The record that `pack` was given. Format 1 kept its ``inputs`` in the ``content``."""
+    """The record that `pack` was given. An old row has its ``inputs`` in the ``content``."""
     if inputs is None:
-        return _unpack_format_1(summary, content)
+        return legacy.unpack(summary, content)
     decompressor = zlib.decompressobj()
     header = json.loads(decompressor.decompress(content))
     body, names = memoryview(decompressor.unused_data), [name for name in header["names"] if name not in FOLLOWING]
@@ -92,16 +91,3 @@ def _scale(low: Array, high: Array, is_logged: Array) -> tuple[Array, Array]:
 
 def _index_type(count: int) -> str:
     return "<u2" if count <= 1 << 16 else "<u4"
-
-
-def _unpack_format_1(summary: Summary, content: bytes) -> Record:
-    """A line of JSON, and then every array in single precision, over its largest value."""
-    line, _, body = content.partition(b"\n")
-    header, numbers, start = json.loads(line), np.frombuffer(body, "<f4"), 0
-    groups: dict[str, dict[Any, Array]] = {"samples": {}, "remnant_samples": {}, "pixels": {}}
-    for group, name, shape, scale in header["layout"]:
-        end = start + int(np.prod(shape))
-        groups[group][name], start = numbers[start:end].reshape(shape).astype(float) * scale, end
-    return Record(
-        summary, header["inputs"], groups["samples"], groups["remnant_samples"], list(groups["pixels"].values())
-    )

@@ -9,17 +9,18 @@ import numpy as np
 from raise_infer.basics.arrays import Array
 from raise_infer.basics.cautions import Caution
 from raise_infer.basics.facade import inner
-from raise_infer.inference.effort import Sampling
 from raise_infer.inference.posterior import Assumptions, Posterior, build
+from raise_infer.inference.sampling import Sampling
 from raise_infer.inputs.notation import as_text
 from raise_infer.inputs.sky import Beam
 from raise_infer.inputs.types import Entries
+from raise_infer.legacy import results as legacy
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models import model_file
 from raise_infer.models.model import Model
 from raise_infer.models.settings import ForwardModel
 from raise_infer.observations.data import SourceData, from_entries
-from raise_infer.records import format_1, signatures
+from raise_infer.records import signatures
 from raise_infer.records.record import Record, StoredImage, StoredInputs
 from raise_infer.version import __version__
 
@@ -62,12 +63,10 @@ def model_entries(model: ForwardModel) -> Entries:
     return {**model.settings, **({"priors": texts} if texts else {}), **({"state": state} if state else {})}
 
 
-def stored_source(record: Record, corrected: bool = False) -> SourceData:
-    """The source of a stored fit, with all the priors that were used: as it was read, or else ``corrected``."""
-    inputs, resolved = record.inputs, _stored_images(record) if record.pixels else None
-    entries = {**inputs["data"], **inputs["priors"]}
-    is_old = record.summary["format_version"] == 1 and not corrected
-    return from_entries(format_1.as_it_was_read(entries) if is_old else entries, Path(), resolved=resolved)
+def stored_source(record: Record, entries: Entries | None = None) -> SourceData:
+    """The source of a stored fit, with all the priors that were used; or its images with other ``entries``."""
+    resolved = _stored_images(record) if record.pixels else None
+    return from_entries(entries or legacy.source_entries(record), Path(), resolved=resolved)
 
 
 def _stored_images(record: Record) -> "Resolved":
@@ -86,8 +85,8 @@ def _stored_images(record: Record) -> "Resolved":
 
 
 def stored_model(record: Record) -> Model:
-    """The model of a stored fit. Format 1 does not name its default priors."""
-    return Model(**model_file.interpret({"defaults": "v1", **record.inputs["model"]}, Path()))
+    """The model of a stored fit."""
+    return Model(**model_file.interpret(legacy.model_entries(record), Path()))
 
 
 def stored_likelihood(record: Record) -> Likelihood:

@@ -12,7 +12,7 @@ from raise_infer.likelihoods.settings import LikelihoodSettings
 from raise_infer.priors.prior import PriorSettings
 from raise_infer.records.summary import Summary
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class StoredImage(TypedDict):

@@ -6,8 +6,9 @@ import re
 import numpy as np
 
 from raise_infer.basics.arrays import Array
-from raise_infer.priors.parameters import QUANTITIES
-from raise_infer.records import format_1, tex
+from raise_infer.legacy import results as legacy
+from raise_infer.models.quantities import quantities
+from raise_infer.records import tex
 from raise_infer.records.record import Record
 from raise_infer.records.summary import CompactFluxes, Interval, Summary, percentiles
 
@@ -42,7 +43,7 @@ def rows(summary: Summary) -> dict[str, Interval]:
 
 def warning_codes(summary: Summary) -> list[str]:
     """One for each warning."""
-    return list(summary.get("warning_codes") or format_1.warning_codes(summary["warnings"]))
+    return list(summary.get("warning_codes") or legacy.warning_codes(summary["warnings"]))
 
 
 def terminal(summary: Summary) -> str:
@@ -149,7 +150,7 @@ def latex(record: Record) -> str:
     lines = [r"\begin{tabular}{lcl}", r"\hline", rf"Quantity & {name} & Unit \\", r"\hline"]
     for key, row in rows(summary).items():
         unit = "" if row["unit"].startswith("dex") else row["unit"]
-        lines.append(rf"${QUANTITIES[key].symbol}$ & ${tex_value(record, key)}$ & {unit} \\")
+        lines.append(rf"${quantities()[key].symbol}$ & ${tex_value(record, key)}$ & {unit} \\")
     lines += [rf"$P(\mathrm{{remnant}})$ & ${summary['remnant_probability']:.3f}$ & \\", r"\hline"]
     if edges(summary):
         lines.append(rf"\multicolumn{{3}}{{l}}{{{tex.escaped(ON_LIMITS)}}} \\")

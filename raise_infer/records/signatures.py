@@ -27,9 +27,9 @@ def fingerprints(posterior: Posterior) -> list[Fingerprint]:
     values["off_fraction"] = values["off_fraction"] * (
         np.arange(_MODELS) % 2 | ("active" not in posterior.priors.weights)
     )
-    lobes = posterior.grow(values)
-    lobes = lobes.select(np.flatnonzero(posterior.has_lobes(lobes) == 0))
-    return [Fingerprint(name=term.name, signature=_signature(term.outputs(lobes))) for term in terms]
+    galaxies = posterior.grow(values)
+    galaxies = galaxies.select(np.flatnonzero(posterior.has_lobes(galaxies) == 0))
+    return [Fingerprint(name=term.name, signature=_signature(term.outputs(galaxies))) for term in terms]
 
 
 def agree(old: Sequence[Sequence[float]], new: Sequence[Sequence[float]]) -> bool:

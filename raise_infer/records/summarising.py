@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 from raise_infer.inference.draws import Draws
 from raise_infer.inference.hypotheses import Weighed
 from raise_infer.inference.posterior import Posterior
-from raise_infer.likelihoods.compact import ANCHOR
+from raise_infer.models.lobes import Band
+from raise_infer.models.quantities import IF_REMNANT, quantities
 from raise_infer.priors.distributions import Distribution
-from raise_infer.priors.parameters import QUANTITIES
 from raise_infer.records import diagnostics
 from raise_infer.records.checks import cautions
 from raise_infer.records.record import FORMAT_VERSION
@@ -19,7 +19,7 @@ from raise_infer.samplers.base import Run
 if TYPE_CHECKING:
     from raise_infer.likelihoods.images.terms import Images
 
-_IF_REMNANT = "_if_remnant"
+_ABSENT = cast(list[float], [None] * 3)  # the percentiles of a remnant that is not allowed
 _TWO_BANDS = (
     "Images at under three frequencies cannot tell a recent remnant from an active source with a steeper injection "
     "index, so do not take this source to be active. Add its spectrum."
@@ -29,16 +29,16 @@ _TWO_BANDS = (
 def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
     """Quantiles, diagnostics and warnings."""
     runs, probabilities, draws, remnant = weighed.runs, weighed.probabilities, weighed.draws, weighed.remnant
-    intervals = _intervals(draws, remnant)
+    intervals, described = _intervals(draws, remnant), quantities()
     free = {name: prior for name, prior in posterior.priors.parameters.items() if isinstance(prior, Distribution)}
     if free.pop("off_fraction", None) and remnant:
-        free[f"off_fraction{_IF_REMNANT}"] = posterior.priors.given("remnant").free["off_fraction"]
+        free[f"off_fraction{IF_REMNANT}"] = posterior.priors.given("remnant").free["off_fraction"]
     edges = {
         name: diagnostics.pressed_edge(draws, name, intervals[name][1], free[name])
         for name in free
         if name in draws.values
     }
-    if remnant and (name := f"off_fraction{_IF_REMNANT}") in free:
+    if remnant and (name := f"off_fraction{IF_REMNANT}") in free:
         edges[name] = diagnostics.pressed_edge(remnant, "off_fraction", intervals[name][1], free[name])
     size = 1 / sum(p**2 / runs[state].effective_samples for state, p in probabilities.items() if p)
     both = len(runs) == 2 and all(len(run.weights) for run in runs.values())
@@ -47,7 +47,7 @@ def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
         "format_version": FORMAT_VERSION,
         "name": posterior.source.name,
         "parameters": {
-            name: Interval(p16=_rounded(low), median=_rounded(median), p84=_rounded(high), unit=QUANTITIES[name].unit)
+            name: Interval(p16=_rounded(low), median=_rounded(median), p84=_rounded(high), unit=described[name].unit)
             for name, (low, median, high) in intervals.items()
         },
         "remnant_probability": probabilities.get("remnant", 0.0),
@@ -76,24 +76,25 @@ def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
         bands = {frequency for m in measurements for frequency in m.frequencies}
         if both and len(bands) < 3 and probabilities["remnant"] < 0.5:
             summary["notes"].append(_TWO_BANDS)
-    if posterior.compact:
+    if posterior.hotspots or posterior.core.frequencies:
         summary["compact"] = _describe_compact(posterior, draws)
     warnings = [*posterior.warnings, *cautions(summary, draws, measurements, posterior.core)]
     summary["warnings"], summary["warning_codes"] = [each.text for each in warnings], [each.code for each in warnings]
     return summary
 
 
-def _rounded(quantile: Any) -> Any:
+def _rounded(quantile: float) -> float:
     """Further digits are noise, and would be a third of what a catalog stores of a summary."""
     return quantile and float(f"{quantile:.7g}")
 
 
-def _intervals(draws: Draws, remnant: Draws | None) -> dict[str, list[Any]]:
-    found: dict[str, list[Any]] = draws.quantiles([name for name in QUANTITIES if name in draws.values])
-    own = [name.removesuffix(_IF_REMNANT) for name in QUANTITIES if name.endswith(_IF_REMNANT)]
+def _intervals(draws: Draws, remnant: Draws | None) -> dict[str, list[float]]:
+    names = list(quantities())
+    found = draws.quantiles([name for name in names if name in draws.values])
+    own = [name.removesuffix(IF_REMNANT) for name in names if name.endswith(IF_REMNANT)]
     if_remnant = remnant.quantiles(own) if remnant else {}
-    found |= {name + _IF_REMNANT: if_remnant.get(name, [None] * 3) for name in own}
-    return {name: found[name] for name in QUANTITIES if name in found}
+    found |= {name + IF_REMNANT: if_remnant.get(name, _ABSENT) for name in own}
+    return {name: found[name] for name in names if name in found}
 
 
 def _describe_run(run: Run) -> RunSummary:
@@ -133,12 +134,11 @@ def _describe_compact(posterior: Posterior, draws: Draws) -> list[CompactFluxes]
     """At the frequency of each image, and of each flux that is listed for the hotspots or the core."""
     source, core, rows = posterior.source, posterior.core, []
     frequencies = {m.frequencies[0] for m in source.measurements if m.observable in ("hotspots", "core")}
-    for frequency in sorted(frequencies | {i.frequency for i in (source.resolved.images if source.resolved else ())}):
-        hotspots = None
-        if "hotspot_flux_150" in draws.values:
-            spectrum = (frequency / ANCHOR.frequency) ** -draws.values["injection_index"]
-            at_frequency = replace(draws, values={"flux": draws.values["hotspot_flux_150"] * spectrum})
-            hotspots = at_frequency.quantiles(["flux"])["flux"]
+    frequencies |= {image.frequency for image in (source.resolved.images if source.resolved else ())}
+    bands = [Band(frequency) for frequency in sorted(frequencies)]
+    fluxes = posterior.grow(draws.values).hotspot_flux(bands) if posterior.hotspots else [None] * len(bands)
+    for frequency, drawn in zip(sorted(frequencies), fluxes, strict=True):
+        hotspots = None if drawn is None else replace(draws, values={"flux": drawn}).quantiles(["flux"])["flux"]
         flux, error = (float(core.flux(frequency)), core.error(frequency)) if core.frequencies else (None, None)
         rows.append(
             CompactFluxes(frequency_mhz=frequency / 1e6, hotspots_jy=hotspots, core_jy=flux, core_error_jy=error)

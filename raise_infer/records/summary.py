@@ -28,6 +28,7 @@ class RunSummary(TypedDict):
     ln_evidence: float | None
     ln_evidence_error: float
     effective_samples: float
+    pareto_shape: NotRequired[float | None]
 
 
 class ImageBand(TypedDict):
@@ -81,7 +82,7 @@ class Summary(TypedDict):
     images: NotRequired[ImageSummary]
     compact: NotRequired[list[CompactFluxes]]
     warnings: list[str]
-    warning_codes: NotRequired[list[str]]  # one for each warning. Format 1 has none.
+    warning_codes: NotRequired[list[str]]  # one for each warning
 
 
 def percentiles(interval: Interval) -> tuple[float, float, float]:

@@ -25,7 +25,7 @@ def sample(task: Task, rng: np.random.Generator) -> Run:
     points, ln_likelihood = base.explore(task, rng, 8192, allowed=WALKERS)
     allowed = np.flatnonzero(np.isfinite(ln_likelihood))
     if not len(allowed):
-        return base.impossible("emcee", task)
+        return base.impossible("emcee")
     best = allowed[np.argsort(-ln_likelihood[allowed] - rng.gumbel(size=len(allowed)))]  # drawn by weight
     start = points[np.resize(best, WALKERS)] + 1e-6 * rng.standard_normal((WALKERS, task.dimensions))
     return sample_from(start, task, rng)

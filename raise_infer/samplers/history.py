@@ -1,66 +1,166 @@
-"""All the draws of an adaptive run, weighted against all its proposals together (Cornuet et al. 2012)."""
+"""Every draw of one hypothesis, in coordinates where the prior is a unit normal, and the proposal that they suggest."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from raise_infer.basics.arrays import Array
-from raise_infer.samplers import base
-from raise_infer.samplers.base import effective_size, normalised
-from raise_infer.samplers.mixture import Mixture
+from raise_infer.samplers import weights
+from raise_infer.samplers.base import ln_unit_normal
+from raise_infer.samplers.mixture import Mixture, fit_departure, fit_mixture
+from raise_infer.samplers.weights import effective_size, ln_sum, normalised
+
+FORBIDDEN = -1e30  # stands for ln 0, which can then be tempered
+
+_POINTS_PER_AXIS, _MOST_COMPONENTS = 14, 8  # of a mixture. The points are effective ones, for each component.
+_FEWEST_IN_REGIME, _REGIME_SIZE, _REGIME_SHARE = 8, 25, 0.4  # draws; effective ones; and a share beside the main 1
+PATCH_WIDTH, _PATCH_SHARE = 0.6, 0.15  # of a component around a draw that outweighs the rest
+_LUCK = 1.4  # how many times more even than their proposals' efficiencies some weights may be believed to be
 
 
+@dataclass(frozen=True)
 class History:
-    """Every point drawn, and the summed density of the proposals that they came from."""
+    """A proposal of None is the prior. A regime is a region where a mode of its own may lie."""
 
-    def __init__(self, points: Array, ln_likelihood: Array) -> None:
-        self._blind_draws = len(points)
-        allowed = np.isfinite(ln_likelihood)
-        self.points, self._ln_likelihood = points[allowed], ln_likelihood[allowed]
-        self._ln_prior = base.ln_unit_normal(self.points)
-        self._coverage = self._blind_draws * np.exp(self._ln_prior)
-        self._proposals: list[tuple[int, Mixture]] = []
+    proposals: tuple[Mixture | None, ...]
+    origins: Array  # which of them each draw came from
+    points: Array
+    ratios: Array  # (proposal, draw): its density over the prior's
+    ln_likelihood: Array
+    regimes: Array
 
-    def add(self, proposal: Mixture, points: Array, ln_likelihood: Array, density: Array) -> None:
-        """More points, with the proposal's density at each. Those with no likelihood are only counted."""
-        drawn, allowed = len(points), np.isfinite(ln_likelihood)
-        points, ln_prior = points[allowed], base.ln_unit_normal(points)[allowed]
-        coverage = self._blind_draws * np.exp(ln_prior) + drawn * density[allowed]
-        coverage += sum(count * earlier.density(points) for count, earlier in self._proposals)
-        self._proposals.append((drawn, proposal))
-        self._coverage += drawn * proposal.density(self.points)
-        self.points = np.concatenate([self.points, points])
-        self._ln_likelihood = np.concatenate([self._ln_likelihood, ln_likelihood[allowed]])
-        self._ln_prior = np.concatenate([self._ln_prior, ln_prior])
-        self._coverage = np.concatenate([self._coverage, coverage])
+    @classmethod
+    def empty(cls, dimensions: int) -> "History":
+        """Before any draw."""
+        return cls((), np.empty(0, int), np.empty((0, dimensions)), np.empty((0, 0)), np.empty(0), np.empty(0, int))
 
-    @property
-    def ln_posterior(self) -> Array:
-        """ln(likelihood · prior) at each point."""
-        return self._ln_prior + self._ln_likelihood
-
-    @property
-    def ln_weights(self) -> Array:
-        """They sum to the evidence, but fall short of it, as each proposal was fitted to the points before it."""
-        return self._ln_prior - np.log(self._coverage) + self._ln_likelihood
-
-    def tempered(self, least_size: float, rows: Array | slice = slice(None)) -> tuple[float, Array]:
-        """The highest power of the likelihood that leaves ``least_size`` effective points, and their ln weights."""
-        ln_base, ln_likelihood = self._ln_prior[rows] - np.log(self._coverage[rows]), self._ln_likelihood[rows]
-        power = 0.0  # in ln
-        if effective_size(ln_base + ln_likelihood) < least_size:
-            while power > -40 and effective_size(ln_base + math.exp(power) * ln_likelihood) < least_size:
-                power -= 1
-            for stride in (0.5, 0.25):
-                if effective_size(ln_base + math.exp(power + stride) * ln_likelihood) >= least_size:
-                    power += stride
-        return math.exp(power), ln_base + math.exp(power) * ln_likelihood
-
-    def evidence_ceiling(self, power: float, ln_weights: Array) -> float:
-        """A generous bound on ln Z. Near a peak, the highest ln L is its tempered mean plus power · variance."""
-        weights = normalised(ln_weights)
-        mean = weights @ self._ln_likelihood
-        peak = mean + 3 * power * weights @ (self._ln_likelihood - mean) ** 2
-        return float(
-            base.ln_mean(ln_weights) + math.log(len(weights)) + (1 - power) * max(peak, self._ln_likelihood.max())
+    def extended(self, proposal: Mixture | None, points: Array, ln_likelihood: Array, regimes: Array) -> "History":
+        """With more draws, from the last proposal or from a new one."""
+        proposals, ratios = self.proposals, self.ratios
+        if not proposals or proposal is not proposals[-1]:
+            proposals, ratios = (*proposals, proposal), np.vstack([ratios, _ratios([proposal], self.points)])
+        return History(
+            proposals,
+            np.concatenate([self.origins, np.full(len(points), len(proposals) - 1)]),
+            np.concatenate([self.points, points]),
+            np.concatenate([ratios, _ratios(proposals, points)], axis=1),
+            np.concatenate([self.ln_likelihood, np.fmax(ln_likelihood, FORBIDDEN)]),
+            np.concatenate([self.regimes, regimes]),
         )
+
+    @cached_property
+    def allowed(self) -> int:
+        """How many draws have a likelihood."""
+        return int(np.count_nonzero(self.ln_likelihood > FORBIDDEN))
+
+    @cached_property
+    def _counts(self) -> Array:
+        return np.bincount(self.origins)
+
+    @cached_property
+    def _coverage(self) -> Array:
+        """The density of all the draws together, over the prior's (Cornuet et al. 2012)."""
+        return self._counts @ self.ratios
+
+    @cached_property
+    def pooled(self) -> Array:
+        """Weights for the best view of the posterior. They are no answer, as later proposals were fitted to them."""
+        return normalised(self.ln_likelihood - np.log(self._coverage))
+
+    def _efficiencies(self, ratios: Array) -> Array:
+        return np.minimum(1 / ((1 / ratios) @ (self.pooled**2 * self._coverage)), 1)
+
+    @cached_property
+    def efficiencies(self) -> Array:
+        """Each proposal's effective samples for a draw, judged by all the draws. It is low if it neglects a mode."""
+        return self._efficiencies(self.ratios)
+
+    @cached_property
+    def ln_base(self) -> Array:
+        """A draw's weight for a likelihood of 1. Each proposal gives its own answer, which counts by its efficiency."""
+        shares = self.efficiencies / (self.efficiencies @ self._counts)
+        return np.log(shares[self.origins] / self.ratios[self.origins, np.arange(len(self.origins))])
+
+    @cached_property
+    def weights(self) -> Array:
+        """Those of the answer."""
+        return normalised(self.ln_base + self.ln_likelihood)
+
+    @cached_property
+    def ln_evidence(self) -> float:
+        """That of the answer."""
+        top = self.weights.argmax()
+        return float(self.ln_base[top] + self.ln_likelihood[top] - math.log(self.weights[top]))
+
+    @property
+    def effective_size(self) -> float:
+        """That of the answer, unless its draws were lucky."""
+        return float(min(1 / (self.weights @ self.weights), _LUCK * self.efficiencies @ self._counts))
+
+    @cached_property
+    def pareto_shape(self) -> float:
+        """Of the answer's weights."""
+        return float(weights.pareto_shape(self.weights))
+
+    @cached_property
+    def _ln_rarity(self) -> float:
+        """ln of the draws from the prior that give one effective sample. It is large where data and prior conflict."""
+        return min(math.log(self.pooled**2 @ self._coverage), 10)
+
+    @cached_property
+    def unseen(self) -> Array:
+        """The share of the posterior that each regime may still hide.
+
+        Where the posterior is a small part of the prior, one or two heavy draws may be just the edge of a mode.
+        """
+        masses, squares = np.bincount(self.regimes, self.pooled), np.bincount(self.regimes, self.pooled**2)
+        return masses * np.expm1(2.5 * self._ln_rarity * (squares / (masses**2 + 1e-300)) ** 1.7)
+
+    def _tempered(self, size: float, rows: Array) -> tuple[float, Array]:
+        """The highest power of the likelihood that leaves ``size`` effective ``rows``, and their ln weights."""
+        ln_volumes, ln_likelihood = -np.log(self._coverage[rows]), self.ln_likelihood[rows]
+        size, ln_power = min(size, len(ln_volumes) / 3), 0.0
+        if effective_size(ln_volumes + ln_likelihood) < size:
+            for step in (8, 8, 4, 2, 1, 0.5, 0.25):
+                if effective_size(ln_volumes + math.exp(ln_power - step) * ln_likelihood) < size:
+                    ln_power -= step
+        return math.exp(ln_power), ln_volumes + math.exp(ln_power) * ln_likelihood
+
+    def ceiling(self, size: float) -> float:
+        """A generous bound on ln Z. Near a peak, the highest ln L is its tempered mean plus power · variance."""
+        power, ln_weights = self._tempered(size, rows := self.ln_likelihood > FORBIDDEN)
+        tempered, values = normalised(ln_weights), self.ln_likelihood[rows]
+        peak = tempered @ values + 3 * power * tempered @ (values - tempered @ values) ** 2
+        return float(ln_sum(ln_weights) + (1 - power) * max(peak, values.max()))
+
+    def fitted(self, size: float, doubt: float, rng: np.random.Generator) -> tuple[Mixture, float]:
+        """The next proposal, fitted to ``size`` effective draws or more, and its efficiency: 0 if that is unknown.
+
+        It gains a component for each regime that may hide the share ``doubt``, and for a draw that holds as much. A
+        part of it is wider than the prior, so that the search for other modes goes on.
+        """
+        power, ln_weights = self._tempered(size, allowed := self.ln_likelihood > FORBIDDEN)
+        points, tempered, dimensions = self.points[allowed], normalised(ln_weights), self.points.shape[1]
+        components = min(int(1 / (tempered @ tempered) / (_POINTS_PER_AXIS * dimensions)), _MOST_COMPONENTS)
+        parts = [fit_mixture(points, tempered, components, rng) if components > 1 else fit_departure(points, tempered)]
+        shares = [1.0]
+        for regime in np.flatnonzero(self.unseen > doubt):
+            if len(rows := np.flatnonzero(allowed & (self.regimes == regime))) >= _FEWEST_IN_REGIME:
+                parts.append(fit_departure(self.points[rows], normalised(self._tempered(_REGIME_SIZE, rows)[1])))
+                shares.append(_REGIME_SHARE)
+        if power == 1 and self.pooled.max() > doubt:
+            parts.append(Mixture.around(self.points[self.pooled.argmax()], PATCH_WIDTH))
+            shares.append(_PATCH_SHARE)
+        parts.append(Mixture.around(np.zeros(dimensions), 1 + 0.05 * self._ln_rarity))
+        proposal = Mixture.blend(parts, [*shares, (0.07 + 0.02 * self._ln_rarity) * sum(shares)])
+        return proposal, float(self._efficiencies(_ratios([proposal], self.points))[0]) if power == 1 else 0
+
+
+def _ratios(proposals: Sequence[Mixture | None], points: Array) -> Array:
+    if not any(proposals) or not len(points):
+        return np.ones((len(proposals), len(points)))
+    per_prior = np.exp(np.minimum(-ln_unit_normal(points), 600))
+    return np.array([each.density(points) * per_prior if each else np.ones(len(points)) for each in proposals])

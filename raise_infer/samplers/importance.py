@@ -1,121 +1,154 @@
-"""Adaptive importance sampling, in coordinates where the prior is a unit normal.
+"""Adaptive importance sampling: the one loop behind every fit, quick or thorough, and every integral.
 
-A mixture is fitted to every point drawn so far, weighted against all the proposals together (Cornuet et al. 2012),
-with the likelihood tempered until there are enough points to fit. The answer uses only fresh draws from the last
-mixture, so it owes nothing to the adaptation. Those draws must pass a check on their weights; if they fail, they join
-the history, and the adaptation goes on with larger rounds. A thorough run also refuses to stop while any point of the
-broad early rounds lies in a mode that the mixture neglects.
+Each round draws from a frozen proposal. A surrogate scores the draws, if the target has one, and the next proposal is
+fitted to all of them. Once they should be enough, the promising ones get their exact likelihood, which alone sets the
+weights. Any draw may be chosen, and its weight allows for that chance. If those weights fail their checks, the rounds
+go on.
+
+Stopping once the weights look even tends to stop before a heavy one. That loses a percent or two of the evidence,
+which is nothing to one source but adds up over a survey. So `integrate` uses the loop only to find the way.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy import special
 
 from raise_infer.basics.arrays import Array
 from raise_infer.samplers import base
-from raise_infer.samplers.base import Run, Task, effective_size, normalised
-from raise_infer.samplers.history import History
-from raise_infer.samplers.mixture import Mixture, fit_mixture
+from raise_infer.samplers.base import Hypothesis, Placed, Run, Target, Task
+from raise_infer.samplers.budget import Budget
+from raise_infer.samplers.search import Round, Search
+from raise_infer.samplers.weights import effective_size, normalised
 
-_GOOD_EFFICIENCY = 0.2  # effective samples for each draw. The bar falls as the rounds go on.
-_MOST_ROUNDS = 24
-_LARGEST_ROUND = 16_384
-HEAVIEST_POINT = 8  # in effective samples. A heavier one marks a region that the proposal has all but missed.
-_HEAVIEST_TAIL = 0.7  # the Pareto shape past which weights cannot be trusted (Vehtari et al. 2024)
-_HEAVIEST_EARLIER_POINT = 0.005  # of the whole history's weight. A heavier one marks a mode that has been dropped.
+MOST_ROUNDS = 30
+ATTEMPTS = 3  # at an integral
 
-
-class _Effort(NamedTuple):
-    blind_draws: int
-    first_round: int
-    fitted_share: float  # the effective points that tempering leaves, as a share of a round
+_LEAST_KEPT = 0.6  # of what a hypothesis wants, if all of them together have enough
+_PILOT_SHARE, _PILOT_RANGE = 0.15, (130, 800)  # effective samples of the run that finds the way to an integral
+_SPARE, _LEAST_EFFICIENCY, _FEWEST = 1.35, 0.04, 20  # of its draws: what screening loses; and bounds on their number
 
 
-_QUICK, _THOROUGH = _Effort(512, 384, 1 / 9), _Effort(4096, 2048, 1 / 4)
+class Loop:
+    """All the hypotheses of a target, whose draws share their batches."""
+
+    def __init__(self, target: Target, rounds: Mapping[str, Round], rng: np.random.Generator) -> None:
+        self._target, self._rng = target, rng
+        self._searches = {name: Search(target.hypotheses[name], first) for name, first in rounds.items()}
+
+    @classmethod
+    def blind(cls, target: Target, budget: Budget, rng: np.random.Generator) -> "Loop":
+        """One that starts from the prior."""
+        return cls(target, dict.fromkeys(target.hypotheses, Round(None, budget.first_round, target.has_surrogate)), rng)
+
+    def converge(
+        self, budget: Budget, ln_rival: float = -math.inf, progress: Callable[[float], None] = lambda fraction: None
+    ) -> dict[str, Run]:
+        """Go on until the exact weights pass. ``ln_rival`` is the prior times the evidence of any other hypothesis."""
+        searches = self._searches.values()
+        for rounds in range(1, MOST_ROUNDS + 1):
+            self._draw()
+            progress(1 - 0.7**rounds)
+            ln_best = self._share_out(budget, ln_rival)
+            for each in searches:
+                each.plan(budget, ln_best - each.hypothesis.ln_prior, self._rng)
+            if not any(each.next.draws for each in searches):
+                self._weigh()
+                self._share_out(budget, ln_rival)
+                size = effective_size(np.concatenate([each.ln_weights + each.hypothesis.ln_prior for each in searches]))
+                share = _LEAST_KEPT if size >= budget.effective_samples else 1
+                if all([each.passes(share, self._rng) for each in searches]):  # noqa: C419 (each must be asked)
+                    return {name: each.run(converged=True) for name, each in self._searches.items()}
+        return self.finish(converged=False)
+
+    def finish(self, converged: bool = True) -> dict[str, Run]:
+        """Make the draws that are planned, and take their weights as they come."""
+        self._draw()
+        self._weigh()
+        return {name: each.run(converged) for name, each in self._searches.items()}
+
+    def freeze(self, effective_samples: float) -> dict[str, Round]:
+        """Last rounds that should be worth this much, from proposals that are fitted to all the draws so far."""
+        searches = {name: each for name, each in self._searches.items() if each.history.allowed > _FEWEST}
+        ln_odds = np.array([each.hypothesis.ln_prior + each.evidences[-1] for each in searches.values()])
+        rounds = {}
+        for (name, each), share in zip(searches.items(), normalised(0.75 * ln_odds) if searches else (), strict=True):
+            proposal, efficiency = each.history.fitted(_FEWEST, 0.03, self._rng)
+            draws = _SPARE * effective_samples * share / max(efficiency, _LEAST_EFFICIENCY)
+            rounds[name] = Round(proposal, max(round(draws), _FEWEST), each.next.is_screened)
+        return rounds
+
+    def patched(self, rounds: Mapping[str, Round], limit: float) -> dict[str, Round] | None:
+        """These rounds with the region of their heaviest draw added, if that holds more than the share ``limit``."""
+        ln_weights = {name: each.ln_weights + each.hypothesis.ln_prior for name, each in self._searches.items()}
+        if normalised(np.concatenate(list(ln_weights.values()))).max() < limit:
+            return None
+        name = max(ln_weights, key=lambda name: ln_weights[name].max())
+        return {**rounds, name: self._searches[name].patched(rounds[name])}
+
+    def _share_out(self, budget: Budget, ln_rival: float) -> float:
+        """Each hypothesis wants its share of the samples, which is the cheapest way to them. Returns the best odds."""
+        searches = self._searches.values()
+        ln_odds = np.array([*(each.hypothesis.ln_prior + each.evidences[-1] for each in searches), ln_rival])
+        for each, chance in zip(searches, normalised(ln_odds).tolist(), strict=False):
+            each.wanted = max(chance * budget.effective_samples, each.hypothesis.importance * budget.least)
+        return float(ln_odds.max())
+
+    def _draw(self) -> None:
+        points = {}
+        for name, each in self._searches.items():
+            if count := each.next.draws:
+                proposal, shape = each.next.proposal, (count, each.hypothesis.dimensions)
+                points[name] = proposal.draw(count, self._rng) if proposal else self._rng.standard_normal(shape)
+        if not points:
+            return
+        placed, start = self._target.place({name: base.to_cube(own) for name, own in points.items()}), 0
+        for name, own in points.items():
+            each, rows, start = self._searches[name], slice(start, start + len(own)), start + len(own)
+            table = placed.table[:, rows] if each.next.is_screened else self._target.weigh(placed.table[:, rows])
+            each.add(own, Placed(table, placed.regimes[rows], placed.order[rows]))
+
+    def _weigh(self) -> None:
+        tables = {each: each.choose(self._rng) for each in self._searches.values()}
+        if rough := {each: table for each, table in tables.items() if each.next.is_screened and table.size}:
+            ends = np.cumsum([table.shape[1] for table in rough.values()])
+            exact = self._target.weigh(np.concatenate(list(rough.values()), axis=1))
+            tables |= zip(rough, np.split(exact, ends[:-1], axis=1), strict=True)
+        for each, table in tables.items():
+            each.tell(table)
 
 
 def sample(task: Task, rng: np.random.Generator) -> Run:
-    """Adapt until a proposal passes, or give up and say so."""
-    effort = _THOROUGH if task.thorough else _QUICK
-    size = effort.first_round
-    points, ln_likelihood = base.explore(task, rng, effort.blind_draws, allowed=size // 8)
-    if not np.isfinite(ln_likelihood).any():
-        return base.impossible("importance", task)
-    history = History(points, ln_likelihood)
+    """A lone likelihood."""
 
-    for rounds in range(1, _MOST_ROUNDS + 1):
-        task.progress(1 - 0.7**rounds)
-        power, ln_weights = history.tempered(least_size=min(size * effort.fitted_share, len(history.points) / 3))
-        if rounds > 3 and (ceiling := history.evidence_ceiling(power, ln_weights)) < task.negligible:
-            return _rough_run(history, ceiling, rounds)
-        components = int(np.clip(effective_size(ln_weights) // (8 * task.dimensions), 1, 3 + rounds // 2))
-        proposal = fit_mixture(history.points, normalised(ln_weights), components, rng)
+    def place(cubes: Mapping[str, Array]) -> Placed:
+        return Placed(cubes[""].T, np.zeros(len(cubes[""]), int), cubes[""][:, 0])
 
-        bar = _GOOD_EFFICIENCY * 0.8 ** max(rounds - 3, 0) if power == 1 else math.inf
-        points, ln_posterior, ln_weights = _draw_while_efficient(task, proposal, size, bar, rng)
-        passed = _trustworthy(ln_weights, task.effective_samples) and effective_size(ln_weights) >= bar * len(points)
-        if task.thorough or not passed:
-            history.add(proposal, points, ln_posterior - base.ln_unit_normal(points), proposal.density(points))
-        if passed and (not task.thorough or normalised(history.ln_weights).max() < _HEAVIEST_EARLIER_POINT):
-            return _run(points, ln_weights, rounds, converged=True)
-        if rounds >= 4 and rounds % 2 == 0:
-            size = min(2 * size, _LARGEST_ROUND)
-    return _run(history.points, history.ln_weights, rounds, converged=False)
+    def weigh(table: Array) -> Array:
+        return np.vstack([task.log_likelihood(table.T), table])
+
+    target, budget = Target({"": Hypothesis(task.dimensions)}, place, weigh, False), Budget(task.effective_samples)
+    return Loop.blind(target, budget, rng).converge(budget, progress=task.progress)[""]
 
 
-def _draw_while_efficient(
-    task: Task, proposal: Mixture, count: int, bar: float, rng: np.random.Generator
-) -> tuple[Array, Array, Array]:
-    """Draw until the weights can be trusted, or their efficiency falls below ``bar``."""
-    points, ln_posterior, ln_weights = np.empty((0, task.dimensions)), np.empty(0), np.empty(0)
-    for _ in range(4):
-        fresh = proposal.draw(count, rng)
-        values = task.ln_posterior(fresh)
-        points, ln_posterior = np.concatenate([points, fresh]), np.concatenate([ln_posterior, values])
-        ln_weights = np.concatenate([ln_weights, values - np.log(proposal.density(fresh))])
-        efficiency = effective_size(ln_weights) / len(points)
-        if efficiency < bar or _trustworthy(ln_weights, task.effective_samples):
-            break
-        count = max(math.ceil(1.1 * task.effective_samples / efficiency) - len(points), len(points) // 2)
-    return points, ln_posterior, ln_weights
+def plan_integral(target: Target, effective_samples: int, pilot: Budget, rng: np.random.Generator) -> dict[str, Round]:
+    """Rounds that owe nothing to their own draws, so that `Loop.finish` gives an evidence with no bias."""
+    loop = Loop.blind(target, pilot, rng)
+    loop.converge(pilot)
+    return loop.freeze(effective_samples)
 
 
-def _trustworthy(ln_weights: Array, wanted: int) -> bool:
-    size = effective_size(ln_weights)
-    if size < wanted or normalised(ln_weights).max() > HEAVIEST_POINT / wanted:
-        return False
-    return pareto_shape(ln_weights) < _HEAVIEST_TAIL or size > 10 * wanted
+def integrate(target: Target, effective_samples: int, rng: np.random.Generator) -> dict[str, Run]:
+    """Runs of the hypotheses that are possible, whose evidence has almost no bias.
 
-
-def pareto_shape(ln_weights: Array) -> float:
-    """The shape k of a generalised Pareto fit to the largest weights (Zhang & Stephens 2009)."""
-    tail = math.ceil(min(0.2 * len(ln_weights), 3 * math.sqrt(len(ln_weights))))
-    largest = np.sort(normalised(ln_weights))[-tail - 1 :]
-    excess = largest[1:] - largest[0]
-    if excess[tail // 4] <= 0:
-        return 0.0 if excess[-1] == 0 else math.inf
-    trials = 1 / excess[-1] + (1 - np.sqrt(40 / (np.arange(40) + 0.5))) / (3 * excess[tail // 4])
-    shapes = np.log1p(-trials[:, None] * excess).mean(axis=1)
-    best = normalised(tail * (np.log(-trials / shapes) - shapes - 1)) @ trials
-    return float(np.log1p(-best * excess).mean())
-
-
-def _rough_run(history: History, ceiling: float, rounds: int) -> Run:
-    """For a hypothesis that is ruled out. Its evidence lies between what has been found so far and the ceiling."""
-    ln_weights = history.ln_weights
-    found = min(float(special.logsumexp(ln_weights)), ceiling)
-    points, weights, error = base.to_cube(history.points), normalised(ln_weights), (ceiling - found) / 2 + 1
-    size = effective_size(ln_weights)
-    return Run("importance", points, weights, (ceiling + found) / 2, error, size, True, {"rounds": rounds})
-
-
-def _run(points: Array, ln_weights: Array, rounds: int, converged: bool) -> Run:
-    size = effective_size(ln_weights)
-    error = math.sqrt(max(1 / size - 1 / len(points), 0))
-    diagnostics = {"rounds": rounds, "efficiency": size / len(points)}
-    if converged:
-        diagnostics["pareto_shape"] = pareto_shape(ln_weights)
-    weights, evidence = normalised(ln_weights), base.ln_mean(ln_weights)
-    return Run("importance", base.to_cube(points), weights, evidence, error, size, converged, diagnostics)
+    Only if one draw outweighs hundreds of others, and so shows a region that the proposal lacks, is that region added
+    and the whole drawn again. That rare second try is the only bias.
+    """
+    pilot = Budget(round(np.clip(_PILOT_SHARE * effective_samples, *_PILOT_RANGE)))
+    rounds: dict[str, Round] | None = plan_integral(target, effective_samples, pilot, rng)
+    runs: dict[str, Run] = {}
+    for _ in range(ATTEMPTS):
+        if rounds:
+            runs = (loop := Loop(target, rounds, rng)).finish()
+            rounds = loop.patched(rounds, 3 / math.sqrt(effective_samples))
+    return runs

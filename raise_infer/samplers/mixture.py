@@ -1,6 +1,7 @@
 """A mixture of Student's t distributions, fitted to weighted points. Its tails are heavier than any posterior's."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,21 +31,17 @@ class Mixture:
         return np.concatenate([centre + group @ root.T for group, centre, root in groups])
 
     @classmethod
-    def unit(cls, dimensions: int) -> "Mixture":
-        """About the unit normal, which is the prior."""
-        return cls.around(np.zeros(dimensions), 1)
-
-    @classmethod
     def around(cls, centre: Array, width: float) -> "Mixture":
         """One round component."""
         return cls(np.ones(1), centre[None], width * np.eye(len(centre))[None])
 
-    def blended(self, other: "Mixture", share: float) -> "Mixture":
-        """With ``share`` of the draws from another."""
-        return Mixture(
-            np.concatenate([self.shares * (1 - share), other.shares * share]),
-            np.concatenate([self.centres, other.centres]),
-            np.concatenate([self.roots, other.roots]),
+    @classmethod
+    def blend(cls, parts: Sequence["Mixture"], shares: Sequence[float]) -> "Mixture":
+        """Several together, in proportion to ``shares``."""
+        return cls(
+            np.concatenate([part.shares * share for part, share in zip(parts, shares, strict=True)]) / sum(shares),
+            np.concatenate([part.centres for part in parts]),
+            np.concatenate([part.roots for part in parts]),
         )
 
     @cached_property
@@ -78,8 +75,7 @@ def _raised(base: Array, exponent: int) -> Array:
 
 def fit_mixture(points: Array, weights: Array, components: int, rng: np.random.Generator) -> Mixture:
     """Fit by expectation–maximisation, with each component shrunk towards the shape of the whole."""
-    matters = weights > 0.01 * (weights @ weights)
-    points, weights = points[matters], weights[matters] / weights[matters].sum()
+    points, weights = _that_matter(points, weights)
     size, dimensions = 1 / (weights @ weights), points.shape[1]
     centre = weights @ points
     spread = ((points - centre).T * weights) @ (points - centre)
@@ -104,6 +100,7 @@ def fit_mixture(points: Array, weights: Array, components: int, rng: np.random.G
 
 def fit_departure(points: Array, weights: Array) -> Mixture:
     """One component, which departs from the unit normal only as far as these few points show beyond their noise."""
+    points, weights = _that_matter(points, weights)
     noise, centre = weights @ weights, weights @ points
     variances, axes = np.linalg.eigh(((points - centre).T * weights) @ (points - centre))
     ln_variances = np.log(np.maximum(variances, 1e-12))
@@ -113,6 +110,11 @@ def fit_departure(points: Array, weights: Array) -> Mixture:
     return Mixture(
         np.array([1 - _WIDE_SHARE, _WIDE_SHARE]), np.array([centre] * 2), np.array([root, root * _WIDE_SCALE])
     )
+
+
+def _that_matter(points: Array, weights: Array) -> tuple[Array, Array]:
+    matters = weights > 0.01 * (weights @ weights)
+    return points[matters], weights[matters] / weights[matters].sum()
 
 
 def _first_groups(points: Array, weights: Array, components: int, rng: np.random.Generator) -> Array:

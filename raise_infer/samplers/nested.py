@@ -12,6 +12,7 @@ from raise_infer.basics.arrays import Array
 from raise_infer.inputs.errors import InputError
 from raise_infer.samplers import base
 from raise_infer.samplers.base import Run, Task
+from raise_infer.samplers.weights import effective_size, ln_sum, normalised
 
 try:
     from dynesty.internal_samplers import InternalSampler, SamplerReturn
@@ -69,10 +70,18 @@ def sample(task: Task, rng: np.random.Generator) -> Run:
     points, ln_likelihood = base.explore(task, rng, 4 * live, allowed=live)
     allowed = np.flatnonzero(np.isfinite(ln_likelihood))
     if not len(allowed):
-        return base.impossible("dynesty", task)
+        return base.impossible("dynesty")
     if len(allowed) < 10 * task.dimensions:
-        weights, size = base.normalised(ln_likelihood), base.effective_size(ln_likelihood)
-        return Run("dynesty", base.to_cube(points), weights, base.ln_mean(ln_likelihood), 1.0, size, False)
+        weights, size = normalised(ln_likelihood), float(effective_size(ln_likelihood))
+        return Run(
+            "dynesty",
+            base.to_cube(points),
+            weights,
+            float(ln_sum(ln_likelihood) - np.log(len(points))),
+            1.0,
+            size,
+            False,
+        )
 
     # Models that are ruled out form a plateau, which misleads dynesty. So it starts above that, in a known volume.
     start, ln_volume = base.to_cube(points[allowed[:live]]), np.log(len(allowed) / len(points))
@@ -102,10 +111,10 @@ def sample(task: Task, rng: np.random.Generator) -> Run:
     return Run(
         "dynesty",
         np.asarray(results.samples_u),
-        base.normalised(ln_weights),
+        normalised(ln_weights),
         float(results.logz[-1] + ln_volume),
         error,
-        base.effective_size(ln_weights),
+        float(effective_size(ln_weights)),
         converged=sampler.ncall < _MOST_CALLS,
         diagnostics={"live_points": len(start)},
     )

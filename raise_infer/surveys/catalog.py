@@ -2,27 +2,30 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from raise_infer.fitting.result import Result
 from raise_infer.fitting.solve import solve
-from raise_infer.inference.effort import Sampling
 from raise_infer.inference.problem import assumptions_of
+from raise_infer.inference.sampling import Sampling
 from raise_infer.inputs.errors import InputError, located, suggestion, whole_number
 from raise_infer.inputs.types import TableLike, TemplateLike
+from raise_infer.legacy.folders import run_folder
+from raise_infer.legacy.rows import keys_of
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model
-from raise_infer.records import folder, format_1, packing, provenance
+from raise_infer.records import packing, provenance
 from raise_infer.records.agreement import disagreement
 from raise_infer.records.record import Record, StoredInputs, check_version
 from raise_infer.records.summary import Summary
 from raise_infer.surveys import resuming, scheduling, store
 from raise_infer.surveys.opening import open_store, read_store
 from raise_infer.surveys.rows import Row, Rows
-from raise_infer.surveys.setup import Setup, describe_failure, output_folder, warm_up
+from raise_infer.surveys.setup import Setup, describe_failure, warm_up
 from raise_infer.surveys.store import Outcome
 from raise_infer.version import __version__
 
@@ -69,18 +72,17 @@ def fit_catalog(
     """
     from raise_infer.surveys import results_table
 
-    setup = Setup(assumptions_of(model, likelihood, terms), Sampling.checked(sampler, seed, effective_samples))
+    output = run_folder(out, overwrite)
+    assumptions = output.as_started(assumptions_of(model, likelihood, terms))
+    setup = Setup(assumptions, Sampling.checked(sampler, seed, effective_samples))
     workers, first = scheduling.worker_count(workers), None if first is None else whole_number("first", first, 1)
-    rows, old = Rows(table, template), folder.format_1_inputs(out, overwrite)
-    setup = setup.as_started(old)
+    rows = Rows(table, template)
     warm_up(setup.example(rows))
-    inputs = setup.digests(in_format_1=bool(old)) | {part: old.get(part) for part in format_1.ROW_BY_ROW if old}
-    with output_folder(out, "catalog", inputs, overwrite) as place, open_store(place, not store_samples) as saved:
+    digests = output.survey_digests(assumptions) | asdict(setup.sampling)
+    with output.claim("catalog", digests) as place, open_store(place, not store_samples) as saved:
         with located(out):
-            resuming.align(saved, rows, setup.assumptions, place)
-            resuming.check_terms(saved, rows, setup.assumptions)
-        if old:
-            format_1.note_on_priors(out, setup.assumptions)
+            resuming.align(saved, keys_of(saved, rows, assumptions, place), rows)
+            resuming.check_terms(saved, rows, assumptions)
         length = max(min(first or len(rows), len(rows)), max(saved.done(), default=-1) + 1)
         resuming.forget_passing_failures(saved)
         done = saved.done()
@@ -90,7 +92,7 @@ def fit_catalog(
         scheduling.run_all(job, items, length, saved, workers=workers, scheduler=scheduler, progress=progress)
         results = results_table.results_table(saved, rows, length, setup.assumptions.model.settings["defaults"])
         if out is not None:
-            results_table.write_if_changed(results, place, saved, in_format_1=bool(old))
+            results_table.write_if_changed(results, place, saved, output.before_new_table)
     if length < len(rows):
         log.info(f"These are the first {length:,} of {len(rows):,} rows. To go on, run it again without that limit.")
     return results if compact_text else results_table.widen_texts(results)

@@ -12,8 +12,9 @@ from pathlib import Path
 from raise_infer.basics.plurals import counted
 from raise_infer.files import atomic, locks
 from raise_infer.inputs.errors import Damaged
+from raise_infer.legacy.stores import store_of
 from raise_infer.records import folder
-from raise_infer.surveys.store import FILE, ROWS, BrokenRow, Outcome, Store
+from raise_infer.surveys.store import FILE, TABLES, BrokenRow, Outcome, Store
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +62,8 @@ def _opened(path: Path, has_small_rows: bool) -> Iterator[Store]:
     with closing(_connect(path)) as connection:
         if has_small_rows:  # which would leave a third of each page empty
             connection.execute("PRAGMA page_size = 16384")
-        connection.execute(f"CREATE TABLE IF NOT EXISTS {ROWS}")
+        if not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+            connection.executescript(f"BEGIN; {'; '.join(f'CREATE TABLE {table}' for table in TABLES)}; COMMIT")
         yield _unless_cut(path, connection)
 
 
@@ -74,7 +76,7 @@ def _connect(path: Path, only_reading: bool = False) -> sqlite3.Connection:
 
 def _unless_cut(path: Path, connection: sqlite3.Connection, only_if_unsealed: bool = False) -> Store:
     """SQLite would read the missing end of a page as zeros."""
-    saved = Store(connection, path)
+    saved = store_of(connection, path)
     pages, size = (connection.execute(f"PRAGMA page_{what}").fetchone()[0] for what in ("count", "size"))
     if path.stat().st_size < pages * size and not (only_if_unsealed and saved.is_sealed):
         raise BrokenRow("it is cut short")
@@ -118,7 +120,7 @@ def _whole_rows(path: Path) -> Iterator[Outcome]:
                 stream.seek(0, 2)
                 stream.writelines(filler * 512 for _ in range(_missing_bytes(path) // 512 + 1))
             with suppress(*_BROKEN):
-                stores.append(Store(held.enter_context(closing(_connect(copy))), path))
+                stores.append(store_of(held.enter_context(closing(_connect(copy))), path))
             if not stores or stores[0].is_sealed:
                 break
         for row in sorted(stores[0].mentioned()) if stores else ():

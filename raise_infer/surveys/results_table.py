@@ -6,10 +6,11 @@ import math
 import re
 import sys
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 from astropy.io import fits
@@ -19,12 +20,13 @@ from raise_infer.files import checksums
 from raise_infer.inputs.errors import Damaged, located
 from raise_infer.inputs.tables import columns
 from raise_infer.inputs.units import parse_unit
-from raise_infer.priors.parameters import QUANTITIES
-from raise_infer.records import folder, report
+from raise_infer.legacy import results as legacy
+from raise_infer.models.quantities import quantities
+from raise_infer.records import report
 from raise_infer.records.identity import digest
 from raise_infer.records.record import FORMAT_VERSION
 from raise_infer.records.report import printable
-from raise_infer.records.summary import ln_evidence
+from raise_infer.records.summary import Summary, ln_evidence
 from raise_infer.surveys import resuming
 from raise_infer.surveys.rows import Rows
 from raise_infer.surveys.store import Store
@@ -39,8 +41,6 @@ _FIGURES = (
 )
 _NARROWED = ("log_jet_power", "log_age", "log_equipartition")
 _TEXTS = ("name", "status", "message", "sampler", "warnings", "warning_codes", "raise_infer_version")
-# So that format 1's columns keep their places:
-_AT_THE_END = ("energy_share", "hotspot_", "core_", "ln_evidence", "warning_codes", "raise_infer_version")
 _ASCII = str.maketrans(
     {"σ": " sigma", "α": "alpha", "ν": "nu", "±": "+/-", "−": "-", "∝": "~", "″": " arcsec", "Λ": "Lambda"}
 )
@@ -54,12 +54,13 @@ def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table
 
     Its own texts are Python strings, which rows share. `widen_texts` makes them the usual kind of column.
     """
-    names = [f"{name}{ending}" for name in QUANTITIES for ending in _ENDINGS.values()]
+    described = quantities()
+    names = [f"{name}{ending}" for name in described for ending in _ENDINGS.values()]
     names += [*_FIGURES, *(f"{name}_narrowing" for name in _NARROWED), "ln_evidence"]
     numbers = np.full((len(names), length), np.nan)
     texts: dict[str, list[str]] = {key: [] for key in _TEXTS}
     for outcome in store.outcomes():
-        summary: Any = outcome.summary or {"runs": {}, "warnings": []}
+        summary = cast(Summary, outcome.summary or {"runs": {}, "warnings": []})
         samplers = " and ".join(sorted({run["sampler"] for run in summary["runs"].values()}))
         codes = " ".join(dict.fromkeys(report.warning_codes(summary)))
         words = (outcome.status, outcome.message, samplers, " | ".join(summary["warnings"]), codes, outcome.version)
@@ -67,8 +68,12 @@ def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table
             column.append(sys.intern(printable(text)))
         if outcome.status == "ok":
             numbers[:, outcome.row] = [
-                *(summary["parameters"].get(name, {}).get(key) for name in QUANTITIES for key in _ENDINGS),
-                *(summary[name] for name in _FIGURES),
+                *(
+                    cast(dict[str, float], summary["parameters"].get(name, {})).get(key)
+                    for name in described
+                    for key in _ENDINGS
+                ),
+                *(summary.get(name) for name in _FIGURES),
                 *(summary["narrowing"].get(name) for name in _NARROWED),
                 ln_evidence(summary),
             ]
@@ -77,13 +82,13 @@ def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table
     resuming.note_versions(version for version, status in made if status == "ok")
 
     units = {
-        f"{name}{end}": q.unit for name, q in QUANTITIES.items() for end in _ENDINGS.values() if "dex" not in q.unit
+        f"{name}{end}": q.unit for name, q in described.items() for end in _ENDINGS.values() if "dex" not in q.unit
     }
     figures = [
         Column(x, name, unit=units.get(name) or None, copy=False) for name, x in zip(names, numbers, strict=True)
     ]
     labels = [Column(np.array(texts.pop(name), object), name, copy=False) for name in _TEXTS]
-    ordered = sorted([*labels[:3], *figures, *labels[3:]], key=lambda column: column.name.startswith(_AT_THE_END))
+    ordered = sorted([*labels[:3], *figures, *labels[3:]], key=lambda column: legacy.column_rank(column.name))
     table = Table(ordered, meta={"FORMAT": FORMAT_VERSION, "DEFAULTS": defaults}, copy=False)
     for name, angles in zip(("ra", "dec"), next(iter(rows.bound.places.values()), ()), strict=False):
         table[name] = Column(angles.value[:length], unit="deg")
@@ -99,15 +104,16 @@ def widen_texts(table: Table) -> Table:
     return table
 
 
-def write_if_changed(table: Table, place: Path, store: Store, in_format_1: bool) -> None:
-    """Write results.fits and results.csv, unless they are there and still hold this table."""
+def write_if_changed(table: Table, place: Path, store: Store, before: Callable[[], None]) -> None:
+    """Write results.fits and results.csv, unless they are there and still hold this table.
+
+    ``before`` is called if another table is about to be replaced.
+    """
     carried = table.colnames[table.colnames.index(_TEXTS[-1]) + 1 :]
     content = digest(len(table), [(name, table[name].tolist()) for name in carried])
     is_current = store.written == content or (store.written is None and not carried)
-    missing = [path for path in (place / "results.fits", place / "results.csv") if not path.exists()]
     if not is_current:
-        if in_format_1 and len(missing) < 2:
-            folder.archive(place, with_rows=False)
+        before()
         for overview in place.glob("overview.p[nd][gf]"):
             overview.unlink()
     for path, write in ((place / "results.fits", _write_fits), (place / "results.csv", _write_csv)):

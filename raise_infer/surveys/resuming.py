@@ -3,18 +3,15 @@
 import logging
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 
 from raise_infer.basics.plurals import counted
 from raise_infer.inference.posterior import Assumptions, build
 from raise_infer.inputs.errors import InputError
-from raise_infer.inputs.tables import flags
-from raise_infer.records import folder, format_1, packing, provenance, signatures
-from raise_infer.records.identity import TERMS, priors_digest
-from raise_infer.records.record import StoredInputs
-from raise_infer.surveys.rows import NotSelected, Rows
-from raise_infer.surveys.store import Outcome, Store
+from raise_infer.records import folder, packing, signatures
+from raise_infer.records.identity import TERMS
+from raise_infer.surveys.rows import Rows
+from raise_infer.surveys.store import Store
 from raise_infer.version import __version__
 
 log = logging.getLogger(__name__)
@@ -27,40 +24,25 @@ def key_of(rows: Rows, number: int) -> str:
     return f"{rows.keys.data[number]:016x} {rows.keys.priors[number]:016x} {rows.bound.names.texts[number]}"
 
 
-def align(saved: Store, rows: Rows, assumptions: Assumptions, place: Path) -> None:
-    """Renumber the saved rows as the table has them now. A fitted row that it no longer holds stops the run."""
-    names, keys, fitted = saved.names(), saved.keys(), saved.fitted()
+def align(saved: Store, keys: Mapping[int, str], rows: Rows) -> None:
+    """Renumber the saved rows as the table has them now. A fitted row that it no longer holds stops the run.
+
+    A saved row that is not among the ``keys`` is dropped.
+    """
+    names, fitted = saved.names(), saved.fitted()
     places = {row: row for row, key in keys.items() if row < len(rows) and key == key_of(rows, row)}
     if len(places) == len(names):
         return
-    by_key, by_name, taken = defaultdict(list), defaultdict(list), set(places)
+    by_key = defaultdict(list)
     for number in reversed(range(len(rows))):
-        if number not in taken:
+        if number not in places:
             by_key[key_of(rows, number)].append(number)
-            by_name[rows.name(number)].append(number)
-
-    corrected = []
-    for row in sorted(names.keys() - places.keys()):
-        alike = [number for number in reversed(by_name[names[row]]) if number not in taken]
-        if row not in keys:
-            match, is_corrected = _match_format_1(saved.outcome(row), alike, rows, assumptions)
-            corrected += [names[row]] * is_corrected
-        else:
-            match = next((number for number in reversed(by_key[keys[row]]) if number not in taken), None)
-            if match is None and row in fitted:
-                same_data = any(key_of(rows, number)[:16] == keys[row][:16] for number in alike)
-                raise _changed("priors" if same_data else "data", row, names[row])
-        if match is not None:
-            places[row] = match
-            taken.add(match)
-
-    if corrected:
-        kept = folder.archive(place, with_rows=True)
-        listed = ", ".join(corrected[:5]) + ", ..." * (len(corrected) > 5)
-        log.warning(
-            f"{len(corrected):,} rows were misread, or had images and no hotspots ({listed}). They are now fitted "
-            f"again, or left out. The old results are kept in {kept}."
-        )
+    for row in sorted(keys.keys() - places.keys()):
+        if by_key[keys[row]]:
+            places[row] = by_key[keys[row]].pop()
+        elif row in fitted:
+            alike = (key for key, free in by_key.items() if free and rows.name(free[0]) == names[row])
+            raise changed("priors" if any(key[:16] == keys[row][:16] for key in alike) else "data", row, names[row])
     moves = {old: (new, rows.name(new)) for old, new in places.items() if old != new}
     if (dropped := names.keys() - places.keys()) or moves:
         saved.written = ""
@@ -98,44 +80,6 @@ def note_versions(versions: Iterable[str], what: str = "row") -> None:
         )
 
 
-def _match_format_1(old: Outcome, alike: list[int], rows: Rows, assumptions: Assumptions) -> tuple[int | None, bool]:
-    """Which of the rows of the same name is the one that was stored; and, if none is, whether it is outdated."""
-    record = packing.unpack(old.summary, old.inputs, old.samples) if old.samples else None
-    stored = build(provenance.stored_source(record), assumptions) if record else None
-    part = "data"
-    for number in alike:
-        try:
-            current = build(rows.row(number).source(), assumptions)
-        except InputError as error:
-            if not record:
-                return number, False
-            if isinstance(error, NotSelected) and any(each.has_unit for each in rows.bound.conditions):
-                return None, True  # format 1 ignored the unit of a condition
-            current = None
-        if not record or not stored:
-            return (number if old.status == "failed" else None), False
-        if current and format_1.is_same_source(stored.source, current.source):
-            if priors_digest(stored.priors) == priors_digest(current.priors):
-                return (None, True) if current.images else (number, False)
-            part = "priors"
-        if _was_misread(record.inputs, rows, number, assumptions):
-            return None, True
-    if not record or (old.name.startswith("#") and not alike):
-        return None, bool(record)
-    raise _changed(part, old.row, old.name)
-
-
-def _was_misread(inputs: StoredInputs, rows: Rows, number: int, assumptions: Assumptions) -> bool:
-    """Whether a row that reads differently still has the cells that it had, of a kind that format 1 got wrong."""
-    numbers = {key: value for key, value in inputs["data"].items() if key not in ("name", "calibration")}
-    stored = format_1.numbers_in([numbers, inputs["priors"]["priors"]])
-    cells = [column.text(number).replace(",", ".") for column in rows.table.kept.values()]
-    blank_as_zero = 0 in stored and "" in cells
-    unchanged = stored <= format_1.numbers_in([cells, rows.template, assumptions.model.fit_defaults, 0, 10])
-    has_flags = any(flags.flags_of(column, rows.table) for column in rows.table.kept.values())
-    in_percent = bool(re.search("%|pct|per ?cent", " ".join([*cells, *rows.table.kept]), re.IGNORECASE))
-    return unchanged and (rows.bound.has_logarithms or blank_as_zero or has_flags or in_percent)
-
-
-def _changed(part: str, row: int, name: str) -> InputError:
+def changed(part: str, row: int, name: str) -> InputError:
+    """The refusal to go on without a row that was fitted."""
     return folder.differs([part], f"Rows may be added, but row {row + 1} ({name}) has changed or gone. ")

@@ -23,8 +23,8 @@ from raise_infer.inputs.tables.columns import TEXT
 from raise_infer.inputs.tables.reading import read_table
 from raise_infer.inputs.tables.values import Kind, Values
 from raise_infer.inputs.types import Entries, TableLike, TemplateLike
+from raise_infer.models.light import sampled_parameters
 from raise_infer.observations.data import MissingData, SourceData, from_entries
-from raise_infer.priors.parameters import DEFAULT_PRIORS
 from raise_infer.surveys.templates import arrays, template
 from raise_infer.surveys.templates.arrays import Constant, Texts, Tree
 
@@ -161,7 +161,7 @@ class Rows:
             entries["redshift"] = replace(redshift, error=_ASSUMED_REDSHIFT_ERROR * abs(redshift.value))
             warnings.append(Caution("assumed_error", "The redshift's error is blank, so 10% was taken."))
         for name, tree in trees["priors"].items() if isinstance(trees.get("priors"), dict) else ():  # type: ignore[union-attr]
-            if name in DEFAULT_PRIORS and _lacks_error(tree, number) and entries["priors"].pop(name):
+            if name in sampled_parameters() and _lacks_error(tree, number) and entries["priors"].pop(name):
                 warnings.append(Caution("left_out", f"The prior on {name} was left out, because its error is blank."))
         if any(len(entry) < 2 for entry in entries.get("calibration", ())):
             entries["calibration"] = [entry for entry in entries["calibration"] if len(entry) == 2]

@@ -11,27 +11,22 @@ import zlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from raise_infer.files import locks
-from raise_infer.records import folder, packing
-from raise_infer.records.agreement import disagreement
-from raise_infer.records.record import FORMAT_VERSION
+from raise_infer.inputs.types import Entry
 from raise_infer.version import __version__
 
 FILE = "rows.sqlite"
-ROWS = "rows (row INTEGER PRIMARY KEY, name TEXT, status TEXT, message TEXT, summary TEXT, samples BLOB)"
-
-_LATER_TABLES = (
+TABLES = (
+    "rows (row INTEGER PRIMARY KEY, name TEXT, status TEXT, message TEXT, summary TEXT, samples BLOB)",
     "pattern (text BLOB)",
     "keys (row INTEGER PRIMARY KEY, key TEXT)",
     "written (only INTEGER PRIMARY KEY, digest TEXT)",
     "seals (row INTEGER PRIMARY KEY, version TEXT, checksum INTEGER)",
 )
+
 _BY_ROW = ("rows", "keys", "seals")
-_STATUSES = ("ok", "skipped", "failed")
 _UNREADABLE = (zlib.error, ValueError, KeyError, TypeError, IndexError, AttributeError, ArithmeticError)
 
 
@@ -46,24 +41,20 @@ class Outcome(NamedTuple):
     name: str
     status: str  # ok, skipped or failed
     message: str = ""
-    summary: Any = None  # JSON: a source's `Summary`, or what is kept of a mock
+    summary: Entry = None  # JSON: a source's `Summary`, or what is kept of a mock
     samples: bytes | None = None  # empty if they are to be remade from the inputs
     key: str = ""  # what recognises the row's data and priors
-    inputs: Any = None  # JSON: a source's `StoredInputs`. Format 1 has them among the samples.
+    inputs: Entry = None  # JSON: a source's `StoredInputs`.
     version: str = __version__  # that made it
 
 
 class Store:
     """Only the process that holds the folder's lock writes to it."""
 
-    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
-        self._connection, self._path, self._started_by = connection, path, folder.started_by(path.parent)
-        self._tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
+    is_sealed = True  # whether its rows have checksums
 
-    @property
-    def is_sealed(self) -> bool:
-        """Whether its rows have checksums. Those of earlier releases get them when the store is first written to."""
-        return "seals" in self._tables
+    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+        self._connection, self._path = connection, path
 
     def add(self, outcomes: Iterable[Outcome]) -> None:
         """Save some rows."""
@@ -91,8 +82,8 @@ class Store:
                     self._seal(new, self._cell("seals", "version", new))
 
     def keys(self) -> dict[int, str]:
-        """The key of each saved row. One that was saved in format 1 has none."""
-        return dict(self._connection.execute("SELECT row, key FROM keys")) if "keys" in self._tables else {}
+        """The key of each saved row that has one."""
+        return dict(self._select("keys", "row, key"))
 
     def fitted(self) -> set[int]:
         """The numbers of the rows that have samples."""
@@ -106,7 +97,7 @@ class Store:
     @property
     def written(self) -> str | None:
         """A hash of the table of results as it was last written, if that is known."""
-        found = self._connection.execute("SELECT digest FROM written").fetchone() if "written" in self._tables else None
+        found = next(self._select("written", "digest"), None)
         return found[0] if found else None
 
     @written.setter
@@ -121,12 +112,10 @@ class Store:
     def mentioned(self) -> set[int]:
         """The numbers of the rows that any table speaks of, as far as each can be read from either end."""
         found: set[int] = set()
-        for table in self._tables.intersection(_BY_ROW):
+        for table in _BY_ROW:
             for order in ("ASC", "DESC"):
                 try:
-                    found.update(
-                        row for (row,) in self._connection.execute(f"SELECT row FROM {table} ORDER BY 1 {order}")
-                    )
+                    found.update(row for (row,) in self._select(table, "row", f"ORDER BY 1 {order}"))
                 except sqlite3.DatabaseError:
                     continue
                 break
@@ -152,7 +141,7 @@ class Store:
             found = found._replace(
                 summary=json.loads(summary), inputs=json.loads(inputs), version=self._version(row, inputs)
             )
-            is_whole = self._matches_its_seal(row) if self.is_sealed else _is_plausible(found)
+            is_whole = self._is_whole(found)
         except _UNREADABLE:
             is_whole = False
         if not is_whole:
@@ -164,8 +153,7 @@ class Store:
         if (problem := self._connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise BrokenRow(problem.splitlines()[-1])
         for row in sorted(self.mentioned()):
-            if not self.is_sealed or not self._matches_its_seal(row):
-                self.outcome(row)
+            self._verify_row(row)
         compressed = self._connection.execute("SELECT row FROM rows WHERE typeof(summary) = 'blob' LIMIT 1").fetchone()
         if compressed:  # which shows that the pattern is whole too
             self.outcome(compressed[0])
@@ -174,25 +162,26 @@ class Store:
 
     @contextmanager
     def _writing(self) -> Iterator[sqlite3.Connection]:
-        """One transaction. The first adds the tables that earlier releases lack: a store that is only read stays."""
+        """One transaction."""
         locks.confirm(self._path)
-        if not self.is_sealed:
-            with self._connection as connection:
-                connection.execute("BEGIN")
-                for table in _LATER_TABLES:
-                    connection.execute(f"CREATE TABLE IF NOT EXISTS {table}")
-                for outcome in self.outcomes():
-                    self._seal(outcome.row, outcome.version)
-            self._tables |= {table.split()[0] for table in _LATER_TABLES}
         with self._connection as connection:
             yield connection
 
-    def _cell(self, table: str, column: str, row: int) -> Any:
-        query = f"SELECT {column} FROM {table} WHERE row = ?"
-        found = self._connection.execute(query, (row,)).fetchone() if table in self._tables else None
+    def _select(self, table: str, columns: str, clause: str = "", *arguments: int) -> Iterator[tuple[Entry, ...]]:
+        return self._connection.execute(f"SELECT {columns} FROM {table} {clause}", arguments)
+
+    def _is_whole(self, outcome: Outcome) -> bool:
+        return self._matches_its_seal(outcome.row)
+
+    def _verify_row(self, row: int) -> None:
+        if not self._matches_its_seal(row):
+            self.outcome(row)
+
+    def _cell(self, table: str, column: str, row: int) -> Entry:
+        found = next(self._select(table, column, "WHERE row = ?", row), None)
         return found[0] if found else None
 
-    def _fields(self, row: int) -> tuple[Any, ...]:
+    def _fields(self, row: int) -> tuple[Entry, ...]:
         """As they are stored, with the key."""
         query = "SELECT row, name, status, message, summary, samples FROM rows WHERE row = ?"
         if not (found := self._connection.execute(query, (row,)).fetchone()):
@@ -214,9 +203,7 @@ class Store:
         return bool(self._checksum(row, self._cell("seals", "version", row)) == self._cell("seals", "checksum", row))
 
     def _version(self, row: int, inputs: str) -> str:
-        if self.is_sealed:
-            return str(self._cell("seals", "version", row))
-        return str((json.loads(inputs) or {}).get("version", self._started_by))
+        return str(self._cell("seals", "version", row))
 
     def _pattern(self) -> bytes | None:
         """The text of the first source that was saved. Others are much like it, and are compressed against it."""
@@ -241,16 +228,3 @@ class Store:
         if not decompressor.eof:  # only there is its own checksum compared
             raise zlib.error("a summary is cut short")
         return text.decode().split("\n")
-
-
-def _is_plausible(outcome: Outcome) -> bool:
-    """All that can be asked of a row that has no checksum: its parts are there, and its samples match its summary."""
-    is_source = isinstance(outcome.summary, dict) and "parameters" in outcome.summary
-    if outcome.status not in _STATUSES or not isinstance(outcome.name + outcome.message, str):
-        return False
-    if outcome.inputs is not None and not (outcome.key and isinstance(outcome.samples, bytes)):
-        return False
-    if not (is_source and outcome.samples) or outcome.summary["format_version"] > FORMAT_VERSION:
-        return True
-    with np.errstate(all="ignore"):
-        return not disagreement(packing.unpack(outcome.summary, outcome.inputs, outcome.samples))

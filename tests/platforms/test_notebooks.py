@@ -136,8 +136,8 @@ def test_the_tutorial_runs_and_shows_each_figure_once(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", 4)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    hurry = "from tests.helpers import hurry_populations\nhurry_populations(setattr)"
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(hurry))
+    shorten = "from tests.helpers import shorten_populations\nshorten_populations(setattr)"
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(shorten))
     notebook.cells.append(nbformat.v4.new_code_cell("result.plot_fit()\nprint('not last')"))
     nbclient.execute(notebook, cwd=str(tmp_path))
     cells = {cell.source.splitlines()[-1]: cell.outputs for cell in notebook.cells if cell.cell_type == "code"}

@@ -13,7 +13,7 @@ from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.populations.listing import Listing
 from raise_infer.populations.sample import Sample
 from raise_infer.populations.selection import Selection
-from raise_infer.priors.parameters import DEFAULT_PRIORS
+from raise_infer.priors.defaults import DEFAULT_PRIORS
 from raise_infer.surveys.rows import Rows
 from tests.helpers import DATA, needs_data
 

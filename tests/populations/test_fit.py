@@ -11,7 +11,7 @@ from astropy.table import Table
 import raise_infer as ri
 from raise_infer.populations import checks, comparison, derived, drawing, learning
 from raise_infer.populations.hyperpriors import Hyperpriors
-from raise_infer.priors.parameters import DEFAULT_PRIORS
+from raise_infer.priors.defaults import DEFAULT_PRIORS
 from tests.helpers import ROOT, cluster_of
 from tests.release.interface import keys
 
@@ -72,7 +72,7 @@ def test_the_command_recovers_a_mock_and_writes_everything(tmp_path, command, mo
     assert "is not a whole result" in command("plot", out)[2]
 
 
-@pytest.mark.usefixtures("hurried")
+@pytest.mark.usefixtures("few_rounds")
 def test_ignoring_the_selection_gives_a_wrong_answer_and_says_so():
     table = mock(25, seed=1)
     careless = table.meta["template"] | {"selection": SELECTION | {"flux": {"150 MHz": "> 1 uJy"}}}
@@ -82,7 +82,7 @@ def test_ignoring_the_selection_gives_a_wrong_answer_and_says_so():
     assert "does not match the survey's flux densities" in warnings and "far above the limit" in warnings
 
 
-@pytest.mark.usefixtures("hurried")
+@pytest.mark.usefixtures("few_rounds")
 def test_an_interrupted_fit_resumes_on_other_workers_to_a_clusters_answer(tmp_path, tmp_path_factory, monkeypatch):
     """With a power law, a learned parameter, redshift errors, a limit and a hidden cut, which no other fit here has."""
     selection = SELECTION | {"surface_brightness": {"150 MHz": "> 0.2 mJy/arcsec2"}, "state": "active"}
@@ -99,15 +99,15 @@ def test_an_interrupted_fit_resumes_on_other_workers_to_a_clusters_answer(tmp_pa
     with cluster_of(2, tmp_path_factory.mktemp("dask")) as cluster:
         unbroken = ri.fit_population(*inputs, scheduler=cluster.scheduler_address, store_samples=False)
 
-    calls, packet = iter(range(30)), drawing.source_packet
+    calls, integral = iter(range(30)), drawing.source_integral
 
     def interrupted(*arguments):
         if next(calls, None) is None:
             raise KeyboardInterrupt
-        return packet(*arguments)
+        return integral(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(drawing, "source_packet", interrupted)
+        patch.setattr(drawing, "source_integral", interrupted)
         ri.fit_population(*inputs, out=tmp_path, workers=1, store_samples=False)
     resumed = ri.fit_population(*inputs, out=tmp_path, workers=2, store_samples=False)
     assert resumed.to_dict() == unbroken.to_dict() and list(resumed.sources["age"]) == list(unbroken.sources["age"])
@@ -116,15 +116,15 @@ def test_an_interrupted_fit_resumes_on_other_workers_to_a_clusters_answer(tmp_pa
     )
 
 
-@pytest.mark.usefixtures("hurried")
+@pytest.mark.usefixtures("few_rounds")
 def test_too_many_sources_that_break_stop_the_fit(monkeypatch):
-    monkeypatch.setattr(drawing, "source_packet", lambda *arguments: 1 / 0)
+    monkeypatch.setattr(drawing, "source_integral", lambda *arguments: 1 / 0)
     table = mock()
     with pytest.raises(ri.InputError, match=r"only 0 sources could be fitted.*ZeroDivisionError"):
         ri.fit_population(table, table.meta["template"], FREE, workers=1)
 
 
-@pytest.mark.usefixtures("hurried")
+@pytest.mark.usefixtures("few_rounds")
 def test_unusable_rows_leave_the_rate_as_it_is_and_an_unsettled_fit_gives_no_prior(
     tmp_path, command, monkeypatch, caplog
 ):

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from raise_infer.samplers.screening import Search
 
 import raise_infer as ri
 from raise_infer.basics.facade import inner
 from raise_infer.inference import integral
 from raise_infer.samplers.base import effective_size
-from raise_infer.samplers.screening import Search
 
 
 class Indifferent:

@@ -15,9 +15,9 @@ from raise_infer.inference.problem import assumptions_of
 from raise_infer.populations import derived, listing
 from raise_infer.populations.estimate import estimate, first_look
 from raise_infer.populations.hyperpriors import Hyperpriors
-from raise_infer.populations.likelihood import Batch, Pool
+from raise_infer.populations.integrals import listed_integral, source_integral
+from raise_infer.populations.likelihood import DrawPool, RoundDraws
 from raise_infer.populations.listing import Listing, under
-from raise_infer.populations.packets import listed_packet, source_packet
 from raise_infer.populations.selection import Selection
 from raise_infer.priors.population import Population
 
@@ -42,7 +42,7 @@ def number_listed(slope=0.5, evolution=2, log_lifetime=0.5):
     return powers * lifetime * integrate.quad(lambda z: volume(z) * (1 + z) ** evolution, 0.1, 0.5)[0]
 
 
-def source_integral(z, log_power, log_age, slope, evolution, log_lifetime):
+def plain_integral(z, log_power, log_age, slope, evolution, log_lifetime):
     powers = 10 ** (-slope * (log_power - 38)) * math.exp((0.05 * slope * math.log(10)) ** 2 / 2) / 2
     ages = integrate.quad(
         lambda x: NormalDist(log_age, 0.1).pdf(x) * NormalDist(x, 0.25).cdf(log_lifetime) * 10**x * math.log(10), -1, 2
@@ -50,24 +50,24 @@ def source_integral(z, log_power, log_age, slope, evolution, log_lifetime):
     return powers * ages * volume(z) * (1 + z) ** evolution
 
 
-def batch(seed, each, chunks):
+def drawn(seed, each, chunks):
     assumptions = under(Population.read(ENTRIES), assumptions_of(ri.Model(priors=RANGES), LENIENT, ()))
-    model, packets = ri.Model(priors=RANGES, population=ENTRIES), []
+    model, integrals = ri.Model(priors=RANGES, population=ENTRIES), []
     for number, (z, log_power, log_age) in enumerate(MEASURED):
         priors = {"log_jet_power": f"{log_power} ± 0.05", "log_age": f"{log_age} ± 0.1"}
         source = ri.Source(redshift=z, size="> 0.001 kpc", priors=priors, state="active")
-        packets.append(
-            source_packet(inner(ri.Problem(source, model=model, likelihood=LENIENT)), 10 * seed + number, each)
+        integrals.append(
+            source_integral(inner(ri.Problem(source, model=model, likelihood=LENIENT)), 10 * seed + number, each)
         )
     posterior = Listing(Selection.read(EVERYTHING), (0.05,)).posterior(assumptions)
     proposals = listing.proposals_for(posterior, np.random.default_rng(seed))
-    packets += [listed_packet(posterior, proposals, 100 * seed + number) for number in range(chunks)]
-    return Batch.of(range(len(MEASURED)), each, packets)
+    integrals += [listed_integral(posterior, proposals, 100 * seed + number) for number in range(chunks)]
+    return RoundDraws.of(range(len(MEASURED)), each, integrals)
 
 
 @pytest.fixture(scope="module")
 def pool():
-    return Pool((batch(1, 1500, 8), batch(2, 500, 2)))
+    return DrawPool((drawn(1, 1500, 8), drawn(2, 500, 2)))
 
 
 @pytest.mark.parametrize("changed", [(0.5, 2, 0.5), (0.8, 0, 0.4)], ids=["as drawn", "reweighted"])
@@ -75,7 +75,7 @@ def test_the_likelihood_is_that_of_a_poisson_process(pool, changed):
     slope, evolution, log_lifetime = changed
     entries = {"faint_slope": slope, "bright_slope": slope, "evolution": evolution, "log_lifetime": log_lifetime}
     found = pool.integrals(Population.read(ENTRIES | entries))
-    sources, listed = np.log([source_integral(*each, *changed) for each in MEASURED]), math.log(number_listed(*changed))
+    sources, listed = np.log([plain_integral(*each, *changed) for each in MEASURED]), math.log(number_listed(*changed))
     assert found.ln_listed[0] == pytest.approx(listed, abs=0.015) and found.remnant_share[0] == 0
     assert found.ln_sources[0] == pytest.approx(sources, abs=0.07)
     poisson = integrate.quad(lambda ln_count: math.exp(3 * ln_count - math.exp(ln_count)), -20, 6)[0]
@@ -83,16 +83,16 @@ def test_the_likelihood_is_that_of_a_poisson_process(pool, changed):
 
 
 def test_a_part_of_the_draws_gives_the_same_integrals_roughly(pool):
-    whole, part = (each.integrals(Population.read(ENTRIES)) for each in (pool, Pool((pool.batches[0].head(64),))))
+    whole, part = (each.integrals(Population.read(ENTRIES)) for each in (pool, DrawPool((pool.rounds[0].head(64),))))
     assert part.ln_sources == pytest.approx(whole.ln_sources, abs=0.15) and part.source_sizes.max() <= 64
 
 
 def test_the_evidence_and_the_posterior_are_those_of_the_exact_likelihood(pool):
     priors = Hyperpriors.read({"priors": ENTRIES | {"break_evolution": 0, "log_lifetime": "0.2 to 0.7"}}, {})
     rng = np.random.default_rng(0)
-    found = estimate(pool, first_look(pool, priors, rng).guide, "importance", 2000, rng)
+    found = estimate(pool, first_look(pool, priors, rng).surrogate, "importance", 2000, rng)
     grid = np.linspace(0.205, 0.695, 50)
-    exact = [2 * np.prod([source_integral(*m, 0.5, 2, x) / number_listed(0.5, 2, x) for m in MEASURED]) for x in grid]
+    exact = [2 * np.prod([plain_integral(*m, 0.5, 2, x) / number_listed(0.5, 2, x) for m in MEASURED]) for x in grid]
     assert found.ln_evidence == pytest.approx(math.log(np.mean(exact)), abs=0.12) and found.ln_evidence_error < 0.1
     assert found.weights @ found.population.values["log_lifetime"] == pytest.approx(
         np.average(grid, weights=exact), abs=0.015
@@ -101,7 +101,7 @@ def test_the_evidence_and_the_posterior_are_those_of_the_exact_likelihood(pool):
 
 def test_the_stated_noise_is_the_scatter_between_fresh_draws():
     pair = Population.read(ENTRIES | {"log_lifetime": [0.4, 0.6]})
-    found = [Pool((batch(seed, 200, 2),)).integrals(pair) for seed in range(12)]
+    found = [DrawPool((drawn(seed, 200, 2),)).integrals(pair) for seed in range(12)]
     stated = np.sqrt(np.mean([np.sum(np.diff(each.source_noise, axis=0) ** 2) for each in found]))
     assert 0.5 < np.std([np.diff(each.ln_sources.sum(axis=1)) for each in found], ddof=1) / stated < 1.8
 

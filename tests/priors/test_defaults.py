@@ -9,7 +9,7 @@ import pytest
 
 import raise_infer as ri
 from raise_infer.models.settings import DEFAULTS_NAMES
-from raise_infer.priors.parameters import DEFAULTS
+from raise_infer.priors.defaults import DEFAULTS
 from tests.helpers import ROOT, double, quick_fit
 
 CHANGED = ("injection_index", "log_radiating_fraction", "log_equipartition")

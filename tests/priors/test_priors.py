@@ -4,8 +4,8 @@ from astropy.cosmology import FlatLambdaCDM
 from scipy import stats
 
 import raise_infer as ri
+from raise_infer.priors.defaults import DEFAULT_PRIORS
 from raise_infer.priors.distributions import UniformInPower
-from raise_infer.priors.parameters import DEFAULT_PRIORS
 from tests.helpers import double, interval, quick_fit
 
 

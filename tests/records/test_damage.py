@@ -18,7 +18,7 @@ from raise_infer.populations import drawing, learning
 from raise_infer.records import calibration
 from raise_infer.samplers.base import Run
 from raise_infer.surveys import catalog, opening, results_table
-from tests.helpers import ROOT, double, hurry_populations
+from tests.helpers import ROOT, double, shorten_populations
 
 OLD = ROOT / "tests/stored"
 TABLE = Table({"name": list("abcde"), "z": [0.1, 0.2, 0.3, 0.4, 0.5]})
@@ -79,7 +79,7 @@ def finished(tmp_path_factory):
     def folder(kind):
         if not (base / kind).exists():
             with pytest.MonkeyPatch.context() as patch:
-                hurry_populations(patch.setattr)
+                shorten_populations(patch.setattr)
                 RUNS[kind](base / kind)
         return base / kind
 
@@ -264,11 +264,11 @@ def test_a_damaged_manifest_is_named(copy_of):
 
 def test_a_population_that_has_lost_its_sources_refits_them_and_nothing_else(copy_of, finished, monkeypatch):
     (folder := copy_of("population")).joinpath("rows.sqlite").unlink()
-    monkeypatch.setattr(drawing, "source_packet", None)
+    monkeypatch.setattr(drawing, "source_integral", None)
     assert RUNS["population"](folder) == RUNS["population"](finished("population"))
 
 
-@pytest.mark.usefixtures("hurried")
+@pytest.mark.usefixtures("few_rounds")
 def test_an_earlier_releases_population_that_has_lost_its_sources_keeps_its_answer(tmp_path):
     folder = shutil.copytree(OLD / "format_2/population", tmp_path / "out")
     (folder / "rows.sqlite").unlink()
@@ -285,14 +285,14 @@ def first_round(monkeypatch):
         pass
 
     def stop(pool, priors, rng):
-        raise Drawn(pool.batches[0].draws.tobytes())
+        raise Drawn(pool.rounds[0].draws.tobytes())
 
     def run(folder):
         with pytest.raises(Drawn) as drawn:
             ri.fit_population(*POPULATION, out=folder, **QUICK)
         return drawn.value.args[0]
 
-    hurry_populations(monkeypatch.setattr)
+    shorten_populations(monkeypatch.setattr)
     monkeypatch.setattr(learning, "first_look", stop)
     return run
 
@@ -318,10 +318,10 @@ def test_a_population_whose_result_is_damaged_is_learned_again(copy_of, first_ro
 def test_a_fits_damaged_checkpoint_never_gives_other_values(name, tmp_path):
     points = np.random.default_rng(0).random((3, 700, 2))
 
-    def resumed(folder, batches=3):
+    def resumed(folder, rounds=3):
         def sample(function):
-            values = [function(batch) for batch in points[:batches]]
-            if batches < 3:
+            values = [function(drawn) for drawn in points[:rounds]]
+            if rounds < 3:
                 raise KeyboardInterrupt
             return Run("importance", points[0], np.sum(values, axis=0), -1.5, 0.1, 200, True)
 
@@ -332,7 +332,7 @@ def test_a_fits_damaged_checkpoint_never_gives_other_values(name, tmp_path):
         resumed(tmp_path / "checkpoints")
     else:
         with pytest.raises(KeyboardInterrupt):
-            resumed(tmp_path / "checkpoints", batches=2)
+            resumed(tmp_path / "checkpoints", rounds=2)
     assert other_values(tmp_path / "checkpoints", name, resumed, 150, tmp_path) == []
 
 

@@ -124,13 +124,13 @@ def test_a_population_opens_whole_and_is_recognised(into_copy_of):
 
 
 def test_an_unfinished_population_draws_only_the_sources_that_it_lacks(into_copy_of, monkeypatch):
-    drawn, packet = [], drawing.source_packet
+    drawn, integral = [], drawing.source_integral
 
     def stop(pool, priors, rng):
         assert len(pool.rows) == 20
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(drawing, "source_packet", lambda *arguments: drawn.append(1) or packet(*arguments))
+    monkeypatch.setattr(drawing, "source_integral", lambda *arguments: drawn.append(1) or integral(*arguments))
     monkeypatch.setattr(learning, "first_look", stop)
     with pytest.raises(KeyboardInterrupt):
         ri.fit_population(*POPULATION, store_samples=False, **into_copy_of("unfinished_population"))

@@ -3,19 +3,18 @@
 import numpy as np
 import pytest
 from astropy.table import Table
+from raise_infer.inference.pins import Pins
+from raise_infer.samplers.screening import Search
 from scipy import integrate, special, stats
 
 import raise_infer as ri
 from raise_infer.basics.facade import inner
 from raise_infer.inference import effort, guides
-from raise_infer.inference.effort import Progress, Sampling
-from raise_infer.inference.pins import Pins
-from raise_infer.models.lobes import Band
+from raise_infer.inference.sampling import Progress, Sampling
+from raise_infer.models.lobes import Band, Inputs
 from raise_infer.models.rough import RoughLobes
 from raise_infer.priors.distributions import Normal
-from raise_infer.priors.parameters import model_inputs
 from raise_infer.samplers.mixture import fit_departure
-from raise_infer.samplers.screening import Search
 from tests.helpers import double, quick_fit, shifts
 
 SOURCES = {
@@ -83,7 +82,7 @@ def test_a_guide_leaves_the_prior_as_it_was(guide, centre):
 
 
 def test_the_rough_model_is_as_near_to_the_full_one_as_it_says(fitted):
-    inputs, bands = model_inputs(fitted.samples), [Band(150e6), Band(1.4e9)]
+    inputs, bands = Inputs.of(fitted.samples), [Band(150e6), Band(1.4e9)]
     full = inner(ri.Problem(double())).grow(fitted.samples)
     rough = RoughLobes.grow(full.physics, inputs._replace(injection_index=np.array([0.65])))
     rough.prepare(bands)
@@ -144,10 +143,10 @@ def test_a_proposal_from_few_points_follows_their_one_narrow_axis_and_not_their_
 
 def test_a_rough_spectrum_of_many_bands_is_interpolated_within_a_typical_error(fitted):
     bands, physics = [Band(f) for f in np.geomspace(76e6, 1.4e9, 21)], inner(ri.Model()).physics
-    together = RoughLobes.grow(physics, model_inputs(fitted.samples))
+    together = RoughLobes.grow(physics, Inputs.of(fitted.samples))
     together.prepare(bands)
     for band in bands[3::7]:
-        alone = RoughLobes.grow(physics, model_inputs(fitted.samples))
+        alone = RoughLobes.grow(physics, Inputs.of(fitted.samples))
         alone.prepare([band])
         assert np.median(abs(together.ln_luminosity([band]) - alone.ln_luminosity([band]))) < 0.005
 

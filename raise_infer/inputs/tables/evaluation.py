@@ -9,8 +9,9 @@ from functools import reduce
 import numpy as np
 
 from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import LN10
 from raise_infer.inputs.errors import Ambiguous, InputError, UnitError
-from raise_infer.inputs.notation import LN10, Value
+from raise_infer.inputs.notation import Value
 from raise_infer.inputs.tables import flags, scales
 from raise_infer.inputs.tables.columns import Column, Columns
 from raise_infer.inputs.tables.grammar import Expression, Field, Summand, parse

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import LN10
 from raise_infer.inputs.errors import InputError, UnitError
-from raise_infer.inputs.notation import LN10, Value
 from raise_infer.inputs.notation import Kind as KindName
+from raise_infer.inputs.notation import Value
 from raise_infer.inputs.units import unit_factor
 
 

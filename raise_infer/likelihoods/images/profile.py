@@ -7,16 +7,15 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from raise_infer.basics.arrays import Array
-from raise_infer.basics.constants import ARCSEC, JANSKY
+from raise_infer.basics.constants import ARCSEC
 from raise_infer.inputs.notation import Value
-from raise_infer.likelihoods.compact import Blended, Light
 from raise_infer.likelihoods.images import slicing
 from raise_infer.likelihoods.images.scatter import Scatter, expected_signal
 from raise_infer.likelihoods.images.slicing import SlicedImage
 from raise_infer.likelihoods.numbers import Measured
 from raise_infer.likelihoods.settings import ImageSettings
-from raise_infer.likelihoods.term import Mismatch, Scale
-from raise_infer.models.lobes import Lobes
+from raise_infer.likelihoods.term import Mismatch, Scale, Term
+from raise_infer.models.light import Galaxies
 from raise_infer.observations.measurements import Measurement
 
 _FREE_SCALE = 2.0  # the calibration error, in ln, of an image whose total flux is listed separately
@@ -27,17 +26,19 @@ _UNKNOWN_GRADIENT = 2.0  # in ln, from host to tip, of a lobe of any age
 _BEAM_ERROR = 0.1  # of the beam's variance
 
 
-class Profile(Blended):
+class Profile(Term):
     """The slices of all the images, under one covariance.
 
     Departures from the template multiply, while noise adds. So slices are compared as asinh(flux/softening), which is
     a logarithm where they are bright and linear where they are faint or negative.
     """
 
+    sees_compact, has_surrogate = True, False
+
     def __init__(
         self, images: Sequence[SlicedImage], scale_is_free: Sequence[bool], length_error: float, settings: ImageSettings
     ) -> None:
-        self.images = list(images)
+        self.images, self._bands = list(images), [image.band for image in images]
         self.labels = [f"{i.image.label} at {place}" for i in images for place in _places(i)]
         self._data = np.concatenate([i.fitted @ i.slices.flux for i in images])
         response = block_diag(*(image.hotspot_response[:, None] for image in images))
@@ -124,58 +125,50 @@ class Profile(Blended):
             changes.append(change)
         return np.clip(length_error * np.vstack(changes) * per_jansky[:, None], -0.5, 0.5)
 
-    def model(self, lobes: Lobes) -> Array:
+    def model(self, galaxies: Galaxies) -> Array:
         """The fitted sums of every model's lobes, in Jy."""
-        bands = [image.band for image in self.images]
-        lobes.axial_light(bands)
-        totals = np.exp(lobes.ln_flux_density(bands)) / JANSKY
-        return np.vstack(
-            [total * image.project(lobes, image.fitted) for image, total in zip(self.images, totals, strict=True)]
-        )
+        galaxies.lobes.axial_light(self._bands)
+        pairs = zip(self.images, np.exp(galaxies.ln_lobe_flux(self._bands)), strict=True)
+        return np.vstack([total * image.project(galaxies.lobes, image.fitted) for image, total in pairs])
 
     def _compare(self, model: Array, rows: Array | slice = slice(None)) -> Array:
         """The first axis of ``model`` runs over those ``rows`` of the data."""
         return (self._compared[rows] - np.arcsinh(model.T / self._softening[rows])).T
 
-    def _offsets(self, light: Light) -> tuple[Array, Array]:
+    def _offsets(self, galaxies: Galaxies) -> tuple[Array, Array]:
         """Data less lobes as (row, model), and what hotspots change in the rows they light, as (row, trial, model).
 
         The covariance holds only near the data. So each model is first bent by its likeliest departures, which are
         then given back in the linear form that the covariance assumes (Laplace's method).
         """
-        model = self.model(light.lobes) * self._boost
+        model = self.model(galaxies) * self._boost
         offsets = self._compare(model)
         for _ in range(_BENDING_STEPS):
             departures = np.clip(self._gain @ offsets, -_MOST_BENT, _MOST_BENT)
             bent, given_back = model * np.exp(departures), self._per_ln * departures
             offsets = self._compare(bent) + given_back
-        lobes, hotspots = bent[self._lit, None], light.hotspots([image.band for image in self.images])
-        added = np.tensordot(self._hotspot_response, hotspots, 1)
+        lobes, hotspots = bent[self._lit, None], galaxies.hotspot_flux(self._bands)
+        added = np.tensordot(self._hotspot_response, hotspots.reshape(-1, *hotspots.shape[-2:]), (1, 1))
         share = abs(lobes) / (abs(lobes) + abs(added) + 1e-300)
         lit = self._compare(lobes + added, self._lit) + given_back[self._lit, None] * share
         return offsets, lit - offsets[self._lit, None]
 
-    def log_likelihood_with(self, light: Light) -> Array:
-        offsets, changes = self._offsets(light)
-        return self._ln_jacobian + self.scatter.ln_density(offsets, self._lit, changes)
+    def log_likelihood(self, galaxies: Galaxies) -> Array:
+        offsets, changes = self._offsets(galaxies)
+        found = self._ln_jacobian + self.scatter.ln_density(offsets, self._lit, changes)
+        return found if len(found) > 1 else found[0]
 
-    def residuals_with(self, light: Light) -> Array:
-        offsets, changes = self._offsets(light)
+    def residuals(self, galaxies: Galaxies) -> Array:
+        offsets, changes = self._offsets(galaxies)
         offsets[self._lit] += changes[:, 0]
         return self.scatter.residuals(offsets)
 
-    def log_likelihood(self, lobes: Lobes) -> Array:
-        return self.log_likelihood_with(Light.bare(lobes))[0]
-
-    def residuals(self, lobes: Lobes) -> Array:
-        return self.residuals_with(Light.bare(lobes))
-
-    def mismatch(self, scale: Scale, lobes: Lobes) -> Mismatch | None:
+    def mismatch(self, scale: Scale, galaxies: Galaxies) -> Mismatch | None:
         bright = (self._scale_weights > 0.7) & (self._data > self._softening)
         bright[self._lit] = False
         if scale != "brightness" or not bright.any():
             return None
-        ratio = self._data[bright].sum() / np.maximum(self.model(lobes)[bright].sum(axis=0), 1e-100)
+        ratio = self._data[bright].sum() / np.maximum(self.model(galaxies)[bright].sum(axis=0), 1e-100)
         return Mismatch(np.log(ratio), self._scale_error)
 
 
@@ -197,7 +190,7 @@ class Spread(Measured):
     value is worked out from its light in the same way.
     """
 
-    is_brightness = False
+    is_brightness = has_surrogate = False
     scale = None
 
     def __init__(self, image: SlicedImage, floor: float) -> None:
@@ -213,7 +206,8 @@ class Spread(Measured):
             value = Value("upper", math.sqrt(self._width2_per_variance * (max(variance, 0) + 1.5 * error)))
         super().__init__([Measurement("width", value)], floor)
 
-    def ln_model(self, lobes: Lobes) -> Array:
+    def ln_model(self, galaxies: Galaxies) -> Array:
+        lobes = galaxies.lobes
         light, ring = (np.maximum(self._image.project(lobes, self._summed, moment), 1e-30) for moment in (0, 1))
         envelope = lobes.state.envelope / (lobes.angular_distance * ARCSEC)
         return 0.5 * np.log(self._width2_per_variance * ring / (2 * light)) + np.log(envelope)

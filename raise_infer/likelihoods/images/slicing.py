@@ -14,13 +14,13 @@ import numpy as np
 from raise_infer.basics.arrays import Array
 from raise_infer.likelihoods.settings import ImageSettings
 from raise_infer.models.kernels.particles import AXIAL_BINS
+from raise_infer.models.light import HOTSPOT_POSITION
 from raise_infer.models.lobes import Band, Lobes
 from raise_infer.observations.images.geometry import Geometry
 from raise_infer.observations.images.image import Image
 from raise_infer.observations.images.resolved import Resolved
 from raise_infer.observations.images.slices import cut
 
-HOTSPOT_POSITION = 0.92  # of a lobe's length
 _PIVOT = 0.65  # the height of the middle of a lobe's light, about which a gradient turns
 _SUBDIVISIONS = 3
 HEIGHTS = (np.arange(AXIAL_BINS * _SUBDIVISIONS) + 0.5) / (AXIAL_BINS * _SUBDIVISIONS)

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from raise_infer.basics.cautions import Caution
+from raise_infer.basics.constants import LN10
 from raise_infer.inputs.errors import InputError
-from raise_infer.inputs.notation import LN10, Value
-from raise_infer.likelihoods.compact import Core
+from raise_infer.inputs.notation import Value
+from raise_infer.likelihoods.compact import measured_core
 from raise_infer.likelihoods.images import remarks, slicing
 from raise_infer.likelihoods.images.profile import Profile, Spread
 from raise_infer.likelihoods.numbers import HotspotCeiling, Hotspots, Size, Spectrum, with_core_error, with_error
@@ -44,7 +45,7 @@ class Images:
         sharp = [i for i in sharp if not any(_outshone(i, other) for other in sharp)]
         coarse = [image for image in resolved.images if image not in sharp]
         self.cores = self._cores(sharp)
-        self.core = Core.of(self.cores)
+        self.core = measured_core(self.cores)
         totals = [m for m in listed if m.observable == "flux" and m.detected]
         known = [*totals, *(resolved.total_flux(image) for image in coarse)] if sharp else totals
         partial = [image for image in resolved.images if self._misses_flux(image, known if image in sharp else totals)]
@@ -61,17 +62,19 @@ class Images:
                 )
             )
 
-        self.terms: list[Term] = [] if "size" in given else [Size([self._size()], settings.floors.size)]
+        self.terms: list[Term] = [] if "size" in given else [Size([self._size()], settings.floors["size"])]
         self.sliced = self._slice([i for i in sharp if i not in partial] if geometry.extent == "whole" else [])
         if self.sliced:
             self._add_profile([each.image in counted for each in self.sliced], "width" in given, "hotspots" in given)
         elif geometry.extent == "tips" and sharp and "hotspots" not in given:
-            self.terms.append(Hotspots([self._peaks(image) for image in sharp], settings.floors.hotspots))
+            self.terms.append(Hotspots([self._peaks(image) for image in sharp], settings.floors["hotspots"]))
         rest = [i for i in resolved.images if i not in counted and i not in [each.image for each in self.sliced]]
         if rest:
             may_miss = partial + sharp * (geometry.extent == "tips")
             fluxes = [with_core_error(self._flux_datum(image, image in may_miss), self.core) for image in rest]
-            self.terms.append(Spectrum(fluxes, math.hypot(settings.floors.flux, settings.images.calibration)))
+            self.terms.append(Spectrum(fluxes, math.hypot(settings.floors["flux"], settings.images.calibration)))
+        totals = [resolved.total_flux(each.image) for each in self.sliced if each.image not in counted]
+        self.stand_ins = [Spectrum(totals, settings.images.shared_departure)] if totals else []  # for the profile
         self.notes += [
             f"The {i.label} is too coarse to slice, and gives only its total flux." for i in coarse if self.sliced
         ]
@@ -145,7 +148,9 @@ class Images:
             Profile(self.sliced, scale_is_free, geometry.size_error / geometry.size, self.settings.images)
         )
         reference = self.resolved.images[geometry.reference]
-        spread = Spread(next((each for each in self.sliced if each.image is reference), self.sliced[0]), floors.width)
+        spread = Spread(
+            next((each for each in self.sliced if each.image is reference), self.sliced[0]), floors["width"]
+        )
         self.width = spread.measurements[0].value
         if not has_width:
             self.terms.append(spread)
@@ -153,7 +158,7 @@ class Images:
         limits = [Value("upper", _CEILING_MARGIN * (m.value.value + 2 * (m.value.error or 0))) for m in peaks]
         if peaks:
             ceilings = [replace(m, value=limit) for m, limit in zip(peaks, limits, strict=True)]
-            self.terms.append(HotspotCeiling(ceilings, floors.hotspots))
+            self.terms.append(HotspotCeiling(ceilings, floors["hotspots"]))
 
     def _peaks(self, image: Image) -> Measurement:
         """The most that both hotspots can hold, which is all that they do if there is no lobe beneath them."""

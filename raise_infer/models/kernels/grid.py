@@ -48,6 +48,5 @@ def _clock(steps: int, ramp: float, taper: float) -> Array:
 
 
 STANDARD = make_grid(33, [0, 1, 2, 4, 7, 11, 16, 23, 32], active_steps=38, remnant_steps=14)
-ROUGH = make_grid(7, [0, 6], active_steps=12, remnant_steps=5)  # enough to guess an age from a size
-SLENDER = make_grid(7, [0, 6], active_steps=18, remnant_steps=8)  # the same, even if it grows slower than sound
+SLENDER = make_grid(7, [0, 6], active_steps=18, remnant_steps=8)  # enough to guess an age from a size
 COARSE = make_grid(7, [0, 2, 6], active_steps=18, remnant_steps=8)  # enough to guess the light as well

@@ -22,10 +22,12 @@ from raise_infer.inputs.tables.scales import Expected
 from raise_infer.inputs.tables.values import Kind, Values, first_like
 from raise_infer.inputs.types import Entries
 from raise_infer.inputs.units import SPEED_OF_LIGHT, StatedUnit, stated_unit
+from raise_infer.models.light import sampled_parameters
+from raise_infer.models.quantities import MEASURABLE, quantities
 from raise_infer.observations import measurements
 from raise_infer.observations.data import KEYS
-from raise_infer.observations.measurements import PER_STERADIAN, SECTIONS, UNITS, pairs
-from raise_infer.priors.parameters import DEFAULT_PRIORS, MEASURABLE, QUANTITIES
+from raise_infer.observations.measurements import PER_STERADIAN, pairs
+from raise_infer.observations.observables import SECTIONS, UNITS
 from raise_infer.surveys.templates import meanings, selection, texts
 from raise_infer.surveys.templates.arrays import Constant, Texts, Tree
 from raise_infer.surveys.templates.selection import Condition
@@ -40,7 +42,6 @@ _OPTIONS = ("where", "blank", "keep", "units")
 _IMAGE_KEYS = ("file", "frequency", "beam", "unit", "noise", "mask", "largest_scale")
 _TEXT = ("name", "spectrum", "mask", "file", "unit", "state", "assumed_cosmology")
 _PLAIN, _ANGLE, _FREQUENCY = Expected(("",)), Expected(("arcsec",)), Expected(("Hz",))
-_LOGARITHMS = {"log_jet_power": "W", "log_age": "Myr", "log_halo_mass": "Msun"}
 EXPECTED = {
     **{name: Expected((unit,)) for name, unit in UNITS.items()},
     **dict.fromkeys(("size", "width"), Expected(("arcsec", "kpc"))),
@@ -51,9 +52,15 @@ EXPECTED = {
     **dict.fromkeys(("lobe_lengths", "largest_scale"), _ANGLE),
     "position_angle": Expected(("deg",)),
     "noise": Expected(("Jy/beam", "Jy", "Jy/pixel", "Jy/arcsec2", "K")),
-    **{name: Expected((QUANTITIES[name].unit,), assume=True) for name in (*MEASURABLE, "viewing_angle")},
-    **{n: Expected((_LOGARITHMS.get(n, ""),), logarithm=True) for n in DEFAULT_PRIORS if n.startswith("log_")},
+    **{name: Expected((quantities()[name].unit,), assume=True) for name in MEASURABLE},
 }
+
+
+def _expected(key: str) -> Expected:
+    if prior := sampled_parameters().get(key):
+        is_log = prior.is_logarithm
+        return Expected((prior.unit,), assume=bool(prior.unit) and not is_log, logarithm=is_log, is_prior=True)
+    return EXPECTED.get(key, _PLAIN)._replace(is_prior=key == "redshift")
 
 
 class Remark(NamedTuple):
@@ -163,7 +170,7 @@ class _Binder:
             limits.enforce(len(pairs(entry)), limits.BANDS, "bands", "Average neighbouring bands.")
             return [self._pair(key, band, value) for band, value in pairs(entry)]
         if key == "priors":
-            return self._table(entry, (*DEFAULT_PRIORS, *MEASURABLE))
+            return self._table(entry, (*sampled_parameters(), *MEASURABLE))
         if key == "image":
             return [self._table(i if isinstance(i, Mapping) else {"file": i}, _IMAGE_KEYS) for i in as_list(entry)]
         if key == "calibration":
@@ -213,13 +220,13 @@ class _Binder:
 
     def _leaf(self, key: str, entry: Any) -> Tree:
         options = _alternatives(entry)
-        if not any(_fields(entry)) and (key in (*_TEXT, "beam", "noise", *DEFAULT_PRIORS, *MEASURABLE)):
+        if not any(_fields(entry)) and (key in (*_TEXT, "beam", "noise", *sampled_parameters(), *MEASURABLE)):
             return Constant(options[0])
         if key == "beam" and len(options) == 1 and all(self._evaluator.table[n].is_numeric for n in _fields(entry)):
             return self._beam(options[0])
         if key in (*_TEXT, "beam") or any("uniform in age" in str(option).lower() for option in options):
             return self.text(entry, blanks=key in ("state", "beam", "log_age"))
-        expected = EXPECTED.get(key, _PLAIN)._replace(is_prior=key in ("redshift", *DEFAULT_PRIORS))
+        expected = _expected(key)
         read = self._redshifts if key == "redshift" else partial(self._values, is_band=key == "bands")
         found = [read(option, expected) for option in options]
         columns = [[self._evaluator.table[name] for name in _fields(option)] for option in options]

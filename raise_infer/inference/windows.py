@@ -6,25 +6,24 @@ from collections.abc import Callable
 import numpy as np
 
 from raise_infer.basics.arrays import Array
-from raise_infer.inputs.notation import LN10
+from raise_infer.basics.constants import LN10
 from raise_infer.likelihoods.term import Ageing, Term
-from raise_infer.models.lobes import Lobes
+from raise_infer.models.light import Galaxies
 from raise_infer.priors.distributions import Distribution
 
 Guess = tuple[Array, Array | float]  # a centre, and a width
 
 _WIDER = 1.4  # at 1.25, `near` would have the quartiles of a Gaussian of its width
 _FIRST_STEP, _LONGEST_STEP = 0.05, 0.5  # in log age
-_AGEING_STEPS = 3  # each is a full evaluation, so they are taken only for ...
-_CUT_OFF = 6  # ... a spectrum this many σ steeper than any injection index
+_CUT_OFF = 6  # σ by which a spectrum is steeper than any injection index, if it fixes the age
 
 
 def around(
     centre: Array, width: Array | float, position: Array, prior: Distribution, ceiling: Array | float = math.inf
 ) -> tuple[Array, Array]:
     """A parameter at each ``position`` of a cut t with 2 degrees of freedom, and ln of the prior over that."""
-    guided = prior.spread > 3 * width  # or else the prior is a better guide than the data
-    if not np.any(guided):
+    is_narrow = prior.spread > 3 * width  # or else the prior says more than the data
+    if not np.any(is_narrow):
         return prior.quantile(position, ceiling), np.zeros(len(position))
     high = np.minimum(prior.high, ceiling)
     centre = np.minimum(np.maximum(centre, prior.low - 3 * width), high + 3 * width)
@@ -33,9 +32,9 @@ def around(
     tail = 1 - level**2
     value = np.minimum(np.maximum(centre + width * level * np.sqrt(2 / tail), prior.low), high)
     ln_ratio = prior.ln_density(value, ceiling) + np.log((last - first) * width * np.sqrt(2 / tail) / tail)
-    if np.all(guided):
+    if np.all(is_narrow):
         return value, ln_ratio
-    return np.where(guided, value, prior.quantile(position, ceiling)), np.where(guided, ln_ratio, 0)
+    return np.where(is_narrow, value, prior.quantile(position, ceiling)), np.where(is_narrow, ln_ratio, 0)
 
 
 def near(
@@ -63,18 +62,18 @@ def secant(first: tuple[Array, Array], second: tuple[Array, Array], slope: Array
 
 
 def cut_off_term(spectra: dict[Term, Ageing], injection_index: float) -> Term | None:
-    """The term, if any, whose spectrum is so steep that it pins the age. Its models had this ``injection_index``."""
+    """The term, if any, whose spectrum is so steep that it fixes the age. Its models had this ``injection_index``."""
     excess = {term: a.observed[0] - a.per_index * (1 - injection_index) for term, a in spectra.items()}
     return max(excess, key=excess.__getitem__) if excess and max(excess.values()) > _CUT_OFF else None
 
 
 def age_from_spectrum(
     term: Term,
-    grow: Callable[[Array], Lobes],
+    grow: Callable[[Array], Galaxies],
     lowest: float,
     highest: Array,
     from_size: Guess | None,
-    steps: int = _AGEING_STEPS,
+    steps: int,
 ) -> Guess:
     """The log age that steepens the spectrum as observed, weighed against the one that the size gives."""
     size_centre, size_width = from_size or (np.full(len(highest), 1.5), 2.0)

@@ -1,6 +1,6 @@
 """A few weighted draws that give nearly the same sums as many, under any population.
 
-A population's density is smooth in a few columns. So the draws are sorted into cells there, and one is taken by lot
+A population's density is smooth in a few columns. So the draws are sorted into cells there, and one is taken at random
 from each. That has no bias, and the variance of m cells in d dimensions goes as m^−(1 + 2/d).
 """
 
@@ -10,14 +10,14 @@ import numpy as np
 
 from raise_infer.basics.arrays import Array
 from raise_infer.models.kernels.population import IS_REMNANT, WEIGHT
-from raise_infer.samplers.base import thinned
+from raise_infer.samplers.weights import thinned
 
 _FINENESS = 100  # of the cells, which then add about a tenth to the variance of the draws
 _LIGHT = 0.6  # of a typical weight, below which draws are always thinned
 _NOTHING = 1e-30
 
 
-def condensed(columns: Array, weights: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def stratified(columns: Array, weights: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """Which draws stay, in the order of their cells, and their new weights. ``columns`` are the kernel's."""
     rows = np.flatnonzero(weights > _NOTHING)
     if len(rows) < 2:

@@ -1,33 +1,40 @@
-"""How a folder in format 1 is recognised and read.
+"""How a folder in format 1 is recognised and taken up.
 
 Its run.json holds hashes of texts that the first release made from its own classes and settings. Those texts are
-written out here, so that nothing else in the package has to stay as it was. Never change the hashes made here.
+written out here, so that nothing else in the package has to stay as it was.
 """
 
 import hashlib
 import inspect
-import json
 import logging
-import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from typing import Any
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from itertools import islice
+from pathlib import Path
 
 import numpy as np
 
 from raise_infer.basics.arrays import Array
-from raise_infer.inference.posterior import Assumptions, Posterior
+from raise_infer.files import atomic
+from raise_infer.inference.posterior import Assumptions, Posterior, build
+from raise_infer.inference.sampling import Sampling
 from raise_infer.inputs.notation import Value
+from raise_infer.legacy import checkpoints
 from raise_infer.likelihoods.settings import ImageSettings
 from raise_infer.observations.data import SourceData
 from raise_infer.priors import distributions
 from raise_infer.priors.distributions import Distribution
+from raise_infer.records import folder, provenance, storage
 from raise_infer.records.identity import Digests, digest
+from raise_infer.records.runs import RunFolder, Truth
 
 log = logging.getLogger(__name__)
 
-ROW_BY_ROW = ("data", "priors")  # the hashes of a table, which cannot be made again: see `is_same_source`
+ARCHIVE = "format_1"  # the folder within a run's that keeps its old results
 
+_REDRAWN, _TRUTHS = 20, ("jet_power", "t_on", "t_off", "magnetic_field", "log_likelihood")
 _MODEL_KEYS = ("equations", "kernel", "environment", "jet", "cosmology", "min_lorentz_factor")
 _LATER_MODEL_KEYS = {"lobe_energy_limit": None, "defaults": "v1"}  # and what their absence meant
 _DEFAULT_FILE_PRIORS = {
@@ -41,13 +48,6 @@ _IMAGE_KEYS = (
     "hotspot_zone", "ignore_core",
 )  # fmt: skip
 _GEOMETRY_KEYS = ("position_angle", "lengths", "size_error", "half_aperture", "reference")
-_WARNINGS = {
-    "cannot describe the data": "poor_fit", "did not converge": "unconverged", "model was found that": "no_model",
-    "constrain the jet power": "loose_power", "constrain the age": "loose_age", "constrain the magnetic": "loose_field",
-    "edge of the prior": "prior_edge", "has two modes": "two_modes", "inside its host": "inside_host",
-    "its jet phase": "jet_phase", "The spectrum is": "flat_spectrum", "was taken": "assumed_error",
-    "no effect": "no_effect", "covers none": "no_effect", "beams long": "few_beams", "slices of the": "blank_slices",
-}  # fmt: skip
 _DISTRIBUTIONS: dict[type, tuple[str, ...]] = {
     distributions.Uniform: ("Uniform", "low", "high"),
     distributions.Normal: ("Normal", "low", "high", "mean", "sigma"),
@@ -57,8 +57,115 @@ _DISTRIBUTIONS: dict[type, tuple[str, ...]] = {
 }
 
 
-def fit_digests(posterior: Posterior) -> Digests:
-    """The hashes of a single fit."""
+@dataclass
+class Format1Folder(RunFolder):
+    """It keeps the default priors of its time. What that release misread or could not model is fitted again."""
+
+    stored: Digests  # its hashes
+    _chose_defaults: bool = False
+    _mocks_are_outdated: bool = False
+
+    def as_started(self, assumptions: Assumptions) -> Assumptions:
+        self._chose_defaults = assumptions.model.chose_defaults
+        return _original_assumptions(assumptions, self.stored, _survey_digests)
+
+    def survey_digests(self, assumptions: Assumptions) -> Digests:
+        """The hashes of a table cannot be made again: see `is_same_source`."""
+        return _survey_digests(assumptions) | {part: self.stored.get(part) for part in ("data", "priors")}
+
+    def calibration_digests(self, example: Posterior, mock: Posterior, table: Digests | None) -> Digests:
+        own = self.survey_digests(example.assumptions) | ({} if table else _fit_digests(example))
+        return own | ({"data": self.stored.get("data")} if example.images else {})  # they are now measured differently
+
+    @contextmanager
+    def claim(self, command: str, digests: Digests) -> Iterator[Path]:
+        with super().claim(command, digests) as place:
+            if not self._chose_defaults:
+                log.warning(
+                    f"The default priors have changed since {place} was started, and it keeps the old ones (v1), which "
+                    "give higher jet powers. For the new ones, choose another folder. See docs/upgrading.md."
+                )
+            yield place
+
+    @contextmanager
+    def claim_fit(self, posterior: Posterior, sampling: Sampling) -> Iterator[Posterior]:
+        def under(assumptions: Assumptions) -> Posterior:
+            return build(posterior.source, assumptions, posterior.overruling)
+
+        assert self.path
+        self._chose_defaults = posterior.assumptions.model.chose_defaults
+        original = under(_original_assumptions(posterior.assumptions, self.stored, lambda a: _fit_digests(under(a))))
+        digests, is_outdated = _fit_digests(original), False
+        if posterior.images or digests["data"] != self.stored.get("data"):
+            is_same, is_outdated = _compare_with_stored(self.path, posterior.source)
+            digests["data"] = self.stored.get("data") if is_same else digests["data"]
+        with self.claim("fit", digests | asdict(sampling)) as place:
+            if is_outdated:
+                kept = archive(place, with_rows=False)
+                _clear(place)
+                fault = "'s images were fitted without hotspots" if posterior.images else " was misread"
+                log.warning(f"This source{fault}, so it is fitted again. The old result is in {kept}.")
+            if not all(map(source_of, posterior.assumptions.user_terms)):  # so it may have been edited unseen
+                folder.drop_checkpoints(place)
+            checkpoints.migrate(place, original)
+            yield original
+
+    def before_new_table(self) -> None:
+        if self.path and any((self.path / name).exists() for name in ("results.fits", "results.csv")):
+            archive(self.path, with_rows=False)
+
+    def before_mocks(self, example: Posterior) -> None:
+        """Mock images had no hotspots, so they are set aside, once."""
+        self._mocks_are_outdated = bool(example.images)
+        if self.path and example.images and not (self.path / ARCHIVE).exists():
+            kept = archive(self.path, with_rows=True)
+            _clear(self.path)
+            log.warning(
+                f"Images are now fitted with their hotspots, so the mocks are made again. The old ones are in {kept}."
+            )
+
+    def check_mocks(self, stored: Iterator[tuple[int, Truth]], redraw: Callable[[int], Truth]) -> None:
+        """A study is of this table if drawing its mocks again gives the truths that it holds."""
+        for number, old in islice(stored, 0 if self._mocks_are_outdated else _REDRAWN):
+            new = redraw(number)
+            if not np.allclose([new[name] for name in _TRUTHS], [old[name] for name in _TRUTHS], 1e-2, 0):
+                raise folder.differs(["data or priors"])
+
+
+def archive(place: Path, with_rows: bool) -> Path:
+    """Copy results in format 1 to a folder within, before they are changed. What is there already stays."""
+    for path in (place / folder.MANIFEST, *folder.outputs(place)):
+        target = place / ARCHIVE / path.relative_to(place)
+        if not target.exists() and (with_rows or not path.name.startswith("rows.")):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with atomic.replacing(target) as temporary:
+                shutil.copyfile(path, temporary)
+    return place / ARCHIVE
+
+
+def _clear(place: Path) -> None:
+    """Remove a run's results, once they have been archived."""
+    for path in sorted(folder.outputs(place), key=lambda path: path.name == "posterior.h5"):  # it marks them as old
+        path.unlink()
+
+
+def _compare_with_stored(out: Path, source: SourceData) -> tuple[bool, bool]:
+    """Whether the folder's result is of this source, and whether it must be fitted again."""
+    paths = [path for path in (out / "posterior.h5", out / ARCHIVE / "posterior.h5") if path.exists()]
+    for path in paths:
+        if (record := storage.read(path)).summary["name"] == source.name:
+            is_old = path.parent == out and record.summary["format_version"] == 1
+            if is_same_source(provenance.stored_source(record), source):
+                return True, is_old and bool(source.resolved)
+            corrected = provenance.stored_source(record, {**record.inputs["data"], **record.inputs["priors"]})
+            is_same = is_same_source(corrected, source)
+            return is_same, is_same and is_old
+    if source.resolved and not paths:  # only checkpoints are there, and they are of no use now
+        return True, not (out / ARCHIVE).exists()
+    return False, False
+
+
+def _fit_digests(posterior: Posterior) -> Digests:
     priors = posterior.priors
     parameters = _mapping({name: _prior(prior) for name, prior in priors.parameters.items()})
     measured = _mapping({name: _value(value) for name, value in priors.measured.items()})
@@ -69,13 +176,13 @@ def fit_digests(posterior: Posterior) -> Digests:
     }
 
 
-def survey_digests(assumptions: Assumptions) -> Digests:
+def _survey_digests(assumptions: Assumptions) -> Digests:
     """The hashes of what the rows of a catalog or the mocks of a calibration share."""
     defaults = _fields(assumptions.model.fit_defaults, ("priors", "state", "remnant_prior"))
     return _settings_digests(assumptions) | {"model's priors": digest(defaults)}
 
 
-def original_assumptions(
+def _original_assumptions(
     assumptions: Assumptions, stored: Digests, digests: Callable[[Assumptions], Digests]
 ) -> Assumptions:
     """What the same command meant in format 1: the default priors of that time, unless it names its own.
@@ -95,31 +202,6 @@ def original_assumptions(
     return max(candidates, key=lambda each: sum(stored.get(part) == value for part, value in digests(each).items()))
 
 
-def note_on_priors(folder: object, assumptions: Assumptions) -> None:
-    """Say that a folder keeps its priors, unless they were asked for."""
-    if not assumptions.model.chose_defaults:
-        log.warning(
-            f"The default priors have changed since {folder} was started, and it keeps the old ones (v1), which give "
-            "higher jet powers. For the new ones, choose another folder. See docs/upgrading.md."
-        )
-
-
-def as_it_was_read(entries: Any) -> Any:
-    """Stored entries in today's notation. Format 1 took the error in 10^2.7 ± 0.1 to be linear, and not in dex."""
-    if isinstance(entries, Mapping):
-        return {key: item if key == "name" else as_it_was_read(item) for key, item in entries.items()}
-    if isinstance(entries, list):
-        return list(map(as_it_was_read, entries))
-    if isinstance(entries, str) and (power := re.match(r"\s*10\^([-+]?\d{1,2}(?:\.\d*)?)(?=\s*(±|\+))", entries)):
-        return np.format_float_positional(float(f"{10 ** float(power[1]):.9e}")) + entries[power.end() :]
-    return entries
-
-
-def warning_codes(warnings: Iterable[str]) -> list[str]:
-    """Format 1 kept only the words of each warning."""
-    return [next((code for words, code in _WARNINGS.items() if words in text), "left_out") for text in warnings]
-
-
 def is_same_source(stored: SourceData, current: SourceData) -> bool:
     """Whether a source reads now as it did when it was fitted.
 
@@ -133,14 +215,6 @@ def is_same_source(stored: SourceData, current: SourceData) -> bool:
         a.shape == b.shape and np.allclose(a, b, 1e-6, 0, equal_nan=True)
         for (_, a), (_, b) in zip(old, new, strict=True)
     )
-
-
-def numbers_in(entries: object) -> set[float]:
-    """The size of every number in some entries' text. Those of a stored row were its cells, as they were written."""
-    text = json.dumps(entries, default=str, ensure_ascii=False).replace("10^", " ")
-    return {
-        float(f"{float(number):.6g}") for number in re.findall(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", text)
-    }
 
 
 def _has_same_pixels(stored: SourceData, current: SourceData) -> bool:
@@ -165,7 +239,10 @@ def _figures(source: SourceData) -> list[tuple[str, Array]]:
 def _settings_digests(assumptions: Assumptions) -> Digests:
     model: Mapping[str, object] = assumptions.model.settings
     errors = assumptions.errors
-    sections = {"floors": _fields(errors.floors, _FLOOR_KEYS), "images": _fields(errors.images, _IMAGE_KEYS)}
+    sections = {
+        "floors": {key: errors.floors[key] for key in _FLOOR_KEYS},
+        "images": _fields(errors.images, _IMAGE_KEYS),
+    }
     later = {key: model[key] for key, absent in _LATER_MODEL_KEYS.items() if model[key] != absent}
     return {
         "model": digest({key: model[key] for key in _MODEL_KEYS} | later),
@@ -221,7 +298,7 @@ def _value(value: Value) -> str:
     return str(value) if is_new else _call("Value", value, ("kind", "value", "error", "high", "unit"))
 
 
-def _fields(thing: object, keys: Iterable[str]) -> dict[str, Any]:
+def _fields(thing: object, keys: Iterable[str]) -> dict[str, object]:
     return {key: getattr(thing, key) for key in keys}
 
 
