@@ -3,6 +3,7 @@
 import csv
 import logging
 import os
+from functools import cache
 from pathlib import Path
 
 import astropy.units as u
@@ -10,7 +11,9 @@ import numpy as np
 import pytest
 
 import raise_infer as ri
+from raise_infer.basics.facade import wrap
 from raise_infer.populations import derived, learning
+from raise_infer.surveys.rows import Rows
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -28,6 +31,13 @@ HEADLINES = ("jet_power", "t_on", "age", "magnetic_field")
 def double(**changes):
     """An ordinary double radio galaxy. An entry set to None is left out."""
     return ri.Source(**DOUBLE | changes)
+
+
+@cache
+def hard_rows():
+    """Each of the extreme sources, by its name."""
+    rows = Rows(ROOT / "tests/cases/hard_rows/extremes.csv", ROOT / "tests/cases/hard_rows/template.toml")
+    return {rows.name(number): wrap(ri.Source, rows.row(number).source()) for number in range(len(rows))}
 
 
 def quick_fit(source, **options):

@@ -117,7 +117,7 @@ def test_a_fit_resumes_from_a_half_written_checkpoint_with_its_priors_in_another
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Interrupting, "patience", 0.7 * whole)
         quick_fit(double(priors=priors), out=tmp_path, **options)
-    journal = tmp_path / "checkpoints/active.journal"
+    journal = tmp_path / "checkpoints" / ("draws.journal" if sampler == "importance" else "active.journal")
     os.truncate(journal, journal.stat().st_size - 11)
 
     with pytest.raises(ri.InputError, match="differs in its priors"):

@@ -25,7 +25,7 @@ from raise_infer.version import __version__
 log = logging.getLogger(__name__)
 
 MARK = b"RIJ3"  # starts each batch of a journal
-_HEADER = struct.Struct("<4sIIII")  # that, checksums of the batch's points and of its table, and the table's shape
+_HEADER = struct.Struct("<4sIIHI")  # that, checksums of the batch's points and of its table, and the table's shape
 
 Function = Callable[[Array], Array]
 
@@ -45,12 +45,11 @@ def journalled(path: Path | None, function: Function) -> Iterator[Function]:
 def _replay(journal: BinaryIO, points: Array, function: Function) -> Array:
     """The journal's next batch, if it is whole and is for these points. If not, the journal is rewritten from here."""
     start, checksum = journal.tell(), zlib.crc32(points.tobytes(), zlib.crc32(__version__.encode()))
-    if header := journal.read(_HEADER.size):
-        with suppress(struct.error, MemoryError, OverflowError):
-            *found, rows, columns = _HEADER.unpack(header)
-            stored = journal.read(8 * rows * columns) if columns in points.shape else b""
-            if len(stored) == 8 * rows * columns > 0 and found == [MARK, checksum, zlib.crc32(stored)]:
-                return np.frombuffer(stored, "<f8").reshape(rows, columns).copy()
+    header = journal.read(_HEADER.size)
+    *found, rows, columns = _HEADER.unpack(header.ljust(_HEADER.size, b"\0"))
+    stored = journal.read(8 * rows * columns) if columns in points.shape else b""
+    if len(stored) == 8 * rows * columns > 0 and found == [MARK, checksum, zlib.crc32(stored)]:
+        return np.frombuffer(stored, "<f8").reshape(rows, columns).copy()
     table = function(points)
     content = table.astype("<f8").tobytes()
     journal.seek(start)

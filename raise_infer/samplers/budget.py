@@ -17,7 +17,7 @@ class Budget:
     @property
     def first_round(self) -> int:
         """Draws from the prior, for each hypothesis."""
-        return round(self._between(720, 4000))
+        return round(self._between(720, 7200))
 
     @property
     def least(self) -> float:

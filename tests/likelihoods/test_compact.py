@@ -16,11 +16,11 @@ def test_the_hotspots_are_integrated_out_exactly_and_add_no_parameter():
     assert problem.names == ri.Problem(double()).names
     posterior = problem._inner
     samples = quick_fit(double(hotspots=HOTSPOTS)).samples
-    lobes, compact = posterior.grow({name: values[:40] for name, values in samples.items()}), posterior.compact
+    galaxies, hotspots = posterior.grow({name: values[:40] for name, values in samples.items()}), posterior.hotspots
     deviates = np.linspace(-8, 8, 4001)[:, None] + np.zeros(40)
-    ln_terms = sum(term.log_likelihood_with(compact.light(lobes, deviates)) for term in compact.terms)
+    ln_terms = sum(term.log_likelihood(hotspots.at(galaxies, deviates[:, None])) for term in hotspots.terms)
     exact = special.logsumexp(ln_terms + stats.norm.logpdf(deviates), axis=0) + np.log(16 / 4000)
-    assert compact.log_likelihood(lobes) == pytest.approx(exact, abs=0.03)
+    assert hotspots.log_likelihood(galaxies) == pytest.approx(exact, abs=0.03)
 
 
 def test_a_limit_that_says_nothing_returns_the_prior():
@@ -34,8 +34,8 @@ def test_total_fluxes_are_lobes_and_hotspots_and_core():
     assert compact["hotspots_jy"][1] == pytest.approx(0.1, rel=0.2) and compact["core_jy"] == pytest.approx(0.08)
     whole = result.predict(1400 * u.MHz).flux_density.value[:, 0]
     hotspots = result.samples["hotspot_flux_150"] * (1400 / 150) ** -result.samples["injection_index"]
-    lobes = result.predict(1400 * u.MHz)._inner.lobes
-    alone = np.exp(lobes.ln_flux_density(result.predict(1400 * u.MHz)._inner.bands))[0] / 1e-26
+    predicted = result.predict(1400 * u.MHz)._inner
+    alone = np.exp(predicted.galaxies.ln_lobe_flux(predicted.bands))[0]
     assert np.median(whole) == pytest.approx(0.3, rel=0.1) and whole == pytest.approx(alone + hotspots + 0.08, rel=1e-3)
     assert "core 0.08" in str(result) and result.plot_fit().axes and result.corner(["age", "hotspot_share"]).axes
 

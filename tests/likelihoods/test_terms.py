@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import raise_infer as ri
-from raise_infer.inference.coordinates import Coordinates
+from raise_infer.inference.matching import Matching
 from tests.helpers import double, interval, quick_fit
 
 POINT = {
@@ -81,18 +81,19 @@ def test_a_bare_jet_and_a_point_outside_the_prior_have_no_likelihood():
 
 
 @pytest.mark.parametrize("priors", [{}, {"log_age": "uniform in age", "log_radiating_fraction": "-1.5 to 0"}])
-def test_with_a_flat_likelihood_the_samplers_coordinates_return_the_prior_and_an_evidence_of_one(priors):
-    coordinates = Coordinates(
-        ri.Problem(double(size="60 ± 19 arcsec", flux={"150 MHz": "2 ± 0.6 Jy"}, priors=priors))._inner, "remnant"
-    )
-    rng = np.random.default_rng(0)
-    cube = rng.random((600_000, coordinates.dimensions))
-    guided = [list(coordinates.prior.free).index(n) for n in ("log_jet_power", "log_age", "log_radiating_fraction")]
-    cube[:, guided] = rng.beta(0.3, 0.3, (len(cube), 3)).clip(1e-13, 1 - 1e-13)  # most of the prior is in the tails
-    values, _, ln_jacobian = coordinates.place(cube)
-    weights = np.exp(ln_jacobian - stats.beta(0.3, 0.3).logpdf(cube[:, guided]).sum(axis=1))
+def test_with_a_flat_likelihood_the_samplers_coordinates_return_the_prior_and_an_evidence_of_one(priors, monkeypatch):
+    source = double(size="60 ± 19 arcsec", flux={"150 MHz": "2 ± 0.6 Jy"}, priors=priors)
+    posterior, rng = ri.Problem(source, state="remnant")._inner, np.random.default_rng(0)
+    matching, free = Matching(posterior), posterior.priors.widest.free
+    cube = rng.random((600_000, len(free)))
+    guided = [list(free).index(n) for n in ("log_jet_power", "log_age", "log_radiating_fraction")]
+    cube[:, guided] = rng.beta(0.15, 0.15, (len(cube), 3)).clip(1e-13, 1 - 1e-13)  # most of the prior is in the tails
+    monkeypatch.setattr(type(posterior), "log_likelihood", lambda self, galaxies: np.zeros(len(galaxies)))
+    table = matching.exact("remnant", cube)
+    values = matching.galaxies(table[1:].T)[0].values
+    weights = np.exp(table[0] - stats.beta(0.15, 0.15).logpdf(cube[:, guided]).sum(axis=1))
     assert weights.mean() == pytest.approx(1, abs=0.03)
-    for name, prior in coordinates.prior.free.items():
+    for name, prior in free.items():
         levels = np.array([0.1, 0.5, 0.9])
         assert [np.average(values[name] < x, weights=weights) for x in prior.quantile(levels)] == pytest.approx(
             levels, abs=0.02

@@ -11,7 +11,8 @@ import pytest
 from astropy.table import Table
 
 import raise_infer as ri
-from raise_infer.records import format_1, signatures
+from raise_infer.legacy import format_1
+from raise_infer.records import signatures
 from tests.helpers import ROOT, double, quick_fit
 
 CELL = """

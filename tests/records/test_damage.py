@@ -318,31 +318,32 @@ def test_a_population_whose_result_is_damaged_is_learned_again(copy_of, first_ro
 def test_a_fits_damaged_checkpoint_never_gives_other_values(name, tmp_path):
     points = np.random.default_rng(0).random((3, 700, 2))
 
-    def resumed(folder, rounds=3):
-        def sample(function):
-            values = [function(drawn) for drawn in points[:rounds]]
-            if rounds < 3:
+    def resumed(folder, batches=3):
+        if not (found := checkpoint.read_run(folder / "active.npz")):
+            with checkpoint.journalled(folder / "active.journal", lambda cube: cube.sum(axis=1)[None]) as function:
+                values = [function(batch)[0] for batch in points[:batches]]
+            if batches < 3:
                 raise KeyboardInterrupt
-            return Run("importance", points[0], np.sum(values, axis=0), -1.5, 0.1, 200, True)
-
-        run = checkpoint.resumable(folder, "active", sample, lambda cube: cube.sum(axis=1))
-        return run.points.tobytes(), run.weights.tobytes(), run.ln_evidence
+            found = Run("importance", points[0], np.sum(values, axis=0), -1.5, 0.1, 200, True), ["x", "y"]
+            checkpoint.write_run(folder / "active.npz", *found)
+        run, names = found
+        return run.points.tobytes(), run.weights.tobytes(), run.ln_evidence, names
 
     if name == "active.npz":
         resumed(tmp_path / "checkpoints")
     else:
         with pytest.raises(KeyboardInterrupt):
-            resumed(tmp_path / "checkpoints", rounds=2)
+            resumed(tmp_path / "checkpoints", batches=2)
     assert other_values(tmp_path / "checkpoints", name, resumed, 150, tmp_path) == []
 
 
 def test_a_checkpoint_that_states_too_few_points_is_not_believed(tmp_path, caplog):
     run = Run("importance", np.zeros((9000, 2)), np.ones(9000), -1.5, 0.1, 200, True)
-    checkpoint.resumable(tmp_path, "active", lambda function: run, None)
-    path = tmp_path / "active.npz"
+    checkpoint.write_run(path := tmp_path / "active.npz", run, ["x", "y"])
     path.write_bytes(path.read_bytes().replace(b"(9000,)", b"(1000,)"))
     with caplog.at_level(logging.WARNING):
-        assert len(checkpoint.resumable(tmp_path, "active", lambda function: run, None).weights) == 9000
+        assert checkpoint.read_run(path) is None
+    assert "is damaged" in caplog.text
 
 
 def test_a_windows_share_is_a_path_to_sqlite_and_no_server(tmp_path):

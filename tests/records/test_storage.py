@@ -57,7 +57,7 @@ def test_a_stored_result_holds_enough_to_repeat_the_fit(mock_source, tmp_path):
 def test_a_later_format_and_a_foreign_file_are_refused(fitted, tmp_path):
     fitted.save(tmp_path / "result.h5")
     with h5py.File(tmp_path / "result.h5", "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     with pytest.raises(ri.InputError, match="Upgrade"):
         ri.Result.load(tmp_path / "result.h5")
     with pytest.raises(ri.InputError, match="not a whole raise-infer result"):

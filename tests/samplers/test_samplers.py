@@ -50,14 +50,8 @@ def test_the_same_seed_gives_the_same_run(name):
     )
 
 
-@pytest.mark.parametrize("shape", [0.2, 0.9])
-def test_the_check_on_the_weights_measures_their_tail(shape):
-    weights = stats.genpareto(shape).rvs(200_000, random_state=0)
-    assert importance.pareto_shape(np.log(weights)) == pytest.approx(shape, abs=0.12)
-
-
 def test_poor_weights_hand_the_problem_to_dynesty(monkeypatch):
-    monkeypatch.setattr(importance, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(importance, "MOST_ROUNDS", 1)
     run = samplers.sample("importance", Task(3, walled, 500), np.random.default_rng(0))
     assert run.sampler == "dynesty" and run.converged
 
