@@ -24,7 +24,7 @@ Columns = dict[str, Array]
 
 MEMBER = "RAiSEHD/RAiSE_particles.hdf5"
 SHA256 = "ce4459cc1507ac9f3afaa194580c6a69fb4c11477fdb86a62e8e0a592e255fe5"
-FITTING_CLUSTERS, ROUGH_CLUSTERS = (448, 64), (42, 12)  # in the lobe, and in the jet
+FITTING_CLUSTERS, ROUGH_CLUSTERS = (448, 64), (34, 11)  # in the lobe, and in the jet
 FRESH = 7e-4  # of the age, since the last shock
 PRESSURE_POWER = 1.85  # light goes as P^((s+5)/4); this is for s = 2.4
 

@@ -1,26 +1,29 @@
 """Coordinates in which each draw is matched to the data, so that even blind draws often fit.
 
 Given the other parameters, the flux fixes the jet power, the size fixes the age, and the spectrum fixes the injection
-index, or a remnant's age if it is cutting off. A rough model finds each solution, and the parameter is drawn near it.
-The Jacobians make the result exact however poor those solutions are.
+index, or if it is cutting off, how long a remnant has been off. A rough model finds each solution, and the parameter is
+drawn near it. The Jacobians make the result exact however poor those solutions are.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from raise_infer.basics.arrays import Array, Values
+from raise_infer.basics.constants import LN10
 from raise_infer.inference.locus import AGE, FRACTION, INDEX, OFF, POWER, Locus
 from raise_infer.inference.posterior import Posterior
-from raise_infer.inference.windows import age_from_spectrum, cut_off_term, near
+from raise_infer.inference.windows import Guess, cut_off_term, from_cut_off, near
 from raise_infer.models.light import Galaxies
-from raise_infer.models.rough import Trials
+from raise_infer.models.lobes import Lobes
+from raise_infer.models.rough import RoughLobes, Trials
 
-_TYPICAL_STEEPENING, _STEEP = 0.2, 0.5  # of a spectral index, by age; and the most that steady injection gives
+_TYPICAL_STEEPENING, _AGED, _STEEP = 0.2, 0.3, 0.5  # of a spectral index. The last is all that steady injection gives.
 _RECENT, _RECENT_IF_SPECTRUM = 1.3, 2.0  # positions on the axis of the off fraction are raised to these powers
-_AGEING_STEPS = 2
+_BEYOND_ROUGH = 60  # σ of steepening, which fix the age more tightly than the rough model can find it
 
 
 class Matched(NamedTuple):
@@ -41,14 +44,20 @@ class Coordinates:
         self.typical |= {name: np.array([value]) for name, value in posterior.priors.widest.fixed.items()}
         self._locus = Locus(posterior, self.typical)
         spectra = {term: ageing for term in self._terms.parts() if (ageing := term.ageing(self._locus.galaxies))}
-        self.is_steep = any(each.observed[0] > _STEEP * each.per_index for each in spectra.values())
-        self._spectrum = max(spectra, key=lambda term: spectra[term].per_index, default=None)
-        self._cut_off = cut_off_term(spectra, self.typical[INDEX][0]) if self._locus.fixes_age else None
-        self._fixes_index = INDEX in self._free and not self._cut_off and not any(b.xray for b in self._terms.bands)
-        if self._spectrum and self._fixes_index:
-            ageing, usual = spectra[self._spectrum], self._free[INDEX].quantile(np.array([0.15, 0.85]))
-            index = self.typical[INDEX] + ageing.observed[0] / ageing.per_index - _TYPICAL_STEEPENING
-            self.typical[INDEX] = np.clip(index, *usual)
+        self.spectrum = max(spectra, key=lambda term: spectra[term].per_index, default=None)
+        self._steepening = max((each.observed[0] / each.per_index for each in spectra.values()), default=0.0)
+        self.is_steep = self._steepening > _STEEP
+        self.is_beyond_rough = any(each.observed[0] > _BEYOND_ROUGH for each in spectra.values())
+        self._cut_off = (
+            cut_off_term(spectra, self.typical[INDEX][0]) if OFF in self._free or self._locus.fixes_age else None
+        )
+        self._matched = {AGE, FRACTION}  # what is not simply drawn from its prior, at first
+        if self._cut_off and not self._locus.fixes_age:
+            self._matched.add(OFF)
+        elif self.spectrum and INDEX in self._free and not self._cut_off and not any(b.xray for b in self._terms.bands):
+            self._matched.add(INDEX)
+            index = self.typical[INDEX] + self._steepening - _TYPICAL_STEEPENING
+            self.typical[INDEX] = np.clip(index, *self._free[INDEX].quantile(np.array([0.15, 0.85])))
 
     def axes(self, cubes: Mapping[str, Array]) -> Array:
         """Each hypothesis's points in turn as (axis, draw): whether it is active, and then the free parameters."""
@@ -61,45 +70,71 @@ class Coordinates:
 
     def match(self, axes: Array) -> Matched:
         """The draws that some `axes` stand for."""
-        is_remnant, axis, free, locus = (
-            axes[0] == 0,
-            dict(zip(self._free, axes[1:], strict=True)),
-            self._free,
-            self._locus,
-        )
+        free, locus = self._free, self._locus
+        is_remnant, axis = axes[0] == 0, dict(zip(free, axes[1:], strict=True))
         values, ln_jacobian = dict(self.typical), np.zeros(len(is_remnant))
-        if OFF in free:  # most remnants that are seen have only just switched off
-            recent = _RECENT_IF_SPECTRUM if self._spectrum else _RECENT
+        if OFF in free and OFF not in self._matched:  # most remnants that are seen have only just switched off
+            recent = _RECENT_IF_SPECTRUM if self.spectrum else _RECENT
             ln_jacobian += is_remnant * np.log(recent * axis[OFF] ** (recent - 1))
             axis[OFF] = axis[OFF] ** recent
-        later = (AGE, FRACTION, *(INDEX,) * bool(self._spectrum and self._fixes_index))
-        values |= {name: free[name].quantile(axis[name]) for name in free if name not in later}
+        values |= {name: free[name].quantile(axis[name]) for name in free if name not in self._matched}
         values[OFF], oldest = values[OFF] * is_remnant, self._posterior.priors.widest.oldest(values["redshift"])
         if AGE in free and not locus.fixes_age:
             values[AGE] = free[AGE].quantile(axis[AGE], oldest)
-        trials = Trials.of(self._posterior.assumptions.model.physics, values, self._posterior.core)
+        trials, age_offset = (
+            Trials.of(self._posterior.assumptions.model.physics, values, self._posterior.core),
+            np.zeros(1),
+        )
 
-        age_offset = np.zeros(1)
         if locus.fixes_power:
-            values[POWER], ln_change, age_offset = locus.place_power(trials, values[AGE], axis[POWER], self._spectrum)
+            values[POWER], ln_change, age_offset = locus.place_power(trials, values[AGE], axis[POWER], self.spectrum)
             trials, ln_jacobian = trials.at_power(values[POWER]), ln_jacobian + ln_change
         if locus.fixes_age:
-            guess = locus.guess_age(trials, values[POWER], age_offset)
-            if self._cut_off and is_remnant.any():
-                highest = np.broadcast_to(np.minimum(free[AGE].high, oldest), len(is_remnant))
-                aged = age_from_spectrum(self._cut_off, trials.grow, free[AGE].low, highest, guess, _AGEING_STEPS)
-                guess = np.where(is_remnant, aged[0], guess[0]), np.where(is_remnant, aged[1], guess[1])
+            guess = self._aged(trials, locus.guess_age(trials, values[POWER], age_offset), is_remnant, oldest)
             values[AGE], ln_change = near(*guess, axis[AGE], free[AGE], oldest)
             ln_jacobian += ln_change
+        if OFF in self._matched and is_remnant.any():
+            off, ln_change = near(*self._guess_off(trials, values[AGE]), axis[OFF], free[OFF])
+            values[OFF], ln_jacobian = off * is_remnant, ln_jacobian + ln_change * is_remnant
+            trials = trials.at_off_fraction(values[OFF])
         ln_jacobian[np.broadcast_to(values[AGE] > oldest, len(is_remnant))] = -np.inf
-        position = axis.get(FRACTION, ln_jacobian)
-        if INDEX not in later:
-            return Matched(values, position, ln_jacobian, lambda: trials.grow(values[AGE]))
+        matched = Matched(values, axis.get(FRACTION, ln_jacobian), ln_jacobian, partial(trials.grow, values[AGE]))
+        return self._with_index(matched, axis[INDEX]) if INDEX in self._matched else matched
 
-        galaxies = trials.grow(values[AGE])
-        ageing = self._spectrum and self._spectrum.ageing(galaxies, as_power_law=True)
-        assert ageing
-        centre = values[INDEX] + (ageing.observed - ageing.model) / ageing.per_index
-        values[INDEX], ln_change = near(centre, 1 / ageing.per_index, axis[INDEX], free[INDEX])
-        galaxies = replace(galaxies, lobes=galaxies.lobes.with_injection_index(values[INDEX]))
-        return Matched(values, position, ln_jacobian + ln_change, lambda: galaxies)
+    def _aged(self, trials: Trials, from_size: Guess, is_remnant: Array, oldest: Array) -> Guess:
+        """A remnant's log age must also give the cut-off, if there is one."""
+        if not self._cut_off or not is_remnant.any():
+            return from_size
+        highest = np.broadcast_to(np.minimum(self._free[AGE].high, oldest), len(is_remnant))
+        grow, steps = (partial(trials.grow, kind=Lobes), 3) if self.is_beyond_rough else (trials.grow, 2)
+        centre, width = from_cut_off(self._cut_off, grow, self._free[AGE].low, highest, from_size, steps)
+        return np.where(is_remnant, centre, from_size[0]), np.where(is_remnant, width, from_size[1])
+
+    def _guess_off(self, trials: Trials, log_age: Array) -> Guess:
+        """With no size to fix the age, many ages give the same cut-off, but only one off fraction does at each."""
+        assert self._cut_off
+        prior, kind = self._free[OFF], Lobes if self.is_beyond_rough else RoughLobes
+
+        def grow(log_off: Array) -> Galaxies:
+            return trials.at_off_fraction(10**log_off).grow(log_age, kind=kind)
+
+        highest = np.full(len(trials.inputs.t_on), np.log10(prior.high))
+        lowest = np.log10(max(prior.low, 1e-3 * prior.high))
+        centre, width = from_cut_off(self._cut_off, grow, lowest, highest, (highest - 0.3, 1), steps=4)
+        return 10**centre, LN10 * 10**centre * width
+
+    def _with_index(self, matched: Matched, position: Array) -> Matched:
+        """The injection index makes up what the model's ageing lacks of the spectrum's slope."""
+        galaxies = matched.grow()
+        (lobes := galaxies.lobes).prepare(self._terms.bands)
+        ageing = self.spectrum and self.spectrum.ageing(galaxies, as_power_law=True)
+        assert ageing and isinstance(lobes, RoughLobes)
+        centre = self.typical[INDEX] + (ageing.observed - ageing.model) / ageing.per_index
+        index, ln_change = near(centre, 1 / ageing.per_index, position, self._free[INDEX])
+        steeper = lobes.with_injection_index if self._steepening > _AGED else lobes.rescaled_to
+        return Matched(
+            matched.values | {INDEX: index},
+            matched.position,
+            matched.ln_jacobian + ln_change,
+            lambda: replace(galaxies, lobes=steeper(index)),
+        )

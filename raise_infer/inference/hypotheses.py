@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -41,10 +42,11 @@ def weigh(
     posterior: Posterior, sampling: Sampling, workers: int = 1, progress: bool = False, checkpoints: Path | None = None
 ) -> Weighed:
     """Sample each hypothesis, and weigh them by their evidence."""
-    with ThreadPoolExecutor(workers) as pool:
-        matching = Matching(posterior, pool.map if workers > 1 else map)
-        runs = _Runner(matching, sampling, progress, checkpoints).run()
-    probabilities, rng = _state_probabilities(posterior, runs), np.random.default_rng(sampling.seed)
+    rng = np.random.default_rng(sampling.seed)
+    with ThreadPoolExecutor(workers) if workers > 1 else nullcontext() as pool:
+        matching = Matching(posterior, pool.map if pool else map)
+        runs = _Runner(matching, sampling, progress, checkpoints).run(rng)
+    probabilities = _state_probabilities(posterior, runs)
     possible = {state: run for state, run in runs.items() if len(run.weights)}
     weights = np.concatenate([run.weights * probabilities[state] for state, run in possible.items()])
     draws = Draws.at(
@@ -82,22 +84,19 @@ class _Runner:
     progress: bool
     checkpoints: Path | None
 
-    def run(self) -> dict[str, Run]:
+    def run(self, rng: np.random.Generator) -> dict[str, Run]:
         """Every hypothesis, the remnant first. dynesty takes over any on which the importance sampler fails."""
         states, sampler = sorted(self.matching.hypotheses, reverse=True), self.sampling.sampler
         runs = {state: run for state in states if (run := self._stored(state))}
         if sampler == "importance" and len(runs) < len(states):
-            runs |= {state: run for state, run in self._together(runs).items() if run.converged}
+            runs |= {state: run for state, run in self._together(runs, rng).items() if run.converged}
             sampler = "dynesty"
         return {state: runs.get(state) or self._alone(state, sampler) for state in states}
 
     def _path(self, name: str) -> Path | None:
         return self.checkpoints and self.checkpoints / name
 
-    def _rng(self, stream: str) -> np.random.Generator:
-        return np.random.default_rng([self.sampling.seed, *stream.encode()])
-
-    def _together(self, finished: Mapping[str, Run]) -> dict[str, Run]:
+    def _together(self, finished: Mapping[str, Run], rng: np.random.Generator) -> dict[str, Run]:
         matching, budget = self.matching, Budget(self.sampling.effective_samples)
         rivals = [run.ln_evidence + matching.hypotheses[state].ln_prior for state, run in finished.items()]
         with (
@@ -105,10 +104,10 @@ class _Runner:
             checkpoint.journalled(self._path("draws.journal"), matching.target().weigh) as exact,
         ):
             target = matching.target(without=finished)._replace(weigh=exact)
-            return Loop.blind(target, budget, self._rng("both")).converge(budget, max(rivals, default=-math.inf), show)
+            return Loop.blind(target, budget, rng).converge(budget, max(rivals, default=-math.inf), show)
 
     def _alone(self, state: str, sampler: str) -> Run:
-        matching, rng = self.matching, self._rng(state)
+        matching, rng = self.matching, np.random.default_rng([self.sampling.seed, *state.encode()])
         with (
             fraction_bar(f"{sampler}, {state}", self.progress) as show,
             checkpoint.journalled(

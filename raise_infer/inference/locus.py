@@ -20,9 +20,9 @@ _FIRST_LOG_AGE = 1.3
 _SLOWEST, _FIRST_GROWTH, _FASTEST = 0.4, 0.6, 1.1  # d ln size / d ln age
 _FADING = 1.0  # −d ln flux / d ln age, about
 _LEAST_BRIGHTENING, _AT_ONE_AGE = 0.3, 1.1  # d ln flux / d ln power
-_GAIN, _DAMPING = 1.2, 1.5  # of a step in flux. A long one is of a faded source, which more power makes younger too.
-_FLUX_DOUBT = 0.2  # in dex, of any step in flux
-_FLUX_STEP_DOUBT, _AGE_STEP_DOUBT = 0.35, 0.3  # as a share of a step's length
+_DAMPING = 1.5  # of a step in flux. A long one is of a faded source, which more power makes younger too.
+_FLUX_DOUBT = 0.28  # in dex, of any step in flux
+_FLUX_STEP_DOUBT, _AGE_STEP_DOUBT = 0.55, 0.3  # as a share of a step's length
 
 
 class Locus:
@@ -73,15 +73,14 @@ class Locus:
         for _ in range(1 if self.fixes_age else 2):
             trial = np.minimum(np.maximum(centre, span.low), span.high)
             start = np.interp(trial, excesses, powers)
-            galaxies = trials.at_power(start).grow(
-                np.interp(start, powers, self._log_age) if self.fixes_age else log_age
-            )
+            log_age = np.interp(start, powers, self._log_age) if self.fixes_age else log_age
+            galaxies = trials.at_power(start).grow(log_age, SLENDER)
             brightness = self._terms.mismatch("brightness", galaxies)
             assert brightness
             offset = brightness.offset
-            if spectrum and (ageing := spectrum.ageing(galaxies)):  # the lowest band depends least on the ageing
+            if spectrum and (ageing := spectrum.ageing(galaxies)):  # ageing takes nothing from a frequency of 0
                 offset = offset + ageing.tilt * (ageing.observed - ageing.model)
-            shift = np.arcsinh(offset * (_GAIN * _DAMPING / LN10)) / _DAMPING
+            shift = np.arcsinh(offset * (_DAMPING / LN10)) / _DAMPING
             if self.fixes_age and (size := self._terms.mismatch("size", galaxies)):
                 age_offset = size.offset / (LN10 * np.interp(start, powers, self._growth))
                 shift += _FADING * age_offset

@@ -30,16 +30,20 @@ class Matching:
 
     def __init__(self, posterior: Posterior, apply: Callable[..., Iterable[Array]] = map) -> None:
         self._posterior, self._apply, self._coordinates = posterior, apply, Coordinates(posterior)
-        self._bands, priors = [*dict.fromkeys([*posterior.total.bands, REPORTED_BAND])], posterior.priors
+        self._bands = [*dict.fromkeys([*posterior.total.bands, REPORTED_BAND])]
         self._has_surrogate = all(term.has_surrogate for term in posterior.total.parts())
+        self._has_surrogate &= not self._coordinates.is_beyond_rough
         self.names = list(self._coordinates.typical)
-        self.hypotheses = {
-            state: Hypothesis(len(priors.given(state).free), math.log(chance))
-            for state, chance in priors.weights.items()
-        }
-        if active := self.hypotheses.get("active"):  # unlike a remnant, it has no percentiles of its own to report
-            patience = 2 if self._coordinates.is_steep else active.patience
-            self.hypotheses["active"] = active._replace(importance=0.4, patience=patience)
+        self.hypotheses = {state: self._hypothesis(state) for state in posterior.priors.weights}
+
+    def _hypothesis(self, state: str) -> Hypothesis:
+        """An active source has no percentiles of its own to report, and only a steep spectrum soon rules it out."""
+        priors, coordinates = self._posterior.priors, self._coordinates
+        usual = Hypothesis(len(priors.given(state).free), math.log(priors.weights[state]))
+        if state == "remnant":
+            return usual
+        first_round, patience = 1.3 if coordinates.spectrum else 0.8, 2 if coordinates.is_steep else usual.patience
+        return usual._replace(first_round=first_round, importance=0.4, patience=patience)
 
     def target(self, without: Collection[str] = ()) -> Target:
         """For the importance sampler."""
@@ -54,10 +58,7 @@ class Matching:
 
     def evaluate(self, values: Values) -> Array:
         """The exact table of given parameters."""
-        count = len(values["redshift"])
-        table = np.array(
-            [values.get(name, np.full(count, typical)) for name, typical in self._coordinates.typical.items()]
-        )
+        table = np.array([values[name] for name in self.names])
         return self._in_chunks(lambda part: self._table(self._grow(dict(zip(self.names, part, strict=True))), 0), table)
 
     def galaxies(self, points: Array) -> tuple[Galaxies, Array]:

@@ -67,31 +67,31 @@ def cut_off_term(spectra: dict[Term, Ageing], injection_index: float) -> Term | 
     return max(excess, key=excess.__getitem__) if excess and max(excess.values()) > _CUT_OFF else None
 
 
-def age_from_spectrum(
+def from_cut_off(
     term: Term,
     grow: Callable[[Array], Galaxies],
     lowest: float,
     highest: Array,
-    from_size: Guess | None,
+    first: Guess | None,
     steps: int,
 ) -> Guess:
-    """The log age that steepens the spectrum as observed, weighed against the one that the size gives."""
-    size_centre, size_width = from_size or (np.full(len(highest), 1.5), 2.0)
+    """The log of the time that steepens the spectrum as observed, weighed against a ``first`` guess, as from a size."""
+    first_centre, first_width = first or (np.full(len(highest), 1.5), 2.0)
 
-    def attempt(log_age: Array) -> tuple[tuple[Array, Array], Array]:
-        trial = np.minimum(np.maximum(log_age, lowest), highest)
+    def attempt(log_time: Array) -> tuple[tuple[Array, Array], Array]:
+        trial = np.minimum(np.maximum(log_time, lowest), highest)
         ageing = term.ageing(grow(trial))
         assert ageing is not None
         return (trial, np.log(np.maximum(ageing.observed, 1) / np.maximum(ageing.model, 1e-3))), ageing.observed
 
     # The rate can have either sign, since a young lobe's field falls so fast that its spectrum unbends.
-    centre, rate = size_centre, np.zeros(len(highest))
-    previous, significance = attempt(np.clip(size_centre, lowest, highest - _FIRST_STEP) + _FIRST_STEP)
-    for _ in range(steps + 2 * (from_size is None)):
+    centre, rate = first_centre, np.zeros(len(highest))
+    previous, significance = attempt(np.clip(first_centre, lowest, highest - _FIRST_STEP) + _FIRST_STEP)
+    for _ in range(steps + 2 * (first is None)):
         trial, offset = latest = attempt(centre)[0]
         rate, previous = secant(previous, latest, rate, 1e-4), latest
         weight = (significance * LN10) ** 2
-        precision = weight * rate**2 + size_width**-2
-        best = (weight * rate * (rate * trial + offset / LN10) + size_centre * size_width**-2) / precision
+        precision = weight * rate**2 + first_width**-2
+        best = (weight * rate * (rate * trial + offset / LN10) + first_centre * first_width**-2) / precision
         centre = trial + np.clip(best - trial, -_LONGEST_STEP, _LONGEST_STEP)
     return centre, np.sqrt(1 / precision + (0.3 * (centre - trial)) ** 2)  # wider if the search has not settled

@@ -11,7 +11,7 @@ from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.constants import LN10, MYR
 from raise_infer.inference import checkpoint
 from raise_infer.inference.posterior import Posterior
-from raise_infer.inference.windows import Guess, age_from_spectrum, around, cut_off_term, secant
+from raise_infer.inference.windows import Guess, around, cut_off_term, from_cut_off, secant
 from raise_infer.likelihoods.term import Term
 from raise_infer.models.kernels.grid import STANDARD, Grid, make_grid
 from raise_infer.models.light import Galaxies
@@ -85,7 +85,7 @@ class _OldCube:
             guess = self._age_from_size(values, ages, oldest)
             if self._cut_off:
                 grow = partial(self._grow, Inputs.of(values), STANDARD)
-                guess = age_from_spectrum(self._cut_off, grow, ages.low, np.minimum(ages.high, oldest), guess, 3)
+                guess = from_cut_off(self._cut_off, grow, ages.low, np.minimum(ages.high, oldest), guess, 3)
             if guess:
                 values["log_age"] = around(*guess, axis["log_age"], ages, oldest)[0]
         galaxies, name = self.posterior.grow(dict(values)), "log_radiating_fraction"

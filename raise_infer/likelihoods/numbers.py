@@ -121,7 +121,7 @@ class Spectrum(Measured):
         if len(set(frequency)) < 2 or len({(band.rest_frame, band.xray) for band in self.bands}) > 1:
             return None
         weights = -self.comparison.gaussian.trend(np.log(frequency) if as_power_law else frequency)
-        tilt = float(frequency.min() - self.comparison.gaussian.mean(frequency)) / (weights @ frequency)
+        tilt = -float(self.comparison.gaussian.mean(frequency)) / (weights @ frequency)
         per_index = -weights @ np.log(frequency)
         injected = per_index * galaxies.lobes.inputs.injection_index
         model = weights @ self.ln_model(galaxies)[detected]

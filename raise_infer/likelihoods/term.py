@@ -36,7 +36,7 @@ class Ageing(NamedTuple):
     observed: Array
     model: Array
     per_index: float  # how much both fall for each unit of injection index
-    tilt: float = 0.0  # for each unit of both, how far the lowest band rises in ln above the mean brightness
+    tilt: float = 0.0  # for each unit of both, ln of the brightness at a frequency of 0, over its mean
 
 
 class Term(ABC):

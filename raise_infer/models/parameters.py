@@ -5,6 +5,7 @@ Nothing heavy is imported here, as the command's help needs it.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from raise_infer.basics.constants import MAX_REDSHIFT, MYR, OLDEST
@@ -30,12 +31,12 @@ class Parameter:
     hint: str = ""  # for a value outside the legal range
     is_sampled: bool = True  # or else it takes no prior, as the likelihood deals with it
 
-    @property
+    @cached_property
     def is_logarithm(self) -> bool:
         """Whether it is one."""
         return self.name.startswith("log_")
 
-    @property
+    @cached_property
     def plain_name(self) -> str:
         """That of the quantity itself, which `Model.predict` and the flags take."""
         return self.name.removeprefix("log_")
@@ -44,7 +45,7 @@ class Parameter:
         """A value as the quantity itself."""
         return 10.0**value if self.is_logarithm else value
 
-    @property
+    @cached_property
     def description(self) -> Description:
         """As it is reported."""
         unit = self.unit.replace("Msun", "solMass")  # the only name that FITS has for it

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +11,12 @@ from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.constants import LN10, MYR
 from raise_infer.models.core import Core
 from raise_infer.models.gas import Scales
-from raise_infer.models.kernels import particles
+from raise_infer.models.kernels import particles, radiation
 from raise_infer.models.kernels.grid import COARSE, Grid
 from raise_infer.models.light import Galaxies
-from raise_infer.models.lobes import Band, Inputs, Lobes, Physics, gas_scales
+from raise_infer.models.lobes import Band, Inputs, KnownLight, Lobes, Physics, gas_scales
 
+_INDICES = np.linspace(0.5, 1.5, 41)
 _NODE_SPACING = 0.8  # in ln ν, between the frequencies through which a spectrum is drawn
 
 
@@ -35,9 +36,22 @@ class RoughLobes(Lobes):
             known.update(zip(wanted, weights @ self.shine(nodes).ln_total, strict=True))
         super().prepare(bands)
 
+    def rescaled_to(self, index: Array) -> "RoughLobes":
+        """With another injection index, in the radio bands that are known already, as if age dimmed them as before."""
+        old, table = self.inputs.injection_index, _unaged_light(self.physics.min_lorentz_factor)
+        steeper, known = index - old, self.known.ln_luminosity
+        change = np.interp(index, _INDICES, table) - np.interp(old, _INDICES, table)
+        at_rest = change + steeper * np.log(self.magnetic_field)
+        observed = at_rest - steeper * np.log1p(self.inputs.redshift)
+        light = {
+            band: known[band] + (at_rest if band.rest_frame else observed) - steeper * math.log(band.frequency)
+            for band in known
+        }
+        return RoughLobes(self.physics, self.inputs._replace(injection_index=index), self.state, KnownLight(light, {}))
+
 
 class Trials(NamedTuple):
-    """Rough sources whose powers and ages are being solved for."""
+    """Sources, rough as a rule, whose powers and ages are being solved for."""
 
     physics: Physics
     inputs: Inputs
@@ -55,10 +69,14 @@ class Trials(NamedTuple):
         """With other jets."""
         return self._replace(inputs=self.inputs._replace(jet_power=np.exp(LN10 * log_power)))
 
-    def grow(self, log_age: Array, grid: Grid | None = None) -> Galaxies:
+    def at_off_fraction(self, off_fraction: Array) -> "Trials":
+        """With jets that stopped at other times."""
+        return self._replace(inputs=self.inputs._replace(t_on=self.inputs.age * (1 - off_fraction)))
+
+    def grow(self, log_age: Array, grid: Grid | None = None, kind: type[Lobes] = RoughLobes) -> Galaxies:
         """At some age."""
         inputs = self.inputs.at_age(np.exp(LN10 * log_age) * MYR)
-        return Galaxies(RoughLobes.grow(self.physics, inputs, grid, self.scales), self.values, self.core)
+        return Galaxies(kind.grow(self.physics, inputs, grid, self.scales), self.values, self.core)
 
 
 @lru_cache(maxsize=64)
@@ -71,3 +89,11 @@ def _interpolation(bands: tuple[Band, ...]) -> tuple[list[Band], list[Band], Arr
     middle, half, nodes = (x.max() + x.min()) / 2, np.ptp(x) / 2, np.polynomial.chebyshev.chebpts2(degree + 1)
     weights = np.vander((x - middle) / half, degree + 1) @ np.linalg.inv(np.vander(nodes))
     return wanted, [Band(frequency) for frequency in np.exp(middle + half * nodes).tolist()], weights
+
+
+@cache
+def _unaged_light(min_lorentz_factor: float) -> Array:
+    """ln L_ν for a joule of electrons at each of `_INDICES`, carried back to 1 Hz in a field of 1 T."""
+    slope = 2 * _INDICES + 1
+    electrons = radiation.electrons_per_energy(slope, min_lorentz_factor)
+    return radiation.synchrotron(np.ones(1), np.ones(1), slope)[0] + np.log(electrons)

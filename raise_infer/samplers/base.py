@@ -32,6 +32,7 @@ class Hypothesis(NamedTuple):
 
     dimensions: int
     ln_prior: float = 0.0
+    first_round: float = 1.0  # over the usual one
     importance: float = 1.0  # of its own samples, if it proves improbable
     patience: int = 12  # rounds, before it may be ruled out
 

@@ -32,4 +32,4 @@ class Budget:
 
 def tolerance(wanted: float) -> float:
     """The share of a posterior that may be in doubt, for ``wanted`` effective samples."""
-    return max(wanted**-0.5, 16 / wanted)
+    return max(wanted**-0.5, 24 / wanted)

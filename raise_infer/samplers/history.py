@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from raise_infer.basics.arrays import Array
-from raise_infer.samplers import weights
 from raise_infer.samplers.base import ln_unit_normal
 from raise_infer.samplers.mixture import Mixture, fit_departure, fit_mixture
 from raise_infer.samplers.weights import effective_size, ln_sum, normalised
@@ -27,7 +27,8 @@ class History:
 
     proposals: tuple[Mixture | None, ...]
     origins: Array  # which of them each draw came from
-    points: Array
+    blind: Array  # the first draws, which stay on the cube until another proposal needs them
+    later: Array
     ratios: Array  # (proposal, draw): its density over the prior's
     ln_likelihood: Array
     regimes: Array
@@ -35,21 +36,35 @@ class History:
     @classmethod
     def empty(cls, dimensions: int) -> "History":
         """Before any draw."""
-        return cls((), np.empty(0, int), np.empty((0, dimensions)), np.empty((0, 0)), np.empty(0), np.empty(0, int))
+        points, whole = np.empty((0, dimensions)), np.empty(0, int)
+        return cls((), whole, points, points, np.empty((0, 0)), np.empty(0), whole)
 
     def extended(self, proposal: Mixture | None, points: Array, ln_likelihood: Array, regimes: Array) -> "History":
-        """With more draws, from the last proposal or from a new one."""
+        """With more draws, from the last proposal or from a new one. Those of the prior are points of the cube."""
         proposals, ratios = self.proposals, self.ratios
         if not proposals or proposal is not proposals[-1]:
-            proposals, ratios = (*proposals, proposal), np.vstack([ratios, _ratios([proposal], self.points)])
+            proposals, ratios = (
+                (*proposals, proposal),
+                np.vstack([ratios, _ratios([proposal], self.points if proposal else self.blind)]),
+            )
+        parts = (
+            (np.concatenate([self.blind, points]), self.later)
+            if proposal is None
+            else (self.blind[:0], np.concatenate([self.points, points]))
+        )
         return History(
             proposals,
             np.concatenate([self.origins, np.full(len(points), len(proposals) - 1)]),
-            np.concatenate([self.points, points]),
+            *parts,
             np.concatenate([ratios, _ratios(proposals, points)], axis=1),
             np.concatenate([self.ln_likelihood, np.fmax(ln_likelihood, FORBIDDEN)]),
             np.concatenate([self.regimes, regimes]),
         )
+
+    @cached_property
+    def points(self) -> Array:
+        """In unit-normal coordinates."""
+        return special.ndtri(self.blind) if len(self.blind) else self.later
 
     @cached_property
     def allowed(self) -> int:
@@ -87,7 +102,7 @@ class History:
     @cached_property
     def weights(self) -> Array:
         """Those of the answer."""
-        return normalised(self.ln_base + self.ln_likelihood)
+        return normalised(self.ln_base + self.ln_likelihood) if len(self.proposals) > 1 else self.pooled
 
     @cached_property
     def ln_evidence(self) -> float:
@@ -101,11 +116,6 @@ class History:
         return float(min(1 / (self.weights @ self.weights), _LUCK * self.efficiencies @ self._counts))
 
     @cached_property
-    def pareto_shape(self) -> float:
-        """Of the answer's weights."""
-        return float(weights.pareto_shape(self.weights))
-
-    @cached_property
     def _ln_rarity(self) -> float:
         """ln of the draws from the prior that give one effective sample. It is large where data and prior conflict."""
         return min(math.log(self.pooled**2 @ self._coverage), 10)
@@ -117,7 +127,8 @@ class History:
         Where the posterior is a small part of the prior, one or two heavy draws may be just the edge of a mode.
         """
         masses, squares = np.bincount(self.regimes, self.pooled), np.bincount(self.regimes, self.pooled**2)
-        return masses * np.expm1(2.5 * self._ln_rarity * (squares / (masses**2 + 1e-300)) ** 1.7)
+        conflict, sizes = max(self._ln_rarity - 1.2, 0.3), masses**2 / (squares + 1e-300)
+        return masses * np.expm1(2.5 * conflict / np.maximum(sizes, 1) ** 1.7)
 
     def _tempered(self, size: float, rows: Array) -> tuple[float, Array]:
         """The highest power of the likelihood that leaves ``size`` effective ``rows``, and their ln weights."""

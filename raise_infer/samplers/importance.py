@@ -15,8 +15,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from raise_infer.basics.arrays import Array
-from raise_infer.samplers import base
-from raise_infer.samplers.base import Hypothesis, Placed, Run, Target, Task
+from raise_infer.samplers.base import EDGE, Hypothesis, Placed, Run, Target, Task, to_cube
 from raise_infer.samplers.budget import Budget
 from raise_infer.samplers.search import Round, Search
 from raise_infer.samplers.weights import effective_size, normalised
@@ -39,7 +38,8 @@ class Loop:
     @classmethod
     def blind(cls, target: Target, budget: Budget, rng: np.random.Generator) -> "Loop":
         """One that starts from the prior."""
-        return cls(target, dict.fromkeys(target.hypotheses, Round(None, budget.first_round, target.has_surrogate)), rng)
+        counts = {name: round(budget.first_round * each.first_round) for name, each in target.hypotheses.items()}
+        return cls(target, {name: Round(None, count, target.has_surrogate) for name, count in counts.items()}, rng)
 
     def converge(
         self, budget: Budget, ln_rival: float = -math.inf, progress: Callable[[float], None] = lambda fraction: None
@@ -95,14 +95,15 @@ class Loop:
         return float(ln_odds.max())
 
     def _draw(self) -> None:
-        points = {}
+        points, cubes = {}, {}
         for name, each in self._searches.items():
             if count := each.next.draws:
                 proposal, shape = each.next.proposal, (count, each.hypothesis.dimensions)
-                points[name] = proposal.draw(count, self._rng) if proposal else self._rng.standard_normal(shape)
+                points[name] = proposal.draw(count, self._rng) if proposal else self._rng.uniform(EDGE, 1 - EDGE, shape)
+                cubes[name] = to_cube(points[name]) if proposal else points[name]
         if not points:
             return
-        placed, start = self._target.place({name: base.to_cube(own) for name, own in points.items()}), 0
+        placed, start = self._target.place(cubes), 0
         for name, own in points.items():
             each, rows, start = self._searches[name], slice(start, start + len(own)), start + len(own)
             table = placed.table[:, rows] if each.next.is_screened else self._target.weigh(placed.table[:, rows])

@@ -16,7 +16,10 @@ from raise_infer.samplers.weights import HEAVY_TAIL, effective_size, ln_sum, nor
 
 TAIL_ROUNDS = 5  # that are spent on a heavy tail alone, before it is left to a warning
 
-_SPARE, _SURPLUS = 1.08, 1.15  # the kept draws' worth over what is wanted; and all the draws' over that
+_SPARE, _SURPLUS = (
+    1.05,
+    1.08,
+)  # the kept draws' worth over what is wanted; and all the draws' over that
 _SOFTENING = 0.75  # a draw's chance of being kept goes as this power of its weight, in case that is too low ...
 _LEAST_CHANCE, _LEAST_UNCHECKED_CHANCE = 0.005, 0.2  # ... and is never below these
 _MOST_BOOST = 2.5  # on what is wanted, past which the surrogate is given up
@@ -48,7 +51,7 @@ class Search:
         self._placed: list[Placed] = []
         self._exact: list[Array] = []
         self._chances, self._kept = np.empty(0), np.empty(0, int)
-        self._boost, self._tail_rounds = 1.0, 0
+        self._boost, self._tail_rounds, self._is_tail_heavy = 1.0, 0, False
 
     def add(self, points: Array, placed: Placed) -> None:
         """The draws of the round that was planned."""
@@ -56,7 +59,7 @@ class Search:
         self._placed.append(placed)
         self._chances = np.concatenate([self._chances, np.zeros(len(points))])
         self.evidences.append(self.history.ln_evidence)
-        self.next = self.next._replace(draws=0)
+        self.next, self._is_tail_heavy = self.next._replace(draws=0), False
 
     def plan(self, budget: Budget, ln_best: float, rng: np.random.Generator) -> None:
         """The next round, if it needs one. With an evidence of ``ln_best`` it would equal the best hypothesis."""
@@ -65,14 +68,13 @@ class Search:
             self.next = self.next._replace(draws=min(3 * drawn, max(base.MOST_BLIND_DRAWS - drawn, 0)))
             return
         fitted_size = budget.first_round / 30 * (1 + rounds)
-        surplus = _SURPLUS if self.wanted > budget.least else 0.9
+        surplus = _SURPLUS if self.wanted > budget.least else 0.7
         lacking = _SPARE * surplus * self._boost * self.wanted - history.effective_size
         is_sound = history.unseen.max() < doubt and max(history.weights.max(), history.pooled.max()) < doubt / 2
+        is_sound &= not self._is_tail_heavy
         if is_sound and lacking <= 0:
-            if not self._wants_a_lighter_tail(history.pareto_shape):
-                self._ceiling = None
-                return
-            is_sound = False
+            self._ceiling = None
+            return
         if self._is_ruled_out(ln_best - budget.ruled_out, fitted_size):
             return
         proposal, efficiency = self.next.proposal, float(history.efficiencies[-1])
@@ -82,10 +84,6 @@ class Search:
         fewest = 0.45 * budget.first_round * (1 if is_sound else rounds)
         most = 3 * drawn if efficiency else budget.first_round * rounds  # while the proposal is still finding its way
         self.next = self.next._replace(proposal=proposal, draws=round(min(max(draws, fewest), most)))
-
-    def _wants_a_lighter_tail(self, shape: float) -> bool:
-        self._tail_rounds += shape >= HEAVY_TAIL
-        return shape >= HEAVY_TAIL and self._tail_rounds <= TAIL_ROUNDS
 
     def _is_ruled_out(self, limit: float, fitted_size: float) -> bool:
         """By a bound on its evidence, or after twice the patience by how slowly that is rising."""
@@ -138,8 +136,10 @@ class Search:
             return True
         kept, doubt = float(effective_size(self.ln_weights)) / self.wanted, tolerance(self.wanted)
         is_even = kept >= share and normalised(self.ln_weights).max() < 0.7 * doubt
-        if is_even and not self._wants_a_lighter_tail(self._shape):
-            return True
+        self._is_tail_heavy = self._shape >= HEAVY_TAIL and self._tail_rounds < TAIL_ROUNDS
+        self._tail_rounds += self._is_tail_heavy
+        if is_even:
+            return not self._is_tail_heavy
         self._boost *= min(max(1.05 / max(kept, 0.1), 1.1), 1.6)
         if self.next.is_screened and self._boost > _MOST_BOOST:
             corrected = replace(self.history, ln_likelihood=self._corrected)
@@ -159,7 +159,7 @@ class Search:
             return base.impossible("importance")
         weights, ln_evidence = normalised(self.ln_weights[allowed]), float(ln_sum(self.ln_weights))
         size = float(1 / (weights @ weights))
-        figures = {"rounds": len(self.evidences), "draws": len(self._chances), "efficiency": size / len(allowed)}
+        figures = {"rounds": len(self.evidences), "rough_draws": len(self._chances), "efficiency": size / len(allowed)}
         if self._ceiling is None:
             error, figures["pareto_shape"] = size**-0.5, self._shape
             converged &= self.history.allowed >= _FEWEST_ALLOWED

@@ -60,7 +60,7 @@ def test_results_of_an_unknown_run_are_not_overwritten(command, tmp_path):
         (GOOD + 'widht = "9 arcsec"', ("widht", 'Did you mean "width"')),
         (GOOD.replace("0.3", "0"), ("redshift", "above 0")),
         (GOOD + "[priors]\ninjection_index = 2.4", ("injection_index", "0.5 to 1", "(s − 1)/2")),
-        (GOOD + '[priors]\nlog_jet_power = "30 to 40"', ("log_jet_power", "33 to 41")),
+        (GOOD + '[priors]\nlog_jet_power = "25 to 40"', ("log_jet_power", "30 to 43")),
         ("redshift = 0.3", ("no data", "Add")),
         ("redshift = 0.3\nsize = 60 arcsec", ("line 2", "double quotes")),
         (GOOD + '[[image]]\nfile = "a.fits"', ("host",)),

@@ -62,6 +62,6 @@ def test_predictions_and_tracks_meet_the_reference_tracks(name):
 
 def test_the_light_along_the_axis_meets_the_reference_profiles():
     for row in reference("profiles.csv"):
-        lobes = ri.Model().predict(**parameters_of(row))._inner.lobes
+        lobes = ri.Model().predict(**parameters_of(row))._inner.galaxies.lobes
         shares = lobes.axial_light([Band(row["frequency_mhz"] * 1e6)])[0, 0, :, 0].reshape(10, -1).sum(axis=1)
         assert shares == pytest.approx([row[f"slice_{i}"] for i in range(10)], abs=0.025)

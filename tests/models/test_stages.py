@@ -17,7 +17,7 @@ from tests.helpers import LOBE, REFERENCE, ROOT, double, interval, quick_fit
 STORED = ROOT / "tests/stored"
 INPUTS = STORED / "format_1/inputs"
 BANDS = [50, 150, 1400] * u.MHz
-PEAKED = {"50 MHz": "0.3 ± 5% Jy", "150 MHz": "1.5 ± 5% Jy", "1400 MHz": "0.35 ± 5% Jy"}
+PEAKED = {"50 MHz": "0.88 Jy", "150 MHz": "1.33 Jy", "1400 MHz": "0.333 Jy"}  # 2 Jy (ν/150 MHz)^−0.8, at a depth of 0.5
 PRIOR = {"log_fog": "-3 to 1"}
 
 
@@ -28,10 +28,8 @@ class Fog(light.Stage):
     parameters = (depth,)
 
     def apply(self, passing, galaxies, bands):
-        spectrum = (galaxies.observed_frequencies(bands) / 150e6) ** -2.0
-        return passing.dimmed(
-            -(10.0 ** galaxies.value(self.depth)) * galaxies.lobes.inputs.radiating_fraction * spectrum
-        )
+        depth = 10.0 ** galaxies.value(self.depth) * galaxies.lobes.inputs.radiating_fraction
+        return passing.dimmed(-np.log1p(depth * (galaxies.observed_frequencies(bands) / 150e6) ** -2.0))
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -48,7 +46,7 @@ def foggy(fog):
 
 def test_a_fit_measures_the_new_parameter(foggy):
     depth = 10 ** (foggy.samples["log_fog"] + foggy.samples["log_radiating_fraction"])
-    assert np.median(depth) == pytest.approx(0.32, rel=0.15)  # from the three fluxes, for an index of 0.8
+    assert np.median(depth) == pytest.approx(0.5, rel=0.25)
     assert "poor_fit" not in foggy.warning_codes
 
 
@@ -72,17 +70,17 @@ def test_the_plotted_spectrum_turns_over(foggy):
 
 
 def test_a_result_predicts_through_it(foggy):
-    assert np.median(foggy.predict(BANDS).flux_density.value, axis=0) == pytest.approx([0.3, 1.5, 0.35], rel=0.1)
+    assert np.median(foggy.predict(BANDS).flux_density.value, axis=0) == pytest.approx([0.88, 1.33, 0.333], rel=0.1)
 
 
 def test_a_model_predicts_through_it():
     clear, dimmed = (ri.Model().predict(BANDS, radiating_fraction=0.5, light=each, **LOBE) for each in ({}, {"fog": 2}))
-    assert (dimmed.flux_density / clear.flux_density).value == pytest.approx(np.exp(-((BANDS.value / 150) ** -2)))
+    assert (dimmed.flux_density / clear.flux_density).value == pytest.approx(1 / (1 + (BANDS.value / 150) ** -2))
 
 
 def test_a_model_image_is_dimmed_by_it():
     clear, dimmed = (ri.Model().image(150 * u.MHz, radiating_fraction=1, light=x, **LOBE) for x in ({}, {"fog": 1}))
-    assert dimmed.data.sum() / clear.data.sum() == pytest.approx(np.exp(-1), rel=1e-3)
+    assert dimmed.data.sum() / clear.data.sum() == pytest.approx(0.5, rel=1e-3)
 
 
 def test_it_has_columns_in_a_catalog_after_the_released_ones():

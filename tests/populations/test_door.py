@@ -204,12 +204,14 @@ def test_the_chance_of_meeting_a_range_is_that_of_a_measurement_falling_in_it(cu
     listing = Listing(Selection.read(ranges), (0.2,), 0.2 * (cut == "redshift"))
     posterior = listing.posterior(assumptions_of(None, None, ()))
     prior = posterior.priors.given("active")
-    lobes = posterior.grow(prior.transform(np.random.default_rng(0).random((3000, len(prior.free)))))
-    lobes = lobes.select(np.flatnonzero(posterior.has_lobes(lobes) == 0))
+    galaxies = posterior.grow(prior.transform(np.random.default_rng(0).random((3000, len(prior.free)))))
+    galaxies = galaxies.select(np.flatnonzero(posterior.has_lobes(galaxies) == 0))
     if cut == "flux":
-        ln_flux = Spectrum(listing.selection.cuts, 0.2).ln_model(lobes)[0]
+        ln_flux = Spectrum(listing.selection.cuts, 0.2).ln_model(galaxies)[0]
         expected = norm.cdf(np.log(1.1), ln_flux, 0.2) - norm.cdf(0, ln_flux, 0.2)
     else:
-        expected = norm.cdf(lobes.inputs.redshift, 0.5, 0.1) - norm.cdf(lobes.inputs.redshift, 0.55, 0.11)
+        expected = norm.cdf(galaxies.lobes.inputs.redshift, 0.5, 0.1) - norm.cdf(
+            galaxies.lobes.inputs.redshift, 0.55, 0.11
+        )
         expected = np.maximum(expected, 0)
-    assert np.exp(posterior.log_likelihood(lobes)) == pytest.approx(expected, abs=1e-3)
+    assert np.exp(posterior.log_likelihood(galaxies)) == pytest.approx(expected, abs=1e-3)

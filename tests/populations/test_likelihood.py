@@ -60,7 +60,7 @@ def drawn(seed, each, chunks):
             source_integral(inner(ri.Problem(source, model=model, likelihood=LENIENT)), 10 * seed + number, each)
         )
     posterior = Listing(Selection.read(EVERYTHING), (0.05,)).posterior(assumptions)
-    proposals = listing.proposals_for(posterior, np.random.default_rng(seed))
+    proposals = listing.plan_listed(posterior, np.random.default_rng(seed))
     integrals += [listed_integral(posterior, proposals, 100 * seed + number) for number in range(chunks)]
     return RoundDraws.of(range(len(MEASURED)), each, integrals)
 

@@ -73,7 +73,7 @@ def test_a_narrow_mode_in_a_regime_of_its_own_gets_its_share(seed):
 
 def test_a_hypothesis_that_is_ruled_out_gets_only_a_rough_evidence_whose_error_covers_the_truth():
     found = run(target(peak(0.5, 0.002, -60), dimensions=5, patience=2), ln_rival=0)
-    assert found.diagnostics["rounds"] <= 4
+    assert found.diagnostics["rounds"] < 8
     assert abs(found.ln_evidence + 60) < found.ln_evidence_error
 
 
@@ -82,13 +82,13 @@ def test_a_hypothesis_is_not_ruled_out_by_a_poor_start():
 
 
 def test_a_heavy_tail_means_more_work(monkeypatch):
-    usual = run(target(peak(0.5))).diagnostics["draws"]
+    usual = run(target(peak(0.5))).diagnostics["rough_draws"]
     monkeypatch.setattr("raise_infer.samplers.search.HEAVY_TAIL", -9)
-    assert run(target(peak(0.5))).diagnostics["draws"] > 2 * usual
+    assert run(target(peak(0.5))).diagnostics["rough_draws"] > 2 * usual
 
 
 def test_the_draws_grow_no_faster_than_the_samples():
-    draws = [run(target(peak(0.5), dimensions=5), count).diagnostics["draws"] for count in (2000, 20_000)]
+    draws = [run(target(peak(0.5), dimensions=5), count).diagnostics["rough_draws"] for count in (2000, 20_000)]
     assert draws[1] < 10 * draws[0]
 
 

@@ -48,5 +48,5 @@ def _clock(steps: int, ramp: float, taper: float) -> Array:
 
 
 STANDARD = make_grid(33, [0, 1, 2, 4, 7, 11, 16, 23, 32], active_steps=38, remnant_steps=14)
-SLENDER = make_grid(7, [0, 6], active_steps=18, remnant_steps=8)  # enough to guess an age from a size
-COARSE = make_grid(7, [0, 2, 6], active_steps=18, remnant_steps=8)  # enough to guess the light as well
+SLENDER = make_grid(7, [0, 6], active_steps=18, remnant_steps=8)  # enough to guess a power and an age
+COARSE = make_grid(7, [0, 2, 6], active_steps=18, remnant_steps=8)  # enough for a surrogate
