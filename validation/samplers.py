@@ -1,4 +1,4 @@
-"""The three samplers against the reference posteriors, and the fast one against dynesty on real sources."""
+"""The three samplers against the reference posteriors, and the fast one against dynesty on real and extreme ones."""
 
 import argparse
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from tests.helpers import REFERENCE, interval, misses, reference_posteriors
 from validation import common
 
 NAMES = ("jet_power", "age", "t_on", "magnetic_field", "pressure")
+HARD_ROWS = common.ROOT / "tests/cases/hard_rows"
 MOCK_TEMPLATE = {
     "redshift": "{z}",
     "size": "{size_arcsec} ± 5% arcsec",
@@ -105,10 +106,37 @@ def against_dynesty(options: argparse.Namespace) -> Iterator[list[object]]:
             ]
 
 
+def percentiles(fits: Table) -> np.ndarray:
+    """In dex, by (source, quantity, percentile)."""
+    return np.log10(
+        [[[row[name + end] for end in ("_p16", "", "_p84")] for name in ("age", "jet_power")] for row in fits]
+    )
+
+
+def hard_rows(options: argparse.Namespace) -> Iterator[list[object]]:
+    """Quick fits at five seeds. The limit on their mean error is 0.15 dex, or a sixth of dynesty's 16–84 width."""
+    table, template = (
+        Table.read(HARD_ROWS / "extremes.csv")[: 1 if options.quick else None],
+        HARD_ROWS / "template.toml",
+    )
+    thorough = {"sampler": "dynesty", "effective_samples": SETTINGS["dynesty"], "out": options.out / "hard_dynesty"}
+    theirs = percentiles(ri.fit_catalog(table, template, workers=options.workers, **thorough))
+    quick = [ri.fit_catalog(table, template, seed=seed, workers=options.workers) for seed in range(5)]
+    errors = np.mean([abs(percentiles(fits) - theirs) for fits in quick], axis=0)
+    shares = (errors / np.maximum(0.15, np.ptp(theirs, axis=2, keepdims=True) / 6)).max(axis=(1, 2))
+    for row in np.argsort(-shares):
+        always = set.intersection(*(set(fits["warning_codes"][row].split()) for fits in quick))
+        yield [quick[0]["name"][row], f"{shares[row]:.2f}", " ".join(sorted(always))]
+
+
 def main() -> None:
-    options = common.arguments(__doc__, [*SETTINGS, "real"])
+    options = common.arguments(__doc__, [*SETTINGS, "real", "hard"])
     for part in options.only:
-        if part == "real":
+        if part == "hard":
+            common.print_table(
+                ["Source", "Worst error (share of the limit)", "Warnings at every seed"], hard_rows(options)
+            )
+        elif part == "real":
             heading = [
                 "Source",
                 "Two modes",

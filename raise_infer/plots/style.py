@@ -19,6 +19,7 @@ from raise_infer.records.report import printable
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#AA4499", "#555555"  # safe for colour blindness
 CYCLE = (BLUE, ORANGE, GREEN, PURPLE)
+_FILE_OPTIONS = {"png": {"pil_kwargs": {"compress_level": 2}}}  # twice as fast as the default
 _SETTINGS = {
     "font.size": 10,
     "axes.titlesize": 10,
@@ -108,4 +109,4 @@ def save(figure: Figure, stem: Path, formats: Sequence[str]) -> None:
     """Write ``stem``.png, and so on."""
     for kind in formats:
         with atomic.replacing(stem.with_name(f"{stem.name}.{kind}")) as temporary:
-            figure.savefig(temporary, dpi=150)
+            figure.savefig(temporary, dpi=150, **_FILE_OPTIONS.get(kind, {}))

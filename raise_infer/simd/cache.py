@@ -42,9 +42,9 @@ class KernelCache(FunctionCache):
         self._cache_file = _Entries(folder, self._impl.filename_base)
 
     def load_overload(self, *arguments: Any) -> Any:
-        """The compiled function, or None."""
+        """The compiled function, or None. numba would first import all of its compiler, which no kernel needs."""
         with suppress(Exception):
-            return super().load_overload(*arguments)
+            return self._load_overload(*arguments)
 
     def save_overload(self, *arguments: Any) -> None:
         """Keep it if that can be done."""
