@@ -110,6 +110,7 @@ class Interrupting:
 def test_a_fit_resumes_from_a_half_written_checkpoint_with_its_priors_in_another_order(tmp_path, monkeypatch, sampler):
     priors = {"log_halo_mass": 13.5, "axis_ratio": 3, "viewing_angle": 90, "injection_index": "0.6 to 0.9"}
     options = {"terms": [Interrupting()], "sampler": sampler}
+    monkeypatch.setattr("raise_infer.inference.matching._CHUNK", 256)  # so that a small fit has many batches
     monkeypatch.setattr(Interrupting, "seen", 0)
     monkeypatch.setattr("raise_infer.records.signatures._MODELS", 16)  # those that recognise a term would count too
     unbroken = quick_fit(double(priors=priors), **options)

@@ -7,7 +7,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import raise_infer as ri
 from raise_infer.basics.facade import inner
@@ -16,6 +16,11 @@ from raise_infer.cli import examples, printing
 from raise_infer.cli.parser import SOURCE_FLAGS
 from raise_infer.files import atomic
 from raise_infer.inputs.errors import InputError, located, whole_number
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+    from astropy.units import Quantity
+    from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
 
@@ -187,7 +192,7 @@ def _sampling(arguments: Namespace) -> dict[str, Any]:
     return options | {"model": _model(arguments), "likelihood": _likelihood(arguments), "progress": True}
 
 
-def _quantity(name: str, text: str, unit: str) -> Any:
+def _quantity(name: str, text: str, unit: str) -> "Quantity":
     import astropy.units as u
 
     from raise_infer.inputs.notation import parse_value
@@ -218,7 +223,7 @@ def _formats(arguments: Namespace) -> list[str]:
 
 
 def _save(
-    arguments: Namespace, folder: Path, figures: Mapping[str, Callable[[], Any]], only_missing: bool = False
+    arguments: Namespace, folder: Path, figures: Mapping[str, Callable[[], "Figure"]], only_missing: bool = False
 ) -> None:
     from raise_infer.plots.style import save
 
@@ -228,7 +233,7 @@ def _save(
     log.info(f"Plots: {', '.join(str(folder / f'{name}.png') for name in figures)}")
 
 
-def _save_overview(arguments: Namespace, folder: Path, table: Any, only_missing: bool = False) -> None:
+def _save_overview(arguments: Namespace, folder: Path, table: "Table", only_missing: bool = False) -> None:
     from raise_infer.plots.survey_plots import overview_figure
 
     if (table["status"] == "ok").any():

@@ -3,10 +3,9 @@
 import html
 import sys
 from collections.abc import Sequence
-from typing import Any
 
 
-def ipython() -> Any:
+def ipython() -> object:
     """The IPython shell that this runs in, or None."""
     return module.get_ipython() if (module := sys.modules.get("IPython")) else None
 

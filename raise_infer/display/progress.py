@@ -4,12 +4,15 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING
 
 from raise_infer.display.notebooks import ipython
 
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
-def counting_bar(label: str, total: int, shown: bool, **options: Any) -> Any:
+
+def counting_bar(label: str, total: int, shown: bool, **options: object) -> "tqdm":
     """A tqdm bar with the time left: in a notebook a widget, if it can be. A log file gets it only now and then."""
     from tqdm import tqdm
 

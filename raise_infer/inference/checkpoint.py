@@ -9,7 +9,7 @@ import json
 import logging
 import struct
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -28,36 +28,49 @@ MARK = b"RIJ3"  # starts each batch of a journal
 _HEADER = struct.Struct("<4sIIHI")  # that, checksums of the batch's points and of its table, and the table's shape
 
 Function = Callable[[Array], Array]
+Map = Callable[[Function, Sequence[Array]], Iterable[Array]]
 
 
 @contextmanager
-def journalled(path: Path | None, function: Function) -> Iterator[Function]:
-    """``function``, whose tables are kept at ``path`` and not worked out twice."""
+def journalled(path: Path | None, apply: Map = map) -> Iterator[Map]:
+    """``apply``, whose tables are kept at ``path`` and not worked out twice."""
     if not path:
-        yield function
+        yield apply
         return
     path.parent.mkdir(exist_ok=True)
     path.touch()
-    with path.open("rb+") as stream:
-        yield lambda points: _replay(stream, points, function)
+    with path.open("rb+") as journal:
+
+        def kept(function: Function, batches: Sequence[Array]) -> list[Array]:
+            tables = list(_replay(journal, batches))
+            rest = batches[len(tables) :]
+            return tables + [_append(journal, *pair) for pair in zip(rest, apply(function, rest), strict=True)]
+
+        yield kept
 
 
-def _replay(journal: BinaryIO, points: Array, function: Function) -> Array:
-    """The journal's next batch, if it is whole and is for these points. If not, the journal is rewritten from here."""
-    start, checksum = journal.tell(), zlib.crc32(points.tobytes(), zlib.crc32(__version__.encode()))
-    header = journal.read(_HEADER.size)
-    *found, rows, columns = _HEADER.unpack(header.ljust(_HEADER.size, b"\0"))
-    stored = journal.read(8 * rows * columns) if columns in points.shape else b""
-    if len(stored) == 8 * rows * columns > 0 and found == [MARK, checksum, zlib.crc32(stored)]:
-        return np.frombuffer(stored, "<f8").reshape(rows, columns).copy()
-    table = function(points)
+def _replay(journal: BinaryIO, batches: Sequence[Array]) -> Iterator[Array]:
+    """The journal's next tables, while they are whole and are for these points. Whatever follows those is dropped."""
+    for points in batches:
+        start, header = journal.tell(), journal.read(_HEADER.size)
+        *found, rows, columns = _HEADER.unpack(header.ljust(_HEADER.size, b"\0"))
+        stored = journal.read(8 * rows * columns) if columns in points.shape else b""
+        if not len(stored) == 8 * rows * columns > 0 or found != [MARK, _checksum(points), zlib.crc32(stored)]:
+            if header:
+                journal.truncate(journal.seek(start))
+            return
+        yield np.frombuffer(stored, "<f8").reshape(rows, columns).copy()
+
+
+def _append(journal: BinaryIO, points: Array, table: Array) -> Array:
     content = table.astype("<f8").tobytes()
-    journal.seek(start)
-    if header:
-        journal.truncate()
-    journal.write(_HEADER.pack(MARK, checksum, zlib.crc32(content), *table.shape) + content)
+    journal.write(_HEADER.pack(MARK, _checksum(points), zlib.crc32(content), *table.shape) + content)
     journal.flush()
     return table
+
+
+def _checksum(points: Array) -> int:
+    return zlib.crc32(points.tobytes(), zlib.crc32(__version__.encode()))
 
 
 def write_run(path: Path, run: Run, names: list[str]) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from raise_infer import samplers
-from raise_infer.basics.arrays import Values
+from raise_infer.basics.arrays import Array, Values
 from raise_infer.display.progress import fraction_bar
 from raise_infer.inference import checkpoint
 from raise_infer.inference.draws import Draws
@@ -101,21 +101,24 @@ class _Runner:
         rivals = [run.ln_evidence + matching.hypotheses[state].ln_prior for state, run in finished.items()]
         with (
             fraction_bar("importance", self.progress) as show,
-            checkpoint.journalled(self._path("draws.journal"), matching.target().weigh) as exact,
+            checkpoint.journalled(self._path("draws.journal"), matching.apply) as apply,
         ):
-            target = matching.target(without=finished)._replace(weigh=exact)
+            target = matching.target(finished, apply)
             return Loop.blind(target, budget, rng).converge(budget, max(rivals, default=-math.inf), show)
 
     def _alone(self, state: str, sampler: str) -> Run:
         matching, rng = self.matching, np.random.default_rng([self.sampling.seed, *state.encode()])
         with (
             fraction_bar(f"{sampler}, {state}", self.progress) as show,
-            checkpoint.journalled(
-                self._path(f"{state}.journal"), lambda cube: matching.exact(state, cube)[:1]
-            ) as exact,
+            checkpoint.journalled(self._path(f"{state}.journal")) as apply,
         ):
+
+            def ln_likelihood(cube: Array) -> Array:
+                (table,) = apply(lambda points: matching.exact(state, points)[:1], [cube])
+                return table[0]
+
             wanted = round(_SPARE * self.sampling.effective_samples)
-            task = Task(matching.hypotheses[state].dimensions, lambda cube: exact(cube)[0], wanted, show)
+            task = Task(matching.hypotheses[state].dimensions, ln_likelihood, wanted, show)
             run = samplers.sample(sampler, task, rng)
         if len(run.weights):
             kept, weights = thinned(run.weights, 0.35, rng)

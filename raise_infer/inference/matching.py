@@ -1,7 +1,7 @@
 """A posterior as samplers see it: tables of draws, placed by a cheap model and weighed by the exact one."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.constants import LN10
+from raise_infer.inference.checkpoint import Function, Map
 from raise_infer.inference.coordinates import Coordinates
 from raise_infer.inference.locus import AGE, FRACTION, OFF
 from raise_infer.inference.posterior import Posterior
@@ -28,8 +29,8 @@ _ROUGH_LOBES = 0.8  # of the least lobe fraction, which the surrogate allows so 
 class Matching:
     """Every hypothesis of a posterior. ``apply`` is like `map`, and may share large batches among threads."""
 
-    def __init__(self, posterior: Posterior, apply: Callable[..., Iterable[Array]] = map) -> None:
-        self._posterior, self._apply, self._coordinates = posterior, apply, Coordinates(posterior)
+    def __init__(self, posterior: Posterior, apply: Map = map) -> None:
+        self._posterior, self.apply, self._coordinates = posterior, apply, Coordinates(posterior)
         self._bands = [*dict.fromkeys([*posterior.total.bands, REPORTED_BAND])]
         self._has_surrogate = all(term.has_surrogate for term in posterior.total.parts())
         self._has_surrogate &= not self._coordinates.is_beyond_rough
@@ -45,10 +46,10 @@ class Matching:
         first_round, patience = 1.3 if coordinates.spectrum else 0.8, 2 if coordinates.is_steep else usual.patience
         return usual._replace(first_round=first_round, importance=0.4, patience=patience)
 
-    def target(self, without: Collection[str] = ()) -> Target:
-        """For the importance sampler."""
+    def target(self, without: Collection[str] = (), apply: Map | None = None) -> Target:
+        """For the importance sampler. Its exact likelihoods may go through another ``apply``, such as a journal."""
         hypotheses = {state: each for state, each in self.hypotheses.items() if state not in without}
-        return Target(hypotheses, self._placed, partial(self._in_chunks, self._weigh), self._has_surrogate)
+        return Target(hypotheses, self._placed, partial(self._in_chunks, self._weigh, apply=apply), self._has_surrogate)
 
     def exact(self, state: str, cube: Array) -> Array:
         """The exact table of points of one hypothesis's cube."""
@@ -77,11 +78,11 @@ class Matching:
         ln_weights = [np.log(run.weights) + run.ln_evidence + self.hypotheses[s].ln_prior for s, run in runs.items()]
         return dict(zip(self.names, points.T, strict=True)), np.concatenate(ln_weights)
 
-    def _in_chunks(self, function: Callable[[Array], Array], table: Array) -> Array:
-        if table.shape[1] <= _CHUNK:
+    def _in_chunks(self, function: Function, table: Array, apply: Map | None = None) -> Array:
+        if table.shape[1] <= _CHUNK and not apply:
             return function(table)
         parts = np.array_split(table, math.ceil(table.shape[1] / _CHUNK), axis=1)
-        return np.concatenate(list(self._apply(function, parts)), axis=1)
+        return np.concatenate(list((apply or self.apply)(function, parts)), axis=1)
 
     def _placed(self, cubes: Mapping[str, Array]) -> Placed:
         table = self._in_chunks(partial(self._place, is_scored=self._has_surrogate), self._coordinates.axes(cubes))

@@ -4,11 +4,12 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from raise_infer.inputs import limits
 from raise_infer.inputs.errors import InputError, suggestion
 from raise_infer.inputs.text import read_text
+from raise_infer.inputs.types import Entries, Entry
 
 # A quoted string or a comment, which is left alone, or else a character that only a word processor would type.
 _TYPOGRAPHY = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)|[−–“”\u00a0]""")
@@ -18,12 +19,12 @@ _PLAIN = {"−": "-", "–": "-", "“": '"', "”": '"', "\u00a0": " "}
 class FitSettings(NamedTuple):
     """The entries that a model file and a source file may both give, as they were written."""
 
-    priors: Mapping[str, Any] | None = None
+    priors: Entries | None = None
     state: str | None = None
     remnant_prior: float | str | None = None
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Entry]:
     """The entries of a TOML file."""
     text = _TYPOGRAPHY.sub(lambda match: match[1] or _PLAIN[match[0]], read_text(path, limits.TOML_BYTES))
     if not text.strip():
@@ -53,12 +54,12 @@ def _explain(message: str, text: str) -> str:
     return f"line {index + 1} ({line}): {cure}"
 
 
-def known_entries(entries: object, known: Iterable[str]) -> dict[str, Any]:
+def known_entries(entries: object, known: Iterable[str]) -> dict[str, Entry]:
     """``entries`` with its keys in lower case. Unknown and repeated keys are refused."""
     if not isinstance(entries, Mapping):
         raise InputError(f"expected a table of key = value entries, but found {entries!r}.")
     known = list(known)
-    result: dict[str, Any] = {}
+    result: dict[str, Entry] = {}
     for written, value in entries.items():
         key = str(written).strip().lower()
         if key not in known:
@@ -69,7 +70,7 @@ def known_entries(entries: object, known: Iterable[str]) -> dict[str, Any]:
     return result
 
 
-def as_list(value: Any) -> list[Any]:
+def as_list(value: Entry) -> list[Entry]:
     """A list's items, or a lone value as a list of one."""
     if value is None:
         return []

@@ -3,7 +3,6 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import astropy.units as u
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from raise_infer.basics.arrays import Array
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import parse_number, parse_scalar, parse_value
+from raise_infer.inputs.types import Entry
 
 SIGMA_PER_FWHM = 1 / math.sqrt(8 * math.log(2))
 BEAM_SEPARATOR = re.compile(r"\s*(?:[x×]|,\s|\bat\b|@)\s*(?i:pa\s*=?\s*)?(?![^{}]*\})")  # not within a {column}
@@ -48,7 +48,7 @@ class Beam:
         return f"{self.major:.6g} x {self.minor:.6g} arcsec, {self.angle:.6g} deg"
 
 
-def parse_beam(entry: Any) -> Beam:
+def parse_beam(entry: Entry) -> Beam:
     """A beam from ``"10 arcsec"``, ``"6 x 4 arcsec, 30 deg"``, a list of those three, or a `radio_beam.Beam`."""
     if isinstance(entry, Beam):
         return entry
@@ -73,12 +73,12 @@ def parse_beam(entry: Any) -> Beam:
         return Beam(major, minor, parse_angle("position angle", parts[2]) if len(parts) == 3 else 0.0)
 
 
-def parse_angle(name: str, entry: Any) -> float:
+def parse_angle(name: str, entry: Entry) -> float:
     """A position angle in degrees."""
     return parse_scalar(name, entry, "deg", -360.001, 360)
 
 
-def parse_position(entry: Any) -> tuple[float, float]:
+def parse_position(entry: Entry) -> tuple[float, float]:
     """ICRS right ascension and declination in degrees, from decimal degrees, sexagesimal text or a SkyCoord."""
     if hasattr(entry, "icrs"):
         return float(entry.icrs.ra.deg), float(entry.icrs.dec.deg)

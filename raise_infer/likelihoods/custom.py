@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NotRequired, Protocol, TypedDict
+from typing import NotRequired, Protocol, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from raise_infer.basics.arrays import Array
 from raise_infer.inputs.errors import InputError, located
+from raise_infer.inputs.types import Entry
 from raise_infer.likelihoods.term import Term
 from raise_infer.models import arguments
 from raise_infer.models.light import Galaxies
@@ -43,7 +44,7 @@ class Custom(Term):
 
     has_surrogate = False
 
-    def __init__(self, term: Any, probe: Galaxies) -> None:
+    def __init__(self, term: Entry, probe: Galaxies) -> None:
         self._term, self._probe, self.name = term, probe, type(term).__name__
         if isinstance(term, type) or not callable(getattr(term, "log_likelihood", None)):
             raise InputError(

@@ -144,7 +144,7 @@ def calibrate(
                     output.check_mocks(truths, lambda number: study.draw(number, _usable_row(rows, setup, number))[1])
             resuming.forget_passing_failures(saved)
             done = saved.done()
-            items = ((n, rows and _usable_row(rows, setup, n)) for n in range(mocks) if n not in done)
+            items = ((n, _usable_row(rows, setup, n) if rows else None) for n in range(mocks) if n not in done)
             job = scheduling.Job(study.fit_mock, lambda item, reason: Outcome(item[0], str(item[0]), "failed", reason))
             scheduling.run_all(job, items, mocks, saved, workers=workers, scheduler=scheduler, progress=progress)
             outcomes = list(saved.outcomes())

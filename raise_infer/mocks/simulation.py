@@ -3,7 +3,6 @@
 import json
 import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from astropy.units import Quantity
@@ -15,7 +14,7 @@ from raise_infer.inputs.entries import as_list
 from raise_infer.inputs.errors import InputError, located, whole_number
 from raise_infer.inputs.notation import parse_scalar
 from raise_infer.inputs.sky import parse_angle, parse_beam, parse_position
-from raise_infer.inputs.types import BeamLike, Number, PositionLike
+from raise_infer.inputs.types import BeamLike, Entry, Number, PositionLike
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.mocks import images as mock_images
 from raise_infer.mocks.images import PIXELS_PER_BEAM, Features
@@ -43,7 +42,7 @@ def simulate(
     model: Model | None = None,
     seed: int = 0,
     overwrite: bool = False,
-    **parameters: Any,
+    **parameters: Entry,
 ) -> Path:
     """Write an image at each frequency, truth.json and source.toml into ``out``, and return the last one's path.
 
@@ -91,14 +90,14 @@ def simulate(
     return out / "source.toml"
 
 
-def _each(name: str, value: Any, frequencies: list[float]) -> list[Any]:
+def _each(name: str, value: Entry, frequencies: list[float]) -> list[Entry]:
     values = list(value) if np.ndim(value) == 1 and hasattr(value, "unit") else as_list(value) or [None]
     if len(values) not in (1, len(frequencies)):
         raise InputError(f"give one {name}, or one for each of the {len(frequencies)} frequencies.")
     return values * (len(frequencies) // len(values))
 
 
-def _noise_level(entry: Any) -> float:
+def _noise_level(entry: Entry) -> float:
     return parse_scalar("noise", entry, "Jy/beam" if "beam" in str(entry).lower() else "Jy")
 
 

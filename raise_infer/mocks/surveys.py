@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
@@ -17,7 +17,7 @@ from raise_infer.inputs import builtin, limits
 from raise_infer.inputs.entries import read_toml
 from raise_infer.inputs.errors import InputError, located, whole_number
 from raise_infer.inputs.notation import Value, parse_scalar
-from raise_infer.inputs.types import Entries, TemplateLike
+from raise_infer.inputs.types import Entries, Entry, TemplateLike
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models import arguments
 from raise_infer.models.model import Model
@@ -102,7 +102,7 @@ def simulate_survey(
 
     table = Table({"z": listing.measure_redshift(values["redshift"], rng)})
     table["size_arcsec"] = listing.measure(ANY_SIZE, scatter("size", error, floors), galaxies, rng) * u.arcsec
-    template: dict[str, Any] = {
+    template: dict[str, Entry] = {
         "redshift": "{z}" + f" ± {100 * redshift_error:.9g}%" * bool(redshift_error),
         "size": f"{{size_arcsec}} ± {100 * error:.9g}% arcsec",
         "flux": {},

@@ -2,9 +2,8 @@
 
 import inspect
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from raise_infer.files import checksums
 from raise_infer.inputs.entries import FitSettings, known_entries, read_toml
@@ -13,6 +12,7 @@ from raise_infer.inputs.notation import Value
 from raise_infer.inputs.tables.evaluation import Evaluator
 from raise_infer.inputs.tables.reading import read_small_table
 from raise_infer.inputs.tables.scales import Expected
+from raise_infer.inputs.types import Entries, Entry
 from raise_infer.models.environment import Environment, Halo, King, PowerLaw, Tabulated
 from raise_infer.models.jet import Jet
 from raise_infer.models.settings import ModelSettings
@@ -22,14 +22,14 @@ log = logging.getLogger(__name__)
 _GAS: dict[str, Callable[..., Environment]] = {"halo": Halo, "king": King, "power-law": PowerLaw, "table": Tabulated}
 
 
-def read(path: Path) -> dict[str, Any]:
+def read(path: Path) -> dict[str, Entry]:
     """The arguments that a model file gives."""
     if checksums.has_changed(path):
         log.warning(f"{path} has been edited or damaged since a population's fit wrote it. It is read as it is.")
     return interpret(read_toml(path), path.parent)
 
 
-def interpret(entries: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def interpret(entries: Entries, folder: Path) -> dict[str, Entry]:
     """The arguments that a model file's entries give. File names are relative to ``folder``."""
     arguments = known_entries(entries, [*ModelSettings.__annotations__, *FitSettings._fields])
     if "jet" in arguments:
@@ -41,7 +41,7 @@ def interpret(entries: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return arguments
 
 
-def _build(kind: Callable[..., Any], entries: Any) -> Any:
+def _build(kind: Callable[..., Entry], entries: Entry) -> Entry:
     accepted = inspect.signature(kind).parameters
     arguments = known_entries(entries, accepted)
     for name, parameter in accepted.items():
@@ -50,7 +50,7 @@ def _build(kind: Callable[..., Any], entries: Any) -> Any:
     return kind(**arguments)
 
 
-def _environment(section: Any, folder: Path) -> Environment:
+def _environment(section: Entry, folder: Path) -> Environment:
     keys = {key for kind in _GAS.values() for key in inspect.signature(kind).parameters}
     entries = known_entries(section, ["kind", "file", "seed", *sorted(keys)])
     kind = choice("kind", entries.pop("kind", "table" if "file" in entries else "halo"), _GAS)

@@ -1,10 +1,11 @@
 """What a `Model` holds: its physics, the entries that remake it, and its defaults for fits."""
 
 from dataclasses import dataclass
-from typing import Any, NotRequired, TypedDict
+from typing import NotRequired, TypedDict
 
 from raise_infer.inputs.cosmology import CosmologySettings
 from raise_infer.inputs.entries import FitSettings
+from raise_infer.inputs.types import Entry
 from raise_infer.models.gas import GasSettings
 from raise_infer.models.jet import JetSettings
 from raise_infer.models.lobes import Physics
@@ -23,7 +24,7 @@ class ModelSettings(TypedDict):
     min_lorentz_factor: float
     lobe_energy_limit: float | None
     defaults: str
-    population: NotRequired[dict[str, Any]]
+    population: NotRequired[dict[str, Entry]]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from raise_infer.basics.cautions import Caution
 from raise_infer.inputs import limits
@@ -12,7 +12,7 @@ from raise_infer.inputs.entries import FitSettings, known_entries
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import Value, as_text, parse_value
 from raise_infer.inputs.sky import parse_beam
-from raise_infer.inputs.types import Entries
+from raise_infer.inputs.types import Entries, Entry
 from raise_infer.inputs.units import SPEED_OF_LIGHT
 from raise_infer.observations import k_corrections
 from raise_infer.observations import measurements as reading
@@ -82,7 +82,7 @@ def from_entries(
     )
 
 
-def _gather_fluxes(entries: dict[str, Any], folder: Path, redshift: Value) -> list[str]:
+def _gather_fluxes(entries: dict[str, Entry], folder: Path, redshift: Value) -> list[str]:
     """Move a spectrum's rows, and luminosities that are fluxes in disguise, into [flux]. Returns notes on them."""
     with located("[flux]"):
         fluxes, notes = reading.pairs(entries.get("flux", {})), []
@@ -167,10 +167,10 @@ def _read_images(entries: Entries, folder: Path, measurements: list[Measurement]
     return resolved.read(entries, folder, measurements)
 
 
-def _as_plain(entries: Entries) -> dict[str, Any]:
+def _as_plain(entries: Entries) -> dict[str, Entry]:
     """The entries for single numbers, as JSON can hold them. With the images' pixels, they remake the source."""
 
-    def plain(value: Any) -> Any:
+    def plain(value: Entry) -> Entry:
         if isinstance(value, Mapping):
             return {
                 str(key): str(parse_beam(item)) if str(key).lower() == "beam" else plain(item)
@@ -180,7 +180,7 @@ def _as_plain(entries: Entries) -> dict[str, Any]:
             return [plain(item) for item in value]
         return str(parse_beam(value)) if hasattr(value, "major") else as_text(value)
 
-    def key_text(key: Any) -> str:
+    def key_text(key: Entry) -> str:
         return " to ".join(map(as_text, key)) if isinstance(key, tuple) else as_text(key)
 
     result = {key: plain(entries[key]) for key in ("redshift", "size", "width") if key in entries}

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,12 +9,13 @@ from raise_infer.basics.constants import JANSKY
 from raise_infer.inputs import cosmology
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import Value, parse_value
+from raise_infer.inputs.types import Entry
 from raise_infer.observations.measurements import megahertz, read_section
 from raise_infer.observations.redundancy import same_band
 
 KEYS = ("assumed_index", "assumed_cosmology")
 
-Pairs = list[tuple[Any, Any]]
+Pairs = list[tuple[Entry, Entry]]
 
 
 def undo(luminosities: Pairs, redshift: Value, listed: Sequence[float]) -> tuple[Pairs, Pairs, list[str]]:
@@ -47,7 +47,7 @@ def undo(luminosities: Pairs, redshift: Value, listed: Sequence[float]) -> tuple
     return staying, moving, [note] if labels else []
 
 
-def _index(entry: Any) -> float:
+def _index(entry: Entry) -> float:
     with located("assumed_index"):
         value = parse_value(entry).to("")
         if value.kind != "value" or value.error or not 0 <= value.value <= 3:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import astropy.units as u
 
@@ -11,6 +10,7 @@ from raise_infer.inputs.entries import as_list, known_entries
 from raise_infer.inputs.errors import InputError, UnitError, located
 from raise_infer.inputs.notation import Value, as_text, parse_scalar, parse_value
 from raise_infer.inputs.sky import parse_beam
+from raise_infer.inputs.types import Entry
 from raise_infer.observations.observables import OBSERVABLES, UNITS
 
 PER_STERADIAN = "W/Hz/sr"  # older papers give luminosities in it
@@ -64,12 +64,12 @@ def megahertz(frequency: float) -> str:
     return f"{frequency / 1e6:.5g} MHz"
 
 
-def parse_frequency(entry: Any) -> float:
+def parse_frequency(entry: Entry) -> float:
     """A radio frequency, in Hz."""
     return parse_scalar("frequency", entry, "Hz", *RADIO)
 
 
-def parse_band(entry: Any) -> tuple[float, float]:
+def parse_band(entry: Entry) -> tuple[float, float]:
     """Two frequencies in Hz, the lower first, from ``"178 MHz to 750 MHz"``."""
     if isinstance(entry, Value) and entry.high is not None:
         entry = Value("value", entry.value, unit=entry.unit), Value("value", entry.high, unit=entry.unit)
@@ -88,7 +88,7 @@ def parse_band(entry: Any) -> tuple[float, float]:
     return low, high
 
 
-def pairs(section: Any) -> list[tuple[Any, Any]]:
+def pairs(section: Entry) -> list[tuple[Entry, Entry]]:
     """A section's (key, value) pairs, from a mapping or from a list of pairs."""
     if isinstance(section, Mapping):
         return list(section.items())
@@ -97,7 +97,7 @@ def pairs(section: Any) -> list[tuple[Any, Any]]:
     raise InputError('expected entries like "151 MHz" = "0.21 ± 0.02 Jy", under the section\'s name in brackets.')
 
 
-def read_length(observable: str, entry: Any) -> Measurement:
+def read_length(observable: str, entry: Entry) -> Measurement:
     """A size or a width, as an angle or as a projected length."""
     value = parse_value(entry)
     physical = value.has_unit_like("kpc")
@@ -109,7 +109,7 @@ def read_length(observable: str, entry: Any) -> Measurement:
     return Measurement(observable, value, physical=physical)
 
 
-def read_section(observable: str, section: Any) -> list[Measurement]:
+def read_section(observable: str, section: Entry) -> list[Measurement]:
     """The measurements under one of `SECTIONS`."""
     entries = pairs(section)
     beams = [entry for key, entry in entries if observable == "surface_brightness" and str(key).lower() == "beam"]
@@ -123,7 +123,7 @@ def read_section(observable: str, section: Any) -> list[Measurement]:
     return result
 
 
-def _read_entry(observable: str, key: Any, entry: Any, beam: Any) -> Measurement:
+def _read_entry(observable: str, key: Entry, entry: Entry, beam: Entry) -> Measurement:
     if observable == "spectral_index":
         value = parse_value(entry).to("")
         if max(abs(value.value), abs(value.high or 0)) > 10:
@@ -153,7 +153,7 @@ def jansky_per_kelvin(frequency: float) -> float:
     return float((1 * u.K).to_value(u.Jy / u.arcsec**2, u.brightness_temperature(frequency * u.Hz)))
 
 
-def _surface_brightness(entry: Any, frequency: float, beam: Any) -> Value:
+def _surface_brightness(entry: Entry, frequency: float, beam: Entry) -> Value:
     if isinstance(entry, Mapping):
         parts = known_entries(entry, ("value", "beam"))
         entry, beam = parts.get("value", ""), parts.get("beam", beam)
@@ -167,7 +167,7 @@ def _surface_brightness(entry: Any, frequency: float, beam: Any) -> Value:
     return value.to(UNITS["surface_brightness"])
 
 
-def read_calibrations(entries: Any) -> list[Calibration]:
+def read_calibrations(entries: Entry) -> list[Calibration]:
     """The ``[[calibration]]`` entries."""
     result = []
     for number, entry in enumerate(as_list(entries), 1):

@@ -19,7 +19,9 @@ from raise_infer.records.report import printable
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#AA4499", "#555555"  # safe for colour blindness
 CYCLE = (BLUE, ORANGE, GREEN, PURPLE)
-_FILE_OPTIONS = {"png": {"pil_kwargs": {"compress_level": 2}}}  # twice as fast as the default
+_FILE_OPTIONS: dict[str, dict[str, Any]] = {
+    "png": {"pil_kwargs": {"compress_level": 2}}
+}  # twice as fast as the default
 _SETTINGS = {
     "font.size": 10,
     "axes.titlesize": 10,
@@ -58,7 +60,7 @@ class StyledFigure(Figure):
         self.savefig(picture := io.BytesIO(), format="png")
         return picture.getvalue()
 
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+    def _repr_mimebundle_(self, **_: object) -> dict[str, object]:
         """Once it has been shown as a cell's value, pyplot must not show it again as the cell ends."""
         if self.canvas.manager and "inline" in matplotlib.get_backend():
             from matplotlib import pyplot

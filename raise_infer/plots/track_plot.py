@@ -1,7 +1,5 @@
 """One source's history."""
 
-from typing import Any
-
 from astropy.table import QTable
 from matplotlib.figure import Figure
 
@@ -11,7 +9,7 @@ from raise_infer.plots import style
 def track_figure(track: QTable) -> Figure:
     """Length, axis ratio, pressures, field and luminosity against age, and luminosity against length."""
     age, lights = track["age"].value, [name for name in track.colnames if name.startswith("luminosity_")]
-    panels: list[tuple[str, dict[str, Any]]] = [
+    panels: list[tuple[str, dict[str, str | None]]] = [
         ("Lobe size (kpc)", {"length": "length", "half_width": "half-width"}),
         ("Length / half-width", {"axis_ratio": None}),
         ("Pressure (Pa)", {"pressure": "lobe", "head_pressure": "head"}),

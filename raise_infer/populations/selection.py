@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from raise_infer.inputs.entries import known_entries
 from raise_infer.inputs.errors import InputError, choice, located
 from raise_infer.inputs.notation import Value, parse_scalar, parse_value
-from raise_infer.inputs.types import Entries
+from raise_infer.inputs.types import Entries, Entry
 from raise_infer.observations.data import REDSHIFTS
 from raise_infer.observations.measurements import Measurement, read_length, read_section
 from raise_infer.observations.observables import UNITS
@@ -54,9 +53,9 @@ class Selection:
         completeness = parse_scalar("completeness (a fraction)", entries.get("completeness", 1), "", 0, 1)
         return cls(tuple(cuts), redshifts, choice("state", entries.get("state", "either"), STATES), area, completeness)
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Entry]:
         """The entries that remake it."""
-        entries: dict[str, Any] = {"redshift": "{:.9g} to {:.9g}".format(*self.redshifts), "state": self.state}
+        entries: dict[str, Entry] = {"redshift": "{:.9g} to {:.9g}".format(*self.redshifts), "state": self.state}
         for cut in self.cuts:
             if cut.frequencies:
                 entries.setdefault(cut.observable, {})[f"{cut.frequencies[0] / 1e6:.9g} MHz"] = describe(cut)

@@ -5,7 +5,6 @@ import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -14,7 +13,7 @@ from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.constants import LN10
 from raise_infer.inputs.entries import as_list, known_entries
 from raise_infer.inputs.errors import InputError, choice
-from raise_infer.inputs.types import Entries
+from raise_infer.inputs.types import Entries, Entry
 from raise_infer.models.kernels import population as kernel
 from raise_infer.models.kernels.population import SHORTEST
 from raise_infer.priors.defaults import DEFAULT_PRIORS
@@ -68,7 +67,7 @@ class Population:
         *values, ln_weights = np.broadcast_arrays(*columns)
         return cls(lifetime, dict(zip(names, values, strict=False)), ln_weights)
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Entry]:
         """The entries that remake it."""
         columns = self.values | ({"ln_weights": np.asarray(self.ln_weights)} if np.ndim(self.ln_weights) else {})
         return {"lifetime": self.lifetime} | {name: x.squeeze().tolist() for name, x in columns.items()}

@@ -8,7 +8,7 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,12 +19,15 @@ from raise_infer.inputs.text import check_file
 from raise_infer.models.quantities import quantities
 from raise_infer.records.record import check_version
 
+if TYPE_CHECKING:
+    import h5py
+
 _SEAL, _DIGEST = b"\nraise-infer sha256 ", 64
 _CURE = "Run the command that made it again."
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[Any]:
+def writing(path: Path) -> Iterator["h5py.File"]:
     """An empty file, which is saved if the block succeeds."""
     import h5py
 
@@ -36,7 +39,7 @@ def writing(path: Path) -> Iterator[Any]:
 
 
 @contextmanager
-def reading(path: Path, complaint: str) -> Iterator[tuple[Any, bool]]:
+def reading(path: Path, complaint: str) -> Iterator[tuple["h5py.File", bool]]:
     """A stored result, and whether it has a checksum. The ``complaint`` is for one that lacks what the block asks."""
     import h5py
 
@@ -65,7 +68,7 @@ def _digest(content: memoryview) -> bytes:
     return hashlib.sha256(content).hexdigest().encode()
 
 
-def write_group(file: Any, name: str, arrays: dict[str, Array], dimensions: tuple[str, ...]) -> None:
+def write_group(file: "h5py.File", name: str, arrays: dict[str, Array], dimensions: tuple[str, ...]) -> None:
     """Arrays of one shape, with named dimensions."""
     group = file.create_group(name, track_order=True)
     for dimension, length in zip(dimensions, next(iter(arrays.values())).shape, strict=True):

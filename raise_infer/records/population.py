@@ -3,11 +3,12 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, NotRequired, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
 from raise_infer.basics.arrays import Array
+from raise_infer.inputs.types import Entry
 from raise_infer.priors.population import RANGES, Population
 from raise_infer.records import hdf5
 from raise_infer.records.hdf5 import write_group
@@ -59,8 +60,8 @@ class PopulationSummary(TypedDict):
     diagnostics: Diagnostics
     priors: dict[str, str]
     prior_edges: NotRequired[dict[str, str]]
-    selection: dict[str, Any]
-    model: dict[str, Any]
+    selection: dict[str, Entry]
+    model: dict[str, Entry]
     seed: int
     warnings: list[str]
 
@@ -93,7 +94,7 @@ class PopulationRecord:
         """With a member for each sample."""
         return Population(self.summary["lifetime"], {name: x for name, x in self.samples.items() if name in RANGES})
 
-    def model_entries(self) -> dict[str, Any]:
+    def model_entries(self) -> dict[str, Entry]:
         """Those of a model file whose population is at the posterior medians."""
         medians = {name: row["median"] for name, row in self.summary["parameters"].items()}
         return _without_blanks(self.summary["model"]) | {
@@ -106,7 +107,7 @@ def is_settled(figures: Diagnostics) -> bool:
     return figures["converged"] and figures["effective_samples"] >= _FEWEST_SAMPLES
 
 
-def _without_blanks(entries: dict[str, Any]) -> dict[str, Any]:
+def _without_blanks(entries: dict[str, Entry]) -> dict[str, Entry]:
     """TOML has no None."""
     return {key: _without_blanks(x) if isinstance(x, dict) else x for key, x in entries.items() if x is not None}
 

@@ -2,10 +2,10 @@
 
 import warnings
 from types import SimpleNamespace
-from typing import Any
 
 import dynesty
 import numpy as np
+from dynesty.sampler import Sampler
 from scipy import special
 
 from raise_infer.basics.arrays import Array
@@ -36,7 +36,9 @@ class _Walks(InternalSampler):
 
     scale: float
 
-    def prepare_sampler(self, loglstar: float, points: list[Array], nested_sampler: Any, **_: Any) -> list[Any]:
+    def prepare_sampler(
+        self, loglstar: float, points: list[Array], nested_sampler: Sampler, **_: object
+    ) -> list[SamplerReturn]:
         task, rng, live = self.input_kwargs["task"], nested_sampler.rstate, special.ndtri(nested_sampler.live_u)
         cube = np.array(points)
         here, ln_likelihood = special.ndtri(cube), task.log_likelihood(cube)
@@ -60,7 +62,7 @@ class _Walks(InternalSampler):
         return np.where(rng.random((count, 1)) < _LEAPS, 1, lengths) * (first - second)
 
     @staticmethod
-    def sample(args: Any) -> Any:
+    def sample(args: SamplerReturn) -> SamplerReturn:
         return args  # the walk is over already
 
 

@@ -9,12 +9,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import llvmlite
 import numba
 import platformdirs
 from numba.core.caching import FunctionCache
+from numba.core.compiler import CompileResult
 
 from raise_infer.files import atomic
 
@@ -33,7 +33,7 @@ class KernelCache(FunctionCache):
     write number 1, and then load each other's code.
     """
 
-    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+    def __init__(self, function: Callable[..., object], folder: Path) -> None:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             super().__init__(function)
@@ -41,12 +41,13 @@ class KernelCache(FunctionCache):
             numba.config.CACHE_DIR = previous
         self._cache_file = _Entries(folder, self._impl.filename_base)
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, *arguments: object) -> CompileResult | None:
         """The compiled function, or None. numba would first import all of its compiler, which no kernel needs."""
         with suppress(Exception):
             return self._load_overload(*arguments)
+        return None
 
-    def save_overload(self, *arguments: Any) -> None:
+    def save_overload(self, *arguments: object) -> None:
         """Keep it if that can be done."""
         try:
             super().save_overload(*arguments)
@@ -63,12 +64,12 @@ class _Entries:
     def _path(self, key: object) -> Path:
         return self._folder / f"{self._name}.{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.nbc"
 
-    def load(self, key: object) -> Any:
+    def load(self, key: object) -> object:
         content = self._path(key).read_bytes()
         checksum, body = content[:_CHECKSUM], content[_CHECKSUM:]
         return pickle.loads(body) if checksum == hashlib.sha256(repr(key).encode() + body).digest() else None
 
-    def save(self, key: object, compiled: Any) -> None:
+    def save(self, key: object, compiled: object) -> None:
         body = numba.core.serialize.dumps(compiled)
         with atomic.replacing(self._path(key)) as temporary:
             temporary.write_bytes(hashlib.sha256(repr(key).encode() + body).digest() + body)

@@ -6,19 +6,24 @@ its batch. Python numbers mix freely with lanes.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context as TypingContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from raise_infer.basics.arrays import Array
 
 WIDTH = 16
 Lanes: TypeAlias = Any  # exists only inside compiled code
+Definition: TypeAlias = tuple[Signature, Callable[..., ir.Value]]  # of an intrinsic
 
 _INT = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
@@ -53,11 +58,13 @@ _LANES = _LanesType()
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
+    def __init__(self, manager: DataModelManager, numba_type: types.Type) -> None:
         super().__init__(manager, numba_type, _FLOATS)
 
 
-def _as_vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+def _as_vectors(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+) -> list[ir.Value]:
     vectors = []
     for value, kind in zip(values, signature.args, strict=True):
         if kind != _LANES:
@@ -68,12 +75,14 @@ def _as_vectors(context: Any, builder: Any, signature: Any, values: Any) -> list
     return vectors
 
 
-def _define_operator(functions: tuple[Any, ...], instruction: str) -> None:
+def _define_operator(functions: tuple[Callable[..., object], ...], instruction: str) -> None:
     def typer(left, right):  # type: ignore[no-untyped-def]  # numba rejects annotations here
         numeric = all(isinstance(side, _LanesType | types.Number) for side in (left, right))
         return _LANES if numeric and _LANES in (left, right) else None
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         return getattr(builder, instruction)(*_as_vectors(context, builder, signature, values), flags=("contract",))
 
     for function in functions:
@@ -90,48 +99,50 @@ type_callable(operator.neg)(lambda context: lambda value: _LANES if value == _LA
 lower_builtin(operator.neg, _LanesType)(lambda context, builder, signature, values: builder.fneg(values[0]))
 
 
-def _lanewise(arguments: tuple[Any, ...], build: Callable[..., Any]) -> tuple[Any, Any]:
+def _lanewise(arguments: tuple[types.Type, ...], build: Callable[..., ir.Value]) -> Definition:
     """The signature and code of a function of lanes, from what it does to LLVM vectors."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         return build(builder, *_as_vectors(context, builder, signature, values))
 
     return _LANES(*arguments), generate
 
 
-def _choose(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+def _choose(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, then: ir.Value, otherwise: ir.Value) -> ir.Value:
     return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
 
 @intrinsic
-def broadcast(typing: Any, number: Any) -> Any:
+def broadcast(typing: TypingContext, number: types.Type) -> Definition:
     """The same number in every lane."""
     return _lanewise((number,), lambda builder, vector: vector)
 
 
 @intrinsic
-def if_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+def if_less(typing: TypingContext, a: types.Type, b: types.Type, then: types.Type, otherwise: types.Type) -> Definition:
     """``then`` in the lanes where a < b, and ``otherwise`` in the rest."""
     return _lanewise((a, b, then, otherwise), _choose)
 
 
 @intrinsic
-def minimum(typing: Any, a: Any, b: Any) -> Any:
+def minimum(typing: TypingContext, a: types.Type, b: types.Type) -> Definition:
     """The smaller in each lane."""
     return _lanewise((a, b), lambda builder, x, y: _choose(builder, y, x, y, x))
 
 
 @intrinsic
-def maximum(typing: Any, a: Any, b: Any) -> Any:
+def maximum(typing: TypingContext, a: types.Type, b: types.Type) -> Definition:
     """The larger in each lane."""
     return _lanewise((a, b), lambda builder, x, y: _choose(builder, x, y, y, x))
 
 
 @intrinsic
-def sqrt(typing: Any, x: Any) -> Any:
+def sqrt(typing: TypingContext, x: types.Type) -> Definition:
     """The square root in each lane."""
 
-    def build(builder: Any, vector: Any) -> Any:
+    def build(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
         kind = ir.FunctionType(_FLOATS, [_FLOATS])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32"), [vector])
 
@@ -139,56 +150,62 @@ def sqrt(typing: Any, x: Any) -> Any:
 
 
 @intrinsic
-def truncate(typing: Any, x: Any) -> Any:
+def truncate(typing: TypingContext, x: types.Type) -> Definition:
     """Round towards zero."""
     return _lanewise((x,), lambda builder, vector: builder.sitofp(builder.fptosi(vector, _INTS), _FLOATS))
 
 
 @intrinsic
-def from_exponent_field(typing: Any, field: Any) -> Any:
+def from_exponent_field(typing: TypingContext, field: types.Type) -> Definition:
     """2 to the power (field − 127), for a whole number from 1 to 254."""
 
-    def build(builder: Any, vector: Any) -> Any:
+    def build(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
         return builder.bitcast(builder.shl(builder.fptosi(vector, _INTS), _INTS([_MANTISSA_BITS] * WIDTH)), _FLOATS)
 
     return _lanewise((field,), build)
 
 
 @intrinsic
-def exponent_field(typing: Any, x: Any) -> Any:
+def exponent_field(typing: TypingContext, x: types.Type) -> Definition:
     """127 + floor(log2 x), for positive x."""
 
-    def build(builder: Any, vector: Any) -> Any:
+    def build(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
         return builder.sitofp(builder.lshr(builder.bitcast(vector, _INTS), _INTS([_MANTISSA_BITS] * WIDTH)), _FLOATS)
 
     return _lanewise((x,), build)
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _row_pointer(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     row = context.cast(builder, values[1], signature.args[1], types.intp)
     return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [row])
 
 
-def _holds_floats(array: Any) -> bool:
+def _holds_floats(array: types.Type) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
 @intrinsic
-def load(typing: Any, array: Any, row: Any) -> Any:
+def load(typing: TypingContext, array: types.Type, row: types.Type) -> Definition | None:
     """One row of a contiguous (rows, WIDTH) array."""
 
-    def generate(*arguments: Any) -> Any:
-        return arguments[1].load(_row_pointer(*arguments), align=4)
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
+        return builder.load(_row_pointer(context, builder, signature, values), align=4)
 
     return (_LANES(array, row), generate) if _holds_floats(array) else None
 
 
 @intrinsic
-def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
+def store(typing: TypingContext, array: types.Type, row: types.Type, value: types.Type) -> Definition | None:
     """Write one row of a contiguous (rows, WIDTH) array."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         builder.store(values[2], _row_pointer(context, builder, signature, values), align=4)
         return context.get_dummy_value()
 
@@ -196,10 +213,12 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
-def gather(typing: Any, table: Any, index: Any) -> Any:
+def gather(typing: TypingContext, table: types.Type, index: types.Type) -> Definition | None:
     """``table[index]`` in each lane. An index outside the table, or NaN, reads one of its ends."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         array = context.make_array(signature.args[0])(context, builder, values[0])
         last = builder.sub(array.nitems, array.nitems.type(1))
         zero = _FLOATS(None)

@@ -6,16 +6,20 @@ import math
 import time
 import uuid
 from collections.abc import Callable
-from concurrent import futures
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import cloudpickle
 
 from raise_infer.inputs.errors import InputError
-from raise_infer.surveys.pools import WAITING, Task, WorkerDied, WorkersLost
+from raise_infer.surveys.pools import WAITING, Future, Task, WorkerDied, WorkersLost
+from raise_infer.surveys.store import Outcome
 from raise_infer.version import __version__
 
+if TYPE_CHECKING:
+    import distributed
+
 log = logging.getLogger(__name__)
+Answer = TypeVar("Answer")
 
 _GRACE, _REMINDER, _PATIENCE = 8, 300, 900  # seconds with no workers before that is said, said again, and given up
 _RECOUNT = 1  # seconds between counts of the workers
@@ -37,21 +41,21 @@ class DaskPool:
             raise InputError(
                 f"cannot reach a Dask scheduler at {address} ({error}). Check that it is running."
             ) from None
-        self._tasks: dict[futures.Future[Any], Any] = {}  # Dask's own future for each
+        self._tasks: dict[Future, distributed.Future] = {}  # Dask's own future for each
         self._last_seen, self._has_had_workers, self._reminders = time.monotonic(), False, 0
         self._threads, self._seconds = 0, 0.5  # that are running; and that a task takes, as far as is known
 
-    def submit(self, task: Task) -> futures.Future[Any]:
+    def submit(self, task: Task) -> Future:
         """The future only says when it has ended. Those of Dask's executor hold results in cycles, which pile up."""
-        mark, ended = f"raise-infer-{uuid.uuid4().hex}", futures.Future[None]()
+        mark, ended = f"raise-infer-{uuid.uuid4().hex}", Future()
         own = self._ask(
             lambda: self._client.submit(_for_the_cluster(), mark, __version__, cloudpickle.dumps(task), key=mark)
         )
-        own.add_done_callback(lambda _: ended.set_result(None))
+        own.add_done_callback(lambda _: ended.set_result([]))
         self._tasks[ended] = own
         return ended
 
-    def result(self, future: futures.Future[Any]) -> Any:
+    def result(self, future: Future) -> list[Outcome]:
         from distributed import Event, KilledWorker
 
         own = self._tasks.pop(future)
@@ -114,17 +118,17 @@ class DaskPool:
                 else "The scheduler has no workers yet. Waiting for some."
             )
 
-    def _ask(self, request: Task) -> Any:
+    def _ask(self, request: Callable[[], Answer]) -> Answer:
         try:
             return request()
         except Exception as error:  # which one depends on how far the client has got in noticing
             raise WorkersLost(f"the scheduler has gone ({type(error).__name__})") from None
 
 
-def _for_the_cluster() -> Callable[[str, str, bytes], Any]:
+def _for_the_cluster() -> Callable[[str, str, bytes], tuple[str | None, float | None, object]]:
     """A nested function travels as its own code, so this runs where raise-infer is absent, or of another version."""
 
-    def once(mark: str, version: str, task: bytes) -> tuple[str | None, float | None, Any]:
+    def once(mark: str, version: str, task: bytes) -> tuple[str | None, float | None, object]:
         """The worker's version, and then the time taken and the result, unless the task has been started before."""
         import pickle
         import time

@@ -9,17 +9,19 @@ import time
 from collections.abc import Callable
 from concurrent import futures
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import cloudpickle
 
 from raise_infer.inputs.errors import InputError
+from raise_infer.surveys.store import Outcome
 
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection
     from multiprocessing.process import BaseProcess
 
-Task = Callable[[], Any]
+Task = Callable[[], list[Outcome]]
+Future = futures.Future[list[Outcome]]
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 WAITING = 3  # tasks for each thread. Only a few wait, so that memory does not grow with the table.
@@ -37,10 +39,10 @@ class WorkersLost(OSError):
 class Pool(Protocol):
     """What scheduling needs. A task whose worker dies raises `WorkerDied`, and the pool goes on."""
 
-    def submit(self, task: Task) -> futures.Future[Any]:
+    def submit(self, task: Task) -> Future:
         """Start a task."""
 
-    def result(self, future: futures.Future[Any]) -> Any:
+    def result(self, future: Future) -> list[Outcome]:
         """That of a task that has ended."""
 
     def capacity(self) -> int:
@@ -70,10 +72,10 @@ class LocalPool:
         self._idle: list[_Worker] = []
         self._is_closed = False
 
-    def submit(self, task: Task) -> futures.Future[Any]:
+    def submit(self, task: Task) -> Future:
         return self._threads.submit(self._run, task)
 
-    def result(self, future: futures.Future[Any]) -> Any:
+    def result(self, future: Future) -> list[Outcome]:
         return future.result()
 
     def capacity(self) -> int:
@@ -90,10 +92,10 @@ class LocalPool:
         for worker in self._workers:
             worker.stop()
 
-    def _run(self, task: Task) -> Any:
+    def _run(self, task: Task) -> list[Outcome]:
         with self._changing:
             if self._is_closed:
-                return None
+                return []
             is_new, worker = not self._idle, self._idle.pop() if self._idle else self._start()
         try:
             if is_new:
@@ -155,9 +157,9 @@ def _serve(pipe: "Connection", prepare: Callable[[int], None], parent: int) -> N
         pipe.send(True)
         while task := pipe.recv_bytes():
             try:
-                answer: tuple[Any, Exception | None] = cloudpickle.loads(task)(), None
+                answer: tuple[list[Outcome], Exception | None] = cloudpickle.loads(task)(), None
             except Exception as error:
-                answer = None, error
+                answer = [], error
             sys.stdout.flush()
             pipe.send_bytes(cloudpickle.dumps(answer))
 

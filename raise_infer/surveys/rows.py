@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from raise_infer.inputs.errors import Ambiguous, InputError, UnitError, located
 from raise_infer.inputs.tables.columns import TEXT
 from raise_infer.inputs.tables.reading import read_table
 from raise_infer.inputs.tables.values import Kind, Values
-from raise_infer.inputs.types import Entries, TableLike, TemplateLike
+from raise_infer.inputs.types import Entries, Entry, TableLike, TemplateLike
 from raise_infer.models.light import sampled_parameters
 from raise_infer.observations.data import MissingData, SourceData, from_entries
 from raise_infer.surveys.templates import arrays, template
@@ -107,7 +107,7 @@ class Rows:
         warnings = self._complete(entries, number)
         return Row(number, self._with_paths(entries), self.bound.notes_on(number), tuple(warnings))
 
-    def legible(self, number: int) -> dict[str, Any]:
+    def legible(self, number: int) -> dict[str, Entry]:
         """Those of a row's entries that can be read, where the whole row cannot."""
         entries = {}
         for key, tree in self.bound.entries.items():
@@ -153,7 +153,7 @@ class Rows:
             log.warning(text)
         return posteriors[0]
 
-    def _complete(self, entries: dict[str, Any], number: int) -> list[Caution]:
+    def _complete(self, entries: dict[str, Entry], number: int) -> list[Caution]:
         """Deal with the blanks that would change an entry's meaning. With no error, a redshift or a prior is exact."""
         warnings, trees = [], self.bound.entries
         if "redshift" in entries and _lacks_error(trees["redshift"], number):
@@ -183,7 +183,7 @@ class Rows:
         places = [(folder / str(name)).absolute() for folder in self._folders]
         return next((place for place in places if place.exists()), places[0])
 
-    def _with_paths(self, entries: dict[str, Any]) -> dict[str, Any]:
+    def _with_paths(self, entries: dict[str, Entry]) -> dict[str, Entry]:
         images = {"image": list(map(self._with_paths, entries["image"]))} if entries.get("image") else {}
         return entries | images | {key: str(self._path(entries[key])) for key in _FILES if key in entries}
 

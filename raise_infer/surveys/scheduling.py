@@ -3,42 +3,43 @@
 import logging
 import pickle
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent import futures
 from contextlib import closing
 from functools import lru_cache, partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import cloudpickle
 
 from raise_infer.display.progress import counting_bar
 from raise_infer.inputs.errors import InputError, whole_number
 from raise_infer.surveys.cluster import DaskPool
-from raise_infer.surveys.pools import LocalPool, Pool, WorkerDied
+from raise_infer.surveys.pools import Future, LocalPool, Pool, WorkerDied
 from raise_infer.surveys.store import Outcome, Store
 
 log = logging.getLogger(__name__)
+Item = TypeVar("Item")
 
 _BATCH, _LARGEST_BATCH, _ENOUGH_TASKS = 4, 32, 100  # items in one task, which grows once there are enough tasks
 _LAST_CHANCE = 2  # workers that an item has been lost with, after which it is run with nothing beside it
 
 
-class Job(NamedTuple):
+class Job(NamedTuple, Generic[Item]):
     """What to do with an item; and its outcome, with the reason, if doing that kills the worker."""
 
-    run: Callable[[Any], Outcome]
-    fail: Callable[[Any, str], Outcome]
+    run: Callable[[Item], Outcome]
+    fail: Callable[[Item, str], Outcome]
 
 
-class _Batch(NamedTuple):
-    items: list[Any]
+class _Batch(NamedTuple, Generic[Item]):
+    items: list[Item]
     losses: int = 0
 
 
 def run_all(
-    job: Job,
-    items: Iterable[Any],
+    job: Job[Item],
+    items: Iterable[Item],
     total: int,
     store: Store,
     *,
@@ -77,7 +78,7 @@ def worker_count(workers: int | None) -> int:
 
 
 def _results(
-    job: Job, batches: Iterator[list[Any]], workers: int, scheduler: str | None
+    job: Job[Item], batches: Iterator[list[Item]], workers: int, scheduler: str | None
 ) -> Generator[list[Outcome], None, None]:
     packed = _pack(job.run, required=bool(scheduler)) if scheduler or workers > 1 else None
     if packed is None:
@@ -87,11 +88,11 @@ def _results(
         yield from _shared(job, packed, map(_Batch, batches), pool)
 
 
-def _shared(job: Job, packed: bytes, fresh: Iterator[_Batch], pool: Pool) -> Iterator[list[Outcome]]:
+def _shared(job: Job[Item], packed: bytes, fresh: Iterator[_Batch[Item]], pool: Pool) -> Iterator[list[Outcome]]:
     """A batch that is lost with its worker is run again item by item, to tell a deadly one from an accident."""
-    running: dict[futures.Future[Any], _Batch] = {}
-    again: deque[_Batch] = deque()
-    suspects: deque[_Batch] = deque()
+    running: dict[Future, _Batch[Item]] = {}
+    again: deque[_Batch[Item]] = deque()
+    suspects: deque[_Batch[Item]] = deque()
     while True:
         room = max(pool.capacity() - len(running), 0)
         chosen = [again.popleft() for _ in range(min(room, len(again)))]
@@ -112,7 +113,7 @@ def _shared(job: Job, packed: bytes, fresh: Iterator[_Batch], pool: Pool) -> Ite
                     (suspects if losses + 1 == _LAST_CHANCE else again).extend(_Batch([i], losses + 1) for i in items)
 
 
-def _given_up(job: Job, item: Any, death: WorkerDied) -> Outcome:
+def _given_up(job: Job[Item], item: Item, death: WorkerDied) -> Outcome:
     how = f" with {death}" if str(death) else ""
     outcome = job.fail(
         item,
@@ -124,7 +125,7 @@ def _given_up(job: Job, item: Any, death: WorkerDied) -> Outcome:
     return outcome
 
 
-def _pack(job: Callable[[Any], Outcome], required: bool) -> bytes | None:
+def _pack(job: Callable[[Item], Outcome], required: bool) -> bytes | None:
     try:
         return cloudpickle.dumps(job)
     except (pickle.PicklingError, TypeError, AttributeError) as error:
@@ -138,9 +139,9 @@ def _pack(job: Callable[[Any], Outcome], required: bool) -> bytes | None:
 
 
 @lru_cache(maxsize=1)
-def _unpack(packed: bytes) -> Callable[[Any], Outcome]:
+def _unpack(packed: bytes) -> Callable[[object], Outcome]:
     return cloudpickle.loads(packed)  # made by `_pack` in this run, and never read from a file
 
 
-def _run_batch(packed: bytes, batch: list[Any]) -> list[Outcome]:
+def _run_batch(packed: bytes, batch: Sequence[object]) -> list[Outcome]:
     return [_unpack(packed)(item) for item in batch]

@@ -6,7 +6,7 @@ import pytest
 from raise_infer.populations.stratifying import stratified
 
 
-def test_condensing_has_no_bias_and_adds_little_noise():
+def test_stratifying_has_no_bias_and_adds_little_noise():
     rng, count = np.random.default_rng(0), 4000
     power, on_time, is_remnant = rng.normal(size=count), rng.normal(size=count), rng.random(count) < 0.1
     columns = np.array([np.zeros(count), power, np.full(count, 0.3), on_time, is_remnant])

@@ -4,6 +4,7 @@ from astropy.cosmology import FlatLambdaCDM
 from scipy import stats
 
 import raise_infer as ri
+from raise_infer.models.light import sampled_parameters
 from raise_infer.priors.defaults import DEFAULT_PRIORS
 from raise_infer.priors.distributions import UniformInPower
 from tests.helpers import double, interval, quick_fit
@@ -80,3 +81,27 @@ def test_gas_that_is_not_a_halo_has_an_uncertain_density_and_no_halo_mass():
     problem = ri.Problem(double(priors={"log_halo_mass": 14}), model=ri.Model(environment=ri.King()))
     assert "log_density_scale" in problem.names and "log_halo_mass" not in problem.names
     assert "log_halo_mass has no effect" in problem._inner.warnings[0].text
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "expected"),
+    [
+        ("log_jet_power", "31 to 42", stats.uniform(31, 11)),
+        ("injection_index", "1.2 ± 0.2", stats.truncnorm(-3.5, 1.5, 1.2, 0.2)),
+        ("injection_index", "0.9 ± 0.2", stats.truncnorm(-2, 0.5, 0.9, 0.2)),
+    ],
+)
+def test_a_prior_passes_an_end_of_the_default_only_if_its_value_does(name, text, expected):
+    assert stats.kstest(draws(double(priors={name: text}))[name], expected.cdf).pvalue > 0.001
+
+
+def test_a_prior_beyond_the_legal_range_is_refused():
+    with pytest.raises(ri.InputError, match=r"outside the range, 0\.5 to 1\.5"):
+        ri.Problem(double(priors={"injection_index": "0.6 to 1.6"}))
+
+
+def test_the_likelihood_is_never_nan_within_the_legal_ranges():
+    priors = {name: f"{each.legal[0]} to {each.legal[1] - 1e-3}" for name, each in sampled_parameters().items()}
+    problem = ri.Problem(double(priors=priors), state="remnant")
+    found = problem.log_likelihood(problem.prior_transform(np.random.default_rng(0).random((20_000, len(priors)))))
+    assert not np.isnan(found).any() and np.isfinite(found).mean() > 0.5

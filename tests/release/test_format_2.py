@@ -8,6 +8,9 @@ import pytest
 from astropy.table import Table
 
 import raise_infer as ri
+from raise_infer.basics.facade import inner
+from raise_infer.inference.checkpoint import read_run
+from raise_infer.legacy.checkpoints import migrate
 from raise_infer.observations.images import geometry
 from raise_infer.populations import drawing, learning
 from tests.helpers import ROOT, interval
@@ -72,6 +75,23 @@ def test_an_unfinished_fit_keeps_the_hypothesis_that_it_had_finished(name, into_
         evidence = json.loads(str(checkpoint["figures"]))["ln_evidence"]
     result = ri.fit(ri.Source.read(INPUTS / UNFINISHED[name]), **into_copy_of(name) | {"effective_samples": 1000})
     assert result.to_dict()["runs"]["remnant"]["ln_evidence"] == evidence
+
+
+@pytest.mark.parametrize(
+    ("name", "means"),
+    [("unfinished_fit", [38.09101, 1.91239, -0.53856]), ("unfinished_image_fit", [38.31172, 1.76926, -0.49262])],
+)
+def test_a_finished_hypothesis_has_the_parameters_that_its_release_gave_it(name, means, into_copy_of):
+    out = into_copy_of(name)["out"]
+    migrate(out, inner(ri.Problem(ri.Source.read(INPUTS / UNFINISHED[name]))))
+    run, names = read_run(out / "checkpoints/remnant.npz")
+    columns = [names.index(each) for each in ("log_jet_power", "log_age", "log_radiating_fraction")]
+    assert run.weights @ run.points[:, columns] == pytest.approx(means, abs=1e-4)
+
+
+def test_a_half_sampled_hypothesis_starts_again_with_a_note(into_copy_of, caplog):
+    ri.fit(ri.Source.read(INPUTS / "double.toml"), **into_copy_of("unfinished_fit") | {"effective_samples": 1000})
+    assert "had begun to sample the active state, which starts again" in caplog.text
 
 
 def test_a_fit_under_a_learned_prior_is_recognised(into_copy_of):

@@ -6,14 +6,20 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from raise_infer.basics.arrays import Array
 from raise_infer.inputs.tables.columns import Column, Columns, Found, Request
 from raise_infer.inputs.tables.delimited import read_rows
 from raise_infer.inputs.tables.in_memory import from_astropy, from_pandas, reading
 from raise_infer.inputs.units import Brackets, stated_unit
+
+if TYPE_CHECKING:
+    import h5py
+    from astropy.io.fits import Header
+    from openpyxl.cell import ReadOnlyCell
 
 _OF_ANY_LENGTH = re.compile(r"\s*[01]?[PQ]")  # the format of a FITS vector whose length varies
 _VOPARQUET = b"IVOA.VOTable-Parquet.content"
@@ -48,7 +54,7 @@ def fits_tables(path: Path, request: Request) -> list[Found]:
         ]
 
 
-def _as_stored(column: Column, header: Any, number: int, raw: Any, brackets: Brackets) -> Column:
+def _as_stored(column: Column, header: "Header", number: int, raw: Array, brackets: Brackets) -> Column:
     """Put back what astropy loses: a unit that it does not know, and the blanks that it reads as 0."""
     null, blank = header.get(f"TNULL{number}"), None
     if header["XTENSION"].strip() == "TABLE":
@@ -80,7 +86,7 @@ def hdf5_tables(path: Path, request: Request) -> list[Found]:
 
     found = []
 
-    def visit(name: str, item: Any) -> None:
+    def visit(name: str, item: "h5py.Group | h5py.Dataset") -> None:
         if isinstance(item, h5py.Dataset) and item.dtype.names:
             found.append(Found(name, item.dtype.names, partial(read, name)))
 
@@ -167,7 +173,7 @@ def xlsx_tables(path: Path, request: Request) -> list[Found]:
     return [Found(sheet, list(filter(None, top)), partial(read, sheet)) for sheet, top in tops.items() if top]
 
 
-def _as_shown(cell: Any) -> str:
+def _as_shown(cell: "ReadOnlyCell") -> str:
     """With every digit, and with any % or limit sign that the cell's format adds."""
     if isinstance(cell.value, bool) or not isinstance(cell.value, int | float):
         return "" if cell.value is None else str(cell.value)

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import astropy.units as u
 import numpy as np
@@ -14,6 +14,7 @@ from raise_infer.inputs.tables.columns import TEXT, Column, Columns, Request, re
 from raise_infer.inputs.units import Brackets, StatedUnit, stated_unit
 
 if TYPE_CHECKING:
+    from astropy import table, units
     from astropy.table import Table
     from pandas import DataFrame
 
@@ -58,7 +59,7 @@ def from_pandas(frame: "DataFrame", request: Request) -> Columns:
     return Columns(tuple(names), kept, len(frame))
 
 
-def _astropy_column(name: str, column: Any, brackets: Brackets) -> Column:
+def _astropy_column(name: str, column: "table.Column", brackets: Brackets) -> Column:
     if hasattr(column, "icrs"):
         return Column(name, np.array(column.icrs.to_string("decimal", precision=7), TEXT))
     data = getattr(column, "value", column)
@@ -69,7 +70,7 @@ def _astropy_column(name: str, column: Any, brackets: Brackets) -> Column:
     )
 
 
-def unit_of(unit: Any, brackets: Brackets) -> StatedUnit | None:
+def unit_of(unit: "units.UnitBase | None", brackets: Brackets) -> StatedUnit | None:
     """One of astropy's units, which may be logarithmic, or unread."""
     if isinstance(unit, u.DexUnit):
         return stated_unit(f"dex({unit.physical_unit.to_string()})")

@@ -1,11 +1,14 @@
 """The restoring beam of a radio image, from all the places where imagers put it."""
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING
 
 from raise_infer.basics.cautions import Caution
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.sky import Beam, parse_beam
+
+if TYPE_CHECKING:
+    from astropy.io.fits import HDUList, Header
 
 _CURE = 'Add, for example: beam = "10.1 arcsec" or beam = "6 x 4 arcsec, 30 deg"'
 _CARDS = (("BMAJ", "BMIN", "BPA"), ("CLEANBMJ", "CLEANBMN", "CLEANBPA"))  # the usual ones, and Obit's
@@ -16,7 +19,7 @@ _SMOOTHED = re.compile(r"^\s*(CONVOL|SMOOTH)\b|imsmooth|convolve2d", re.IGNORECA
 _ALIKE = 0.03
 
 
-def read_beam(header: Any, hdus: Any, pixel_size: float) -> tuple[Beam, list[Caution]]:
+def read_beam(header: "Header", hdus: "HDUList", pixel_size: float) -> tuple[Beam, list[Caution]]:
     """From the header's cards, or a CASA table, or the last entry of its HISTORY, and a warning if these disagree."""
     history = _history(header, pixel_size)
     stated, is_damaged = _from_cards(header)
@@ -38,7 +41,7 @@ def read_beam(header: Any, hdus: Any, pixel_size: float) -> tuple[Beam, list[Cau
     return used, [Caution("doubtful_header", text)]
 
 
-def _from_cards(header: Any) -> tuple[Beam | None, bool]:
+def _from_cards(header: "Header") -> tuple[Beam | None, bool]:
     """The beam, and whether there are cards that give none."""
     for major, minor, angle in _CARDS:
         is_round = major in header and header.get(minor) == header[major]
@@ -49,7 +52,7 @@ def _from_cards(header: Any) -> tuple[Beam | None, bool]:
     return None, any(major in header for major, _, _ in _CARDS)
 
 
-def _from_table(hdus: Any) -> Beam | None:
+def _from_table(hdus: "HDUList") -> Beam | None:
     """Nothing says for certain which channel of a cube one plane was, so the table's beams must all be alike."""
     if "BEAMS" not in hdus or not {"BMAJ", "BMIN", "BPA"} <= set(hdus["BEAMS"].columns.names):
         return None
@@ -65,7 +68,7 @@ def _from_table(hdus: Any) -> Beam | None:
     return beams[0] if beams else None
 
 
-def _history(header: Any, pixel_size: float) -> list[Beam]:
+def _history(header: "Header", pixel_size: float) -> list[Beam]:
     """In order. AIPS writes its own record in degrees, but those of its tasks in arcsec."""
     beams: list[Beam] = []
     for line in header.get("HISTORY", []):

@@ -2,11 +2,11 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import astropy.units as u
 import numpy as np
@@ -23,19 +23,25 @@ from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import parse_scalar, parse_value
 from raise_infer.inputs.sky import Beam, parse_beam
 from raise_infer.inputs.text import check_file
+from raise_infer.inputs.types import Entries, Entry
 from raise_infer.observations.images import background, headers
 from raise_infer.observations.images.beams import read_beam
 from raise_infer.observations.images.image import Image, box
 from raise_infer.observations.images.masks import Mask
 from raise_infer.observations.measurements import parse_frequency
 
+if TYPE_CHECKING:
+    from astropy.io.fits import HDUList, Header, ImageHDU
+    from astropy.wcs import WCS
+
+Found = TypeVar("Found")
 KEYS = ("file", "frequency", "beam", "unit", "noise", "mask", "largest_scale")
 
 
 class ImageFile:
     """One ``[[image]]`` entry. The header is read at once, and pixels only when a cutout is asked for."""
 
-    def __init__(self, entry: Mapping[str, Any], host: tuple[float, float], folder: Path, mask: Mask | None) -> None:
+    def __init__(self, entry: Entries, host: tuple[float, float], folder: Path, mask: Mask | None) -> None:
         self._entry = known_entries(entry, KEYS)
         if "file" not in self._entry:
             raise InputError('names no file. Add, for example: file = "407mhz.fits"')
@@ -52,7 +58,7 @@ class ImageFile:
             self._describe(header, hdus)
 
     @contextmanager
-    def _open(self) -> Iterator[tuple[Any, Any]]:
+    def _open(self) -> Iterator[tuple["HDUList", "ImageHDU"]]:
         check_file(self._path)
         try:
             with warnings.catch_warnings():
@@ -68,7 +74,7 @@ class ImageFile:
             reason = " ".join(str(error).split())[:150]
             raise InputError(f"cannot be read as a FITS image ({reason}). Check that the file is whole.") from None
 
-    def _locate(self, header: Any, shape: tuple[int, ...]) -> None:
+    def _locate(self, header: "Header", shape: tuple[int, ...]) -> None:
         """Find the plane to read, the host's pixel, and how pixels map to the sky around it."""
         kinds = [str(header.get(f"CTYPE{axis}", "")).upper() for axis in range(len(shape), 0, -1)]
         sky_axes = [i for i, kind in enumerate(kinds) if kind.startswith(("RA", "DEC")) or kind[1:4] in ("LON", "LAT")]
@@ -85,7 +91,7 @@ class ImageFile:
         self._steps = (offsets[:, :2] - offsets[:, 2:]) / 2
         self.pixel_size = math.sqrt(abs(np.linalg.det(self._steps)))
 
-    def _find_host(self, header: Any, axes: list[int]) -> tuple[Any, tuple[float, float]]:
+    def _find_host(self, header: "Header", axes: list[int]) -> tuple["WCS", tuple[float, float]]:
         """At the pole itself, the standard turns a header with no LONPOLE by 180° from what radio imagers mean."""
         try:
             wcs = WCS(header, naxis=axes)
@@ -114,17 +120,17 @@ class ImageFile:
         """The host's pixel, and the offset on the sky of a hundred pixels along each axis."""
         return np.array(self._pixel), 100 * self._steps
 
-    def _describe(self, header: Any, hdus: Any) -> None:
+    def _describe(self, header: "Header", hdus: "HDUList") -> None:
         """Find the frequency, beam and unit. Everything that is wrong with them is reported together."""
         entry, problems = self._entry, []
 
-        def attempt(key: str, parse: Any, from_header: Any) -> Any:
+        def attempt(key: str, parse: Callable[[Entry], Found], from_header: Callable[[], Found]) -> Entry:
             try:
                 return parse(entry[key]) if key in entry else from_header()
             except InputError as error:
                 problems.append(str(error))
 
-        def noting(found: Any, doubts: list[Caution]) -> Any:
+        def noting(found: Found, doubts: list[Caution]) -> Found:
             self.doubts += doubts
             return found
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from raise_infer.inputs.notation import parse_value
 from raise_infer.inputs.sky import Beam
 from raise_infer.inputs.units import unit_factor
 from raise_infer.observations.measurements import jansky_per_kelvin, megahertz, parse_frequency
+
+if TYPE_CHECKING:
+    from astropy.io.fits import Header
 
 _FREQUENCY_CARDS = ("FREQ", "CFREQ", "OBSFREQ", "FREQUENC", "REFFREQ")
 _REST_CARDS = ("RESTFRQ", "RESTFREQ")
@@ -27,7 +30,7 @@ _TOTAL_INTENSITY = "Give an image of the total intensity."
 _CURE = 'Add, for example: frequency = "5500 MHz"'
 
 
-def mended(header: Any, primary: Any) -> Any:
+def mended(header: "Header", primary: "Header") -> "Header":
     """A copy that holds what an extension inherits, and spells its coordinates as the standard does."""
     is_extension, header = header is not primary, header.copy()
     if is_extension:
@@ -56,7 +59,7 @@ def mended(header: Any, primary: Any) -> Any:
     return header
 
 
-def plane(header: Any, axis: int, length: int) -> int:
+def plane(header: "Header", axis: int, length: int) -> int:
     """The index to read along an axis that is not on the sky."""
     kind = str(header.get(f"CTYPE{axis}", "")).strip().upper()
     if kind == "STOKES":
@@ -71,7 +74,7 @@ def plane(header: Any, axis: int, length: int) -> int:
     return 0
 
 
-def refuse_other_quantities(header: Any, dimensions: int) -> None:
+def refuse_other_quantities(header: "Header", dimensions: int) -> None:
     """Stop if the cards of an axis that was dropped, or any others, say that this is no total intensity."""
     for axis in range(dimensions + 1, _MAX_AXES):
         plane(header, axis, 1)
@@ -80,7 +83,7 @@ def refuse_other_quantities(header: Any, dimensions: int) -> None:
             raise InputError(f'has "{written}" for {card} in its header, so it holds no Stokes I. {_TOTAL_INTENSITY}')
 
 
-def frequency(header: Any) -> tuple[float, list[Caution]]:
+def frequency(header: "Header") -> tuple[float, list[Caution]]:
     """The observed frequency in Hz, from an axis (which may have been squeezed out of the data) or from a card."""
     rest = next(filter(None, map(header.get, _REST_CARDS)), None)
     axes = [(str(header.get(f"CTYPE{n}", "")).upper(), n) for n in range(1, _MAX_AXES) if f"CRVAL{n}" in header]
@@ -101,12 +104,12 @@ def frequency(header: Any) -> tuple[float, list[Caution]]:
     return _checked(rest), [Caution("doubtful_header", text)]
 
 
-def _at_plane(header: Any, axis: int) -> float:
+def _at_plane(header: "Header", axis: int) -> float:
     step = header.get(f"CD{axis}_{axis}", header.get(f"CDELT{axis}", 0) * header.get(f"PC{axis}_{axis}", 1))
     return header[f"CRVAL{axis}"] + (1 - header.get(f"CRPIX{axis}", 1)) * step
 
 
-def _doppler_factor(header: Any, kind: str, axis: int) -> float:
+def _doppler_factor(header: "Header", kind: str, axis: int) -> float:
     """Observed over rest frequency. VELO may follow any convention, which matters only at high speed."""
     unit = str(header.get(f"CUNIT{axis}", "")).strip().lower() or "m/s"
     speed = _at_plane(header, axis) * (unit_factor(unit, "m/s") or math.nan) / C
@@ -124,7 +127,7 @@ def _checked(found: object) -> float:
         ) from None
 
 
-def unit(header: Any) -> str:
+def unit(header: "Header") -> str:
     """BUNIT in astropy's spelling. FITS writers use capitals, so MJY is milli per beam or pixel, but mega per sr."""
     written = str(header.get("BUNIT", "")).strip()
     plain = re.sub(r"^(\w+-1)[\s.](\w+)$", r"\2 \1", written)  # astropy writes beam-1 Jy

@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from raise_infer.basics.cautions import Caution
 from raise_infer.inputs import limits
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.text import read_text
+
+if TYPE_CHECKING:
+    from astropy.wcs import WCS
 
 
 class Mask:
@@ -41,7 +44,7 @@ class Mask:
         """Whether any shape is placed on a grid, and not on the sky."""
         return not all(hasattr(shape, "to_pixel") for shape in self._shapes)
 
-    def covers(self, wcs: Any, rows: slice, columns: slice) -> Array:
+    def covers(self, wcs: "WCS", rows: slice, columns: slice) -> Array:
         """The pixels of a cutout to blank. An excluded shape is a hole if it lies inside the others, or else a mask."""
         from regions import PixCoord
 
@@ -76,7 +79,7 @@ class Mask:
         return [Caution("no_effect", each) for each in [text] * bool(idle) + astride]
 
 
-def _square_grid(wcs: Any, x: Array, y: Array) -> tuple[Any, tuple[Array, Array]]:
+def _square_grid(wcs: "WCS", x: Array, y: Array) -> tuple["WCS", tuple[Array, Array]]:
     """A tangent plane with square pixels, on which shapes keep their form, and where some pixels fall on it."""
     from astropy.wcs.utils import celestial_frame_to_wcs, pixel_to_pixel, wcs_to_celestial_frame
 

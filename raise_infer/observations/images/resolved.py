@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from raise_infer.inputs.entries import as_list
 from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import Value, parse_scalar
 from raise_infer.inputs.sky import axes, parse_angle, parse_position
+from raise_infer.inputs.types import Entries
 from raise_infer.observations.images import background, shapes
 from raise_infer.observations.images.detection import HOST_ERROR, source_pixels
 from raise_infer.observations.images.geometry import Geometry, measure
@@ -113,7 +114,7 @@ def _frame(images: Sequence[Image], geometry: Geometry) -> float:
     return 1.3 * max(*geometry.lengths, geometry.half_aperture) + 3 * max(image.beam.major for image in images)
 
 
-def read(entries: Mapping[str, Any], folder: Path, measurements: Sequence[Measurement]) -> Resolved:
+def read(entries: Entries, folder: Path, measurements: Sequence[Measurement]) -> Resolved:
     """Read a source's images, looking further out until the whole source is in view."""
     from raise_infer.observations.images.fits_image import ImageFile
 
@@ -170,12 +171,12 @@ def read(entries: Mapping[str, Any], folder: Path, measurements: Sequence[Measur
     return replace(resolved, warnings=tuple(warnings))
 
 
-def _name(number: int, entry: Mapping[str, Any]) -> str:
+def _name(number: int, entry: Entries) -> str:
     name = next((value for key, value in entry.items() if str(key).lower() == "file"), "no file")
     return f"image {number} ({name})"
 
 
-def _overrides(entries: Mapping[str, Any]) -> tuple[float | None, tuple[float, float] | None]:
+def _overrides(entries: Entries) -> tuple[float | None, tuple[float, float] | None]:
     angle = parse_angle("position_angle", entries["position_angle"]) if "position_angle" in entries else None
     lengths = [parse_scalar("lobe_lengths", length, "arcsec") for length in as_list(entries.get("lobe_lengths"))]
     if len(lengths) > 2:

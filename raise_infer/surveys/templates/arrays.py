@@ -7,12 +7,13 @@ while a tuple is blank if any of its items is.
 import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from raise_infer.basics.arrays import Array
 from raise_infer.inputs.tables.values import Values
+from raise_infer.inputs.types import Entry
 
 _DIGITS = 2.0**30  # numbers that agree to nine figures hash alike, whatever unit they came in
 
@@ -33,13 +34,13 @@ class Texts:
 class Constant:
     """The same for every row, as the template gives it."""
 
-    value: Any
+    value: Entry
 
 
 Tree: TypeAlias = "Values | Texts | Constant | dict[str, Tree] | list[Tree] | tuple[Tree, ...]"
 
 
-def entry_at(tree: Tree, row: int) -> Any:
+def entry_at(tree: Tree, row: int) -> Entry:
     """One row's entry, or None."""
     if isinstance(tree, Values):
         return tree.at(row)
@@ -84,7 +85,7 @@ def _text_hashes(texts: list[str]) -> Array:
 
 def _chain(parts: Iterable[Array]) -> Array:
     """Mix each part into those before it, with the finaliser of SplitMix64 (Steele, Lea & Flood 2014)."""
-    state: Any = 0
+    state = np.zeros((), np.uint64)
     for part in parts:
         state = (part ^ state) + np.uint64(0x9E3779B97F4A7C15)
         for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):

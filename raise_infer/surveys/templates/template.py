@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from raise_infer.inputs.tables.evaluation import Evaluator
 from raise_infer.inputs.tables.grammar import Expression, Field
 from raise_infer.inputs.tables.scales import Expected
 from raise_infer.inputs.tables.values import Kind, Values, first_like
-from raise_infer.inputs.types import Entries
+from raise_infer.inputs.types import Entries, Entry
 from raise_infer.inputs.units import SPEED_OF_LIGHT, StatedUnit, stated_unit
 from raise_infer.models.light import sampled_parameters
 from raise_infer.models.quantities import MEASURABLE, quantities
@@ -92,7 +92,7 @@ class Bound:
 
 def request(template: Entries) -> Request:
     """The columns that a template may mean."""
-    options: Any = next((value for key, value in template.items() if str(key).lower() == "table"), {})
+    options: Entry = next((value for key, value in template.items() if str(key).lower() == "table"), {})
     with located("[table]"):
         options = known_entries(options, _OPTIONS)
         keys = [key for section in ("where", "units") for key, _ in pairs(options.get(section, {}))]
@@ -164,7 +164,7 @@ class _Binder:
         self._evaluator, self._length = evaluator, evaluator.table.length
         self.remarks: list[Remark] = []
 
-    def entry(self, key: str, entry: Any) -> Tree:
+    def entry(self, key: str, entry: Entry) -> Tree:
         """One entry at the top of the template."""
         if key in SECTIONS:
             limits.enforce(len(pairs(entry)), limits.BANDS, "bands", "Average neighbouring bands.")
@@ -179,7 +179,7 @@ class _Binder:
             return [self._leaf(key, item) for item in as_list(entry)]
         return self._leaf(key, entry)
 
-    def position(self, entry: Any) -> tuple[Values, Values]:
+    def position(self, entry: Entry) -> tuple[Values, Values]:
         """Right ascension and declination."""
         alternatives = isinstance(entry, list) and all(
             isinstance(each, str) and len(FIELD.findall(each)) for each in entry
@@ -194,12 +194,12 @@ class _Binder:
         ra, dec = (_first_present(angles) for angles in zip(*options, strict=True))
         return ra, dec
 
-    def text(self, entry: Any, blanks: bool) -> Texts:
+    def text(self, entry: Entry, blanks: bool) -> Texts:
         """The first of some alternatives that is not blank."""
         options = [texts.joined(str(each), self._evaluator.table, blanks) for each in _alternatives(entry)]
         return Texts(reduce(lambda first, second: np.where(first != "", first, second), options))
 
-    def _pair(self, observable: str, band: Any, entry: Any) -> Tree:
+    def _pair(self, observable: str, band: Entry, entry: Entry) -> Tree:
         with located(f'"{band}"'):
             if (setting := str(band).lower()) in ("beam", "assumed_index", "assumed_cosmology"):
                 return Constant(setting), self._leaf(setting, entry)
@@ -211,14 +211,14 @@ class _Binder:
                 k: self._leaf(observable if k == "value" else k, v) for k, v in parts.items()
             }
 
-    def _table(self, section: Any, known: tuple[str, ...]) -> Tree:
+    def _table(self, section: Entry, known: tuple[str, ...]) -> Tree:
         trees = {}
         for key, entry in known_entries(section, known).items():
             with located(key):
                 trees[key] = self._leaf(key, entry)
         return trees
 
-    def _leaf(self, key: str, entry: Any) -> Tree:
+    def _leaf(self, key: str, entry: Entry) -> Tree:
         options = _alternatives(entry)
         if not any(_fields(entry)) and (key in (*_TEXT, "beam", "noise", *sampled_parameters(), *MEASURABLE)):
             return Constant(options[0])
@@ -248,7 +248,7 @@ class _Binder:
             taken |= values.present
         return _first_present(found)
 
-    def _redshifts(self, option: Any, expected: Expected) -> Values:
+    def _redshifts(self, option: Entry, expected: Expected) -> Values:
         """Plain numbers, or else velocities cz."""
         plain: Values | UnitError
         try:
@@ -304,7 +304,7 @@ class _Binder:
         if rows.any():
             self.remarks.append(Remark(rows, column, text))
 
-    def _values(self, option: Any, expected: Expected, is_band: bool) -> Values:
+    def _values(self, option: Entry, expected: Expected, is_band: bool) -> Values:
         if isinstance(option, str) and FIELD.search(option):
             return self._evaluator.evaluate(option, expected)
         if is_band:
@@ -325,7 +325,7 @@ class _Binder:
         return tuple(self._values(part, kinds[min(i, 2)], is_band=False) for i, part in enumerate(parts))
 
 
-def _alternatives(entry: Any) -> list[Any]:
+def _alternatives(entry: Entry) -> list[Entry]:
     if isinstance(entry, list) and (not entry or not all(any(_fields(option)) for option in entry[:-1])):
         raise InputError('a list holds alternatives, which must name columns. Write a range as "36 to 40".')
     return entry if isinstance(entry, list) else [entry]
@@ -335,7 +335,7 @@ def _first_present(options: Sequence[Values]) -> Values:
     return reduce(lambda first, second: first.replaced(~first.present, second), options).compacted()
 
 
-def _strings(entry: Any) -> Iterator[str]:
+def _strings(entry: Entry) -> Iterator[str]:
     if isinstance(entry, str):
         yield entry
     elif isinstance(entry, Mapping | list | tuple):
@@ -343,7 +343,7 @@ def _strings(entry: Any) -> Iterator[str]:
             yield from _strings(item)
 
 
-def _fields(entry: Any) -> Iterator[str]:
+def _fields(entry: Entry) -> Iterator[str]:
     return (name for text in _strings(entry) for name in FIELD.findall(text))
 
 
