@@ -18,6 +18,7 @@ FORBIDDEN = -1e30  # stands for ln 0, which can then be tempered
 _POINTS_PER_AXIS, _MOST_COMPONENTS = 14, 8  # of a mixture. The points are effective ones, for each component.
 _FEWEST_IN_REGIME, _REGIME_SIZE, _REGIME_SHARE = 8, 25, 0.4  # draws; effective ones; and a share beside the main 1
 PATCH_WIDTH, _PATCH_SHARE = 0.6, 0.15  # of a component around a draw that outweighs the rest
+_COMMON, _DRAWS_PER_RARITY = 5.5, 80  # the ln rarity past which every regime is searched, and with how many draws
 _LUCK = 1.4  # how many times more even than their proposals' efficiencies some weights may be believed to be
 
 
@@ -130,6 +131,11 @@ class History:
         conflict, sizes = max(self._ln_rarity - 1.2, 0.3), masses**2 / (squares + 1e-300)
         return masses * np.expm1(2.5 * conflict / np.maximum(sizes, 1) ** 1.7)
 
+    @property
+    def _unexplored(self) -> Array:
+        """The regimes whose draws are too few to show even the edge of a mode that is as rare as the one found."""
+        return np.bincount(self.regimes) < _DRAWS_PER_RARITY * (self._ln_rarity - _COMMON)
+
     def _tempered(self, size: float, rows: Array) -> tuple[float, Array]:
         """The highest power of the likelihood that leaves ``size`` effective ``rows``, and their ln weights."""
         ln_volumes, ln_likelihood = -np.log(self._coverage[rows]), self.ln_likelihood[rows]
@@ -150,18 +156,18 @@ class History:
     def fitted(self, size: float, doubt: float, rng: np.random.Generator) -> tuple[Mixture, float]:
         """The next proposal, fitted to ``size`` effective draws or more, and its efficiency: 0 if that is unknown.
 
-        It gains a component for each regime that may hide the share ``doubt``, and for a draw that holds as much. A
-        part of it is wider than the prior, so that the search for other modes goes on.
+        It gains a component for each regime that may hide the share ``doubt`` or is unexplored, and for a draw that
+        holds that share. A part of it is wider than the prior, so that the search for other modes goes on.
         """
         power, ln_weights = self._tempered(size, allowed := self.ln_likelihood > FORBIDDEN)
         points, tempered, dimensions = self.points[allowed], normalised(ln_weights), self.points.shape[1]
         components = min(int(1 / (tempered @ tempered) / (_POINTS_PER_AXIS * dimensions)), _MOST_COMPONENTS)
         parts = [fit_mixture(points, tempered, components, rng) if components > 1 else fit_departure(points, tempered)]
         shares = [1.0]
-        for regime in np.flatnonzero(self.unseen > doubt):
+        for regime in np.flatnonzero((self.unseen > doubt) | self._unexplored):
             if len(rows := np.flatnonzero(allowed & (self.regimes == regime))) >= _FEWEST_IN_REGIME:
                 parts.append(fit_departure(self.points[rows], normalised(self._tempered(_REGIME_SIZE, rows)[1])))
-                shares.append(_REGIME_SHARE)
+                shares.append(_REGIME_SHARE if self.unseen[regime] > doubt else _REGIME_SHARE / 2)
         if power == 1 and self.pooled.max() > doubt:
             parts.append(Mixture.around(self.points[self.pooled.argmax()], PATCH_WIDTH))
             shares.append(_PATCH_SHARE)

@@ -320,8 +320,8 @@ def test_a_fits_damaged_checkpoint_never_gives_other_values(name, tmp_path):
 
     def resumed(folder, batches=3):
         if not (found := checkpoint.read_run(folder / "active.npz")):
-            with checkpoint.journalled(folder / "active.journal", lambda cube: cube.sum(axis=1)[None]) as function:
-                values = [function(batch)[0] for batch in points[:batches]]
+            with checkpoint.journalled(folder / "active.journal") as apply:
+                values = [table[0] for table in apply(lambda cube: cube.sum(axis=1)[None], points[:batches])]
             if batches < 3:
                 raise KeyboardInterrupt
             found = Run("importance", points[0], np.sum(values, axis=0), -1.5, 0.1, 200, True), ["x", "y"]

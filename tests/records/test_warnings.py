@@ -83,7 +83,7 @@ def test_any_parameter_against_the_edge_of_its_prior_is_named(priors, state, wor
 
 @pytest.fixture(scope="module")
 def at_the_edge():
-    return quick_fit(double(priors={"log_jet_power": "33 to 37.6"}, state="active"))
+    return quick_fit(double(priors={"log_jet_power": "33 to 37.6"}, state="active"), effective_samples=2000)
 
 
 def test_the_latex_table_gives_a_limit_for_what_lies_against_an_edge(at_the_edge):
