@@ -1,7 +1,7 @@
 """Set up an environment in .venv, and run raise-infer or its tests there. Needs only Python 3.11 or later.
 
 python run.py fit examples/cygnus_a.toml --out out/cygnus_a     any raise-infer command
-python run.py test [PYTEST ARGUMENTS]                           the tests
+python run.py test [--quick] [PYTEST ARGUMENTS]                 the tests, or a minute's worth of them
 python run.py lint                                              ruff and mypy
 python run.py docs                                              build the manual as a site, in out/site
 python run.py floors [PYTEST ARGUMENTS]                         the tests, at the lowest version of each dependency

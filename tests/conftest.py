@@ -10,6 +10,16 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the tests that are marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
 def approx(expected, rel=None, abs=None, nan_ok=False, *, lenient=pytest.approx):
     """pytest's own always allows 1e-12, which is more than a lobe's pressure in Pa. Here a test must ask for that."""
     return lenient(expected, rel or 1e-6, 0, nan_ok) if abs is None else lenient(expected, rel, abs, nan_ok)

@@ -79,6 +79,7 @@ ri.fit("source.toml")
 """
 
 
+@pytest.mark.slow
 def test_a_type_checker_sees_real_types_in_a_users_script(tmp_path):
     pytest.importorskip("mypy", reason="mypy comes with the dev extra")
     (tmp_path / "script.py").write_text(USERS_SCRIPT)

@@ -13,6 +13,8 @@ import pytest
 from raise_infer.inputs import limits
 from tests.helpers import ROOT
 
+pytestmark = pytest.mark.slow
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -106,6 +106,7 @@ class Interrupting:
         return np.zeros(prediction.age.shape)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["importance", "dynesty"])
 def test_a_fit_resumes_from_a_half_written_checkpoint_with_its_priors_in_another_order(tmp_path, monkeypatch, sampler):
     priors = {"log_halo_mass": 13.5, "axis_ratio": 3, "viewing_angle": 90, "injection_index": "0.6 to 0.9"}
@@ -131,6 +132,7 @@ def test_a_fit_resumes_from_a_half_written_checkpoint_with_its_priors_in_another
     assert Interrupting.seen < 0.55 * whole and not (tmp_path / "checkpoints").exists()
 
 
+@pytest.mark.slow
 def test_a_walker_stuck_on_an_island_of_low_probability_is_rescued():
     def mainland_and_island(cube):
         main, island = (stats.norm.logpdf(cube, centre, 0.003).sum(axis=1) for centre in (0.3, 0.9))
@@ -169,6 +171,7 @@ def test_a_term_that_cannot_be_pickled_still_runs(tmp_path, caplog):
     assert set(table["status"]) == {"ok"} and "cannot be pickled" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX permissions")
 def test_a_read_only_installation_with_no_home_and_no_display_works_and_keeps_its_cache(tmp_path):
     package = shutil.copytree(

@@ -24,6 +24,7 @@ def test_help_imports_nothing_heavy():
     )
 
 
+@pytest.mark.slow
 def test_a_fit_writes_its_files_and_keeps_them_safe(command, tmp_path):
     status, printed, _ = command("fit", CYGNUS, "--out", tmp_path, *QUICK)
     summary = json.loads((tmp_path / "summary.json").read_text())
@@ -73,6 +74,7 @@ def test_a_mistake_gives_one_message_that_names_the_file_the_entry_and_the_cure(
     assert all(word in message for word in ("bad.toml", *words))
 
 
+@pytest.mark.slow
 def test_tracks_prints_stores_and_plots_a_history(command, tmp_path):
     status, printed, _ = command(
         "tracks", "--t-on", "3e7 yr", "--frequencies", "1.4 GHz", "--steps", 20, "--out", tmp_path
@@ -83,6 +85,7 @@ def test_tracks_prints_stores_and_plots_a_history(command, tmp_path):
     assert command("tracks", "--out", tmp_path)[0] == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", sorted((ROOT / "models").glob("*.toml")), ids=lambda path: path.stem)
 def test_every_model_file_works_in_every_command(command, tmp_path, monkeypatch, model):
     monkeypatch.setattr("raise_infer.plots.style.save", lambda *arguments: None)  # drawing is tested elsewhere
@@ -99,6 +102,7 @@ def test_every_model_file_works_in_every_command(command, tmp_path, monkeypatch,
         assert status == 0 and "1 failed" not in printed, (arguments, printed, errors)
 
 
+@pytest.mark.slow
 def test_overwriting_spares_the_users_folders_and_waits_for_the_new_fit_to_succeed(command, tmp_path):
     for name in ("source_plots", "checkpoints"):
         (tmp_path / name).mkdir()

@@ -38,6 +38,7 @@ class Indifferent:
         return 0 * prediction.age.value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SOURCES)
 def test_a_quick_fit_gives_the_posterior_and_evidence_of_a_thorough_one_with_no_surrogate(name):
     source = double(**SOURCES[name])
@@ -84,6 +85,7 @@ def test_an_improbable_remnant_gets_fewer_samples_than_the_active_state_but_enou
     assert 30 < runs["remnant"]["effective_samples"] < runs["active"]["effective_samples"] / 2
 
 
+@pytest.mark.slow
 def test_a_tiny_source_whose_active_mode_is_narrow_is_not_taken_for_a_remnant():
     """3C 287, for which a thorough fit gives an ln Bayes factor of −17."""
     rows = Table({"name": ["3C287"] * 30, "z": 1.055 + np.arange(30) * 1e-6, "s178_jy": [17.8] * 30})
@@ -108,6 +110,7 @@ def plain_evidence():
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", [(), (Indifferent(),)], ids=["screened", "exact"])
 def test_the_weights_of_an_integral_sum_to_the_evidence_on_average(terms):
     matching, rng = Matching(loosely_measured(*terms)), np.random.default_rng(1)

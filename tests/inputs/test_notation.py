@@ -82,6 +82,7 @@ def test_any_number_and_error_survive_being_written(number, fraction, sign, spac
     assert parse_value(f"{number!r}{space}{sign}{space}{error!r}{space}Jy") == Value("value", number, error, unit="Jy")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parse", [lambda text: parse_value(text).to("Jy"), parse_beam, parse_position])
 @pytest.mark.filterwarnings("ignore")
 @given(NOISE)

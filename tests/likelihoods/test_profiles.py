@@ -18,6 +18,7 @@ def plain(mock_source):
     return ri.fit(ri.Source.read(mock_source), effective_samples=4000)
 
 
+@pytest.mark.slow
 def test_the_truth_of_a_mock_is_recovered_without_warnings(plain):
     for name, truth in (
         ("jet_power", 1e38),
@@ -46,6 +47,7 @@ def noise_of(result):
     return [f"{band['noise_jy_per_beam']} Jy/beam" for band in result.to_dict()["images"]["bands"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grid", [{"scale": 0.5}, {"rotation": 37, "mirror": True, "scale": 1.2}])
 def test_the_answer_does_not_depend_on_the_pixels(plain, mock_source, tmp_path, grid):
     files = [tmp_path / name for name in ("150mhz.fits", "5000mhz.fits")]

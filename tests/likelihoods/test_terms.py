@@ -80,6 +80,7 @@ def test_a_bare_jet_and_a_point_outside_the_prior_have_no_likelihood():
     assert ln_likelihood(POINT | {"injection_index": 1.2}, size="80 arcsec") == -np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("priors", [{}, {"log_age": "uniform in age", "log_radiating_fraction": "-1.5 to 0"}])
 def test_with_a_flat_likelihood_the_samplers_coordinates_return_the_prior_and_an_evidence_of_one(priors, monkeypatch):
     source = double(size="60 ± 19 arcsec", flux={"150 MHz": "2 ± 0.6 Jy"}, priors=priors)
@@ -100,6 +101,7 @@ def test_with_a_flat_likelihood_the_samplers_coordinates_return_the_prior_and_an
         )
 
 
+@pytest.mark.slow
 def test_another_sampler_can_drive_the_public_likelihood_and_prior():
     problem = ri.Problem(double())
     points = problem.prior_transform(np.random.default_rng(1).random((600_000, len(problem.names))))

@@ -5,6 +5,8 @@ import raise_infer as ri
 from raise_infer.mocks.calibration import draw_mock, rank
 from tests.helpers import ROOT, double
 
+pytestmark = pytest.mark.slow
+
 
 class Pressure:
     """A measured pressure whose mocks scatter by 30%, whatever error the likelihood assumes."""

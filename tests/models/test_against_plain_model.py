@@ -7,6 +7,8 @@ from raise_infer.models.kernels.particles import fitting_particles
 from tests import plain_model as plain
 from tests.helpers import parameters_of, whole_prior
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("equations", ["calibrated", "lobe-only"])
 def test_the_compiled_kernels_agree_with_the_plain_model_over_the_whole_prior(equations):

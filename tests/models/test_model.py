@@ -124,6 +124,7 @@ def test_exp_and_log_on_lanes_are_accurate_and_vectorised():
     assert f"fmul contract <{lanes.WIDTH} x float>" in exp_and_log.inspect_llvm(exp_and_log.signatures[0])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the test names an x86 processor")
 def test_a_processor_without_wide_vectors_gives_the_same_answer(tmp_path):
     code = "from tests.helpers import *; print(ri.Model().predict(1 * u.GHz, **LOBE).flux_density[0].value)"

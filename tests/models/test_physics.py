@@ -43,6 +43,7 @@ def test_synchrotron_over_inverse_compton_light_is_the_ratio_of_the_energy_densi
     assert ratio.to_value("") == pytest.approx(expected.to_value(""), rel=0.25)  # the field varies through the lobe
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [

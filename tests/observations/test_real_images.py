@@ -60,6 +60,7 @@ def test_light_that_is_all_in_the_hotspots_counts():
     assert low < 6e26 < high and "lobes are not detected" in " ".join(result.to_dict()["notes"])
 
 
+@pytest.mark.slow
 @needs_data
 def test_the_real_doubles_get_the_warnings_that_their_shapes_call_for():
     table = ri.fit_catalog(

@@ -20,6 +20,8 @@ from raise_infer.surveys import cluster as dask_pool
 from raise_infer.surveys import pools
 from tests.helpers import ROOT, cluster_of
 
+pytestmark = pytest.mark.slow
+
 TABLE = Table({"name": list("abcdef"), "z": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6]})
 TEMPLATE = {"name": "{name}", "redshift": "{z}", "size": "60 arcsec", "state": "active"}
 CATALOG = ["-m", "raise_infer", "catalog", ROOT / "catalogs/3crr_sample.csv", "--template", "3crr", "--out", "out"]

@@ -15,6 +15,8 @@ import raise_infer as ri
 from raise_infer.records import tex
 from tests.helpers import ROOT, double, quick_fit
 
+pytestmark = pytest.mark.slow
+
 ODD_NAME = 'PKS 0405−12 α Ω Α é ñ ș ø 5″ 3° µ² <a|b> "x" 50% $_{ ~^\\ 中 Я ﬁ'
 ASCII_LOCALE = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
 

@@ -15,6 +15,8 @@ from raise_infer.legacy import format_1
 from raise_infer.records import signatures
 from tests.helpers import ROOT, double, quick_fit
 
+pytestmark = pytest.mark.slow
+
 CELL = """
 import numpy as np
 

@@ -17,6 +17,8 @@ from raise_infer.surveys import cluster as dask_pool
 from raise_infer.surveys import pools
 from tests.helpers import ROOT, cluster_of
 
+pytestmark = pytest.mark.slow
+
 TABLE = Table({"z": [0.1, 0.2]})
 TEMPLATE = {"redshift": "{z}", "size": "60 arcsec", "state": "active"}
 

@@ -155,6 +155,7 @@ def test_a_catalog_ignores_the_selection():
     assert list(results["status"]) == ["ok", "ok"]
 
 
+@pytest.mark.slow
 @needs_data
 @pytest.mark.parametrize(("file", "template", "count"), [("3crr", "3crr", 172), ("lotss_extended", "lotss", 2300)])
 def test_the_built_in_selections_suit_their_tables(file, template, count):
@@ -163,6 +164,7 @@ def test_the_built_in_selections_suit_their_tables(file, template, count):
     assert len(sample.members) == pytest.approx(count, rel=0.03) and not sample.warnings
 
 
+@pytest.mark.slow
 @needs_data
 def test_the_first_rows_of_a_table_are_not_refused_for_what_the_whole_is_not():
     rows = Rows(DATA / "catalogs/lotss_extended.csv", "lotss")

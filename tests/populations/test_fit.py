@@ -15,6 +15,8 @@ from raise_infer.priors.defaults import DEFAULT_PRIORS
 from tests.helpers import ROOT, cluster_of
 from tests.release.interface import keys
 
+pytestmark = pytest.mark.slow
+
 TRUTH = {"faint_slope": 0.6, "bright_slope": 1.6, "log_break_power": 38.3, "evolution": 3, "break_evolution": 0}
 TRUTH |= {"log_lifetime": 1.7, "lifetime_scatter": 0.35}
 SELECTION = {"flux": {"150 MHz": "> 1 Jy"}, "redshift": "0.1 to 1", "area": "100 deg2"}

@@ -99,6 +99,7 @@ def test_the_evidence_and_the_posterior_are_those_of_the_exact_likelihood(pool):
     )
 
 
+@pytest.mark.slow
 def test_the_stated_noise_is_the_scatter_between_fresh_draws():
     pair = Population.read(ENTRIES | {"log_lifetime": [0.4, 0.6]})
     found = [DrawPool((drawn(seed, 200, 2),)).integrals(pair) for seed in range(12)]
@@ -106,6 +107,7 @@ def test_the_stated_noise_is_the_scatter_between_fresh_draws():
     assert 0.5 < np.std([np.diff(each.ln_sources.sum(axis=1)) for each in found], ddof=1) / stated < 1.8
 
 
+@pytest.mark.slow
 def test_a_mock_survey_lists_as_many_as_its_rate_implies():
     options = {"model": ri.Model(priors=RANGES), "likelihood": LENIENT}
     population, selection = {"priors": ENTRIES | {"break_evolution": 0}}, EVERYTHING | {"completeness": 0.5}

@@ -58,6 +58,7 @@ def test_a_result_keeps_its_set_of_priors_and_a_folder_never_mixes_two(tmp_path)
         quick_fit(double(state="active"), out=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_built_in_file_is_found_by_name_unless_the_working_folder_has_one(tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "paper").mkdir()

@@ -84,6 +84,7 @@ def test_short_lives_leave_nine_remnants_for_each_active_source():
     assert inner(ri.Problem(double(), model=model)).priors.remnant_prior == pytest.approx(0.9, abs=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("effective_samples", [600, 1000])
 def test_a_fit_under_it_is_a_plain_fit_reweighted(effective_samples):
     plain = ri.fit(double(remnant_prior=0.5), effective_samples=20_000).samples

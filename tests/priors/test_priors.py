@@ -67,11 +67,13 @@ def test_a_prior_on_a_derived_quantity_acts_as_a_measurement():
     assert result.samples["t_on"].min() > 50
 
 
+@pytest.mark.slow
 def test_a_limit_that_rules_out_one_state_leaves_the_other():
     result = quick_fit(double(priors={"t_off": "> 1 Myr"}))
     assert result.remnant_probability == 1 and result.ln_bayes_factor is None
 
 
+@pytest.mark.slow
 def test_contradictory_priors_are_refused():
     with pytest.raises(ri.InputError, match="no model within the priors"):
         quick_fit(double(state="active", priors={"t_on": "> 50", "age": "< 10"}))

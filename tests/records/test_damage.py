@@ -20,6 +20,8 @@ from raise_infer.samplers.base import Run
 from raise_infer.surveys import catalog, opening, results_table
 from tests.helpers import ROOT, double, shorten_populations
 
+pytestmark = pytest.mark.slow
+
 OLD = ROOT / "tests/stored"
 TABLE = Table({"name": list("abcde"), "z": [0.1, 0.2, 0.3, 0.4, 0.5]})
 TEMPLATE = {"name": "{name}", "redshift": "{z}", "size": "60 arcsec", "state": "active"}

@@ -46,6 +46,7 @@ def test_a_posterior_with_two_modes_is_found_and_flagged():
     assert two_modes(np.random.default_rng(0).standard_normal(250), np.full(250, 1 / 250)) is None
 
 
+@pytest.mark.slow
 def test_an_unconverged_run_is_flagged(monkeypatch):
     monkeypatch.setattr(ensemble, "_MOST_STRETCHES", 2)
     assert any("did not converge" in text for text in quick_fit(double(state="active"), sampler="emcee").warnings)

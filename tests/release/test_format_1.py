@@ -174,6 +174,7 @@ def test_the_words_of_old_warnings_get_their_codes():
     assert "loose_age" in found.warning_codes and len(found.warning_codes) == len(found.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -143,6 +143,7 @@ def test_a_population_opens_whole_and_is_recognised(into_copy_of):
     assert ri.fit_population(*POPULATION, store_samples=False, **options).to_dict() == summary
 
 
+@pytest.mark.slow
 def test_an_unfinished_population_draws_only_the_sources_that_it_lacks(into_copy_of, monkeypatch):
     drawn, integral = [], drawing.source_integral
 

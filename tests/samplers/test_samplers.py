@@ -8,6 +8,8 @@ from raise_infer.samplers import importance
 from raise_infer.samplers.base import Task
 from tests.helpers import REFERENCE, double, misses, quick_fit, reference_posteriors
 
+pytestmark = pytest.mark.slow
+
 V1 = ri.Model.read("v1")  # the priors of the reference posteriors
 ROWS = [row for row in reference_posteriors() if (REFERENCE / "sources" / f"{row['source']}.toml").exists()]
 

@@ -93,6 +93,7 @@ def test_any_sources_samples_are_stored(messy):
             ri.load_catalog_source(out, name)
 
 
+@pytest.mark.slow
 def test_a_row_does_not_depend_on_its_place_or_its_worker():
     table = Table.read(SAMPLE, comment="#")[:6]
     forwards, backwards = ri.fit_catalog(table, TEMPLATE, workers=1), ri.fit_catalog(table[::-1], TEMPLATE, workers=2)
@@ -160,6 +161,7 @@ def wait_for_rows(out, process):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_run_resumes_to_the_same_table(unbroken, tmp_path, command, stop):
     process = launch(tmp_path, "--workers", "2", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
@@ -179,6 +181,7 @@ def test_a_killed_run_resumes_to_the_same_table(unbroken, tmp_path, command, sto
     assert (tmp_path / "overview.png").exists()
 
 
+@pytest.mark.slow
 def test_a_run_that_fills_the_disk_resumes_to_the_same_table(unbroken, tmp_path):
     process = launch(
         tmp_path, "--workers", "1", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (400_000,) * 2)
@@ -189,6 +192,7 @@ def test_a_run_that_fills_the_disk_resumes_to_the_same_table(unbroken, tmp_path)
     assert (tmp_path / "results.csv").read_text() == unbroken
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(unbroken, tmp_path):
     with cluster_of(2, tmp_path / "dask") as cluster:
         process = launch(tmp_path / "out", "--scheduler", cluster.scheduler_address)
@@ -200,6 +204,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(unbroken, tmp_p
     assert (tmp_path / "out/results.csv").read_text() == unbroken
 
 
+@pytest.mark.slow
 def test_stored_samples_are_small_and_can_be_left_out_and_remade(tmp_path, command):
     table = Table.read(SAMPLE, comment="#")
     full = ri.fit_catalog(table, TEMPLATE, out=tmp_path / "full", workers=1)

@@ -130,6 +130,7 @@ EACH_COLUMN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("kind", WRITERS)
 @settings(max_examples=30, phases=[Phase.generate])  # shrinking a failure would write thousands of files

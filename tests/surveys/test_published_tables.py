@@ -174,6 +174,7 @@ def test_a_draft_offers_luminosities_and_fluxes_that_are_named_after_surveys():
     assert entries["redshift"] == "{z}" and "zType}" not in text and "{Fpeak}" not in str(entries)
 
 
+@pytest.mark.slow
 @needs_data
 @pytest.mark.parametrize("file", ["3crr.csv", "g4jy.fits", "g4jy.csv", "lotss_extended.csv"])
 def test_a_real_catalogs_draft_fits_or_says_what_to_add(file):

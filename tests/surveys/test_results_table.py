@@ -71,6 +71,7 @@ def test_the_fits_file_is_valid_and_the_csv_file_is_safe_whatever_the_names(kept
     )
 
 
+@pytest.mark.slow
 def test_the_first_rows_can_be_tried_and_the_run_then_goes_on(command, tmp_path, fitted_names):
     case = ROOT / "tests/cases/tables/add-rows"
     options = ("--template", case / "template.toml", "--workers", 1, "--out", tmp_path / "out")

@@ -378,6 +378,7 @@ def test_with_no_template_a_draft_is_printed_that_fits_the_table(command):
     assert status == 0 and first.name == "3C20" and [m.label for m in first.measurements] == ["size", "flux at 178 MHz"]
 
 
+@pytest.mark.slow
 @needs_data
 def test_the_g4jy_fits_and_csv_files_give_the_same_sources():
     tables = [sources(DATA / f"catalogs/g4jy.{kind}", ROOT / "catalogs/g4jy.toml") for kind in ("fits", "csv")]
