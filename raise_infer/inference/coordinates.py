@@ -105,10 +105,14 @@ class Coordinates:
         """A remnant's log age must also give the cut-off, if there is one."""
         if not self._cut_off or not is_remnant.any():
             return from_size
-        highest = np.broadcast_to(np.minimum(self._free[AGE].high, oldest), len(is_remnant))
-        grow, steps = (partial(trials.grow, kind=Lobes), 3) if self.is_beyond_rough else (trials.grow, 2)
-        centre, width = from_cut_off(self._cut_off, grow, self._free[AGE].low, highest, from_size, steps)
-        return np.where(is_remnant, centre, from_size[0]), np.where(is_remnant, width, from_size[1])
+        rows, lowest = np.flatnonzero(is_remnant), self._free[AGE].low
+        centre, width, highest = np.array(
+            np.broadcast_arrays(*from_size, np.minimum(self._free[AGE].high, oldest), is_remnant)[:3]
+        )
+        kind, steps = (Lobes, 3) if self.is_beyond_rough else (RoughLobes, 2)
+        grow, first = partial(trials.select(rows).grow, kind=kind), (centre[rows], width[rows])
+        centre[rows], width[rows] = from_cut_off(self._cut_off, grow, lowest, highest[rows], first, steps)
+        return centre, width
 
     def _guess_off(self, trials: Trials, log_age: Array) -> Guess:
         """With no size to fix the age, many ages give the same cut-off, but only one off fraction does at each."""

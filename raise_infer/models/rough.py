@@ -65,6 +65,17 @@ class Trials(NamedTuple):
         inputs = Inputs.of(values)
         return cls(physics, inputs, gas_scales(physics, inputs), values, core)
 
+    def select(self, rows: Array) -> "Trials":
+        """Some of the sources. What they all share stays as it is."""
+
+        def part(column: Array | float) -> Array:
+            return np.take(column, rows) if np.size(column) > 1 else np.asarray(column)
+
+        values = {name: part(column) for name, column in self.values.items()}
+        return self._replace(
+            inputs=Inputs(*map(part, self.inputs)), scales=Scales(*map(part, self.scales)), values=values
+        )
+
     def at_power(self, log_power: Array) -> "Trials":
         """With other jets."""
         return self._replace(inputs=self.inputs._replace(jet_power=np.exp(LN10 * log_power)))

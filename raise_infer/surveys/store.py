@@ -216,7 +216,7 @@ class Store:
         text = f"{json.dumps(outcome.summary)}\n{json.dumps(outcome.inputs)}".encode()
         if not (pattern := self._pattern()):
             self._connection.execute("INSERT INTO pattern VALUES (?)", (text,))
-        compressor = zlib.compressobj(zdict=pattern or text)
+        compressor = zlib.compressobj(3, zdict=pattern or text)
         return compressor.compress(text) + compressor.flush()
 
     def _texts(self, stored: str | bytes) -> list[str]:

@@ -24,7 +24,8 @@ def electrons_per_energy(slope: Array, min_lorentz_factor: float) -> Array:
     span = math.log(MAX_LORENTZ_FACTOR / min_lorentz_factor)
 
     def integral(power: Array) -> Array:  # of γ^(power − 1)
-        return min_lorentz_factor**power * span * special.exprel(power * span)
+        power = power + 1e-300  # for its limit at 0
+        return np.exp(power * math.log(min_lorentz_factor)) * np.expm1(power * span) / power
 
     return 1 / (ELECTRON_MASS * C**2 * (integral(2 - slope) - integral(1 - slope)))
 
