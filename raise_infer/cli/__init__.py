@@ -49,7 +49,7 @@ def run() -> None:
     sys.modules.setdefault("arviz", None)  # type: ignore[arg-type]  # corner would import it, which takes seconds
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    gc.set_threshold(1_000_000 if sys.argv[1:2] == ["fit"] else 100_000)  # imports make many objects and no garbage
     status = main()
     gc.freeze()  # and nothing needs collecting on the way out
     sys.exit(status)

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from raise_infer.display.notebooks import ipython
 from raise_infer.files import atomic
@@ -102,7 +102,10 @@ def inner_ticks(low: float, high: float, most: int) -> list[float]:
 def plain_log_ticks(ax: Axes, which: str) -> None:
     """Label a log axis with plain numbers, which also avoids the slow typesetting of powers."""
     axis, (low, high) = (ax.xaxis, ax.get_xlim()) if which == "x" else (ax.yaxis, ax.get_ylim())
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 40 * low else (1,)))
+    is_short = high < 150 * low
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_short else (1,)))
+    if is_short:
+        axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("e+", "e")))
     axis.set_minor_formatter(NullFormatter())
 
