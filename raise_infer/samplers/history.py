@@ -18,7 +18,7 @@ FORBIDDEN = -1e30  # stands for ln 0, which can then be tempered
 _POINTS_PER_AXIS, _MOST_COMPONENTS = 14, 8  # of a mixture. The points are effective ones, for each component.
 _FEWEST_IN_REGIME, _REGIME_SIZE, _REGIME_SHARE = 8, 25, 0.4  # draws; effective ones; and a share beside the main 1
 PATCH_WIDTH, _PATCH_SHARE = 0.6, 0.15  # of a component around a draw that outweighs the rest
-_COMMON, _DRAWS_PER_RARITY = 5.5, 80  # the ln rarity past which every regime is searched, and with how many draws
+_COMMON, _DRAWS_PER_RARITY = 6.5, 130  # the ln rarity past which every regime is searched, and with how many draws
 _LUCK = 1.4  # how many times more even than their proposals' efficiencies some weights may be believed to be
 
 
