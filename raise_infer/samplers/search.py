@@ -16,13 +16,11 @@ from raise_infer.samplers.weights import HEAVY_TAIL, effective_size, ln_sum, nor
 
 TAIL_ROUNDS = 5  # that are spent on a heavy tail alone, before it is left to a warning
 
-_SPARE, _SURPLUS = (
-    1.05,
-    1.08,
-)  # the kept draws' worth over what is wanted; and all the draws' over that
+_SPARE, _SURPLUS = 1.05, 1.08  # the kept draws' worth over what is wanted; and all the draws' over that
 _SOFTENING = 0.75  # a draw's chance of being kept goes as this power of its weight, in case that is too low ...
 _LEAST_CHANCE, _LEAST_UNCHECKED_CHANCE = 0.005, 0.2  # ... and is never below these
 _MOST_BOOST = 2.5  # on what is wanted, past which the surrogate is given up
+_SEARCH_ROUNDS = 10  # after which a regime that has shown no mode is believed to have none
 _WORTH_A_FIT = 800  # draws that cost about as much as a new proposal
 _FEWEST_ALLOWED = 30  # draws, before anything is fitted
 
@@ -70,8 +68,8 @@ class Search:
         fitted_size = budget.first_round / 30 * (1 + rounds)
         surplus = _SURPLUS if self.wanted > budget.least else 0.7
         lacking = _SPARE * surplus * self._boost * self.wanted - history.effective_size
-        is_sound = history.unseen.max() < doubt and max(history.weights.max(), history.pooled.max()) < doubt / 2
-        is_sound &= not self._is_tail_heavy
+        is_sound = history.unseen.max() < doubt or rounds > _SEARCH_ROUNDS
+        is_sound &= max(history.weights.max(), history.pooled.max()) < doubt / 2 and not self._is_tail_heavy
         if is_sound and lacking <= 0:
             self._ceiling = None
             return
@@ -81,7 +79,7 @@ class Search:
         if not is_sound or lacking / efficiency > _WORTH_A_FIT:
             proposal, efficiency = history.fitted(fitted_size, doubt / 3, rng)
         draws = (lacking + 0.1 * self.wanted) / (max(0.8 * efficiency, 0.02) if efficiency else 0.1)
-        fewest = 0.45 * budget.first_round * (1 if is_sound else rounds)
+        fewest = 0.45 * budget.first_round * (max(rounds - _SEARCH_ROUNDS / 2, 1) if is_sound else rounds)
         most = 3 * drawn if efficiency else budget.first_round * rounds  # while the proposal is still finding its way
         self.next = self.next._replace(proposal=proposal, draws=round(min(max(draws, fewest), most)))
 

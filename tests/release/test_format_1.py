@@ -64,10 +64,10 @@ def test_the_same_call_returns_a_finished_fit_and_another_is_refused(name, copy_
 @pytest.mark.parametrize("name", FITS)
 def test_a_fits_stored_inputs_repeat_it_under_its_own_priors(name):
     stored = ri.Result.load(STORED / name)
-    again = ri.fit(**stored.inputs(), terms=FITS[name][1].get("terms", ()))
+    again = ri.fit(**stored.inputs() | {"effective_samples": 2000}, terms=FITS[name][1].get("terms", ()))
     assert again.to_dict()["priors"] == stored.to_dict()["priors"]
     ours, theirs = (np.log10(interval(each, "jet_power")) for each in (again, stored))
-    noise = 1.5 * np.ptp(theirs) / 2 * np.sqrt(2 / 200)  # of a 16th percentile, between two fits of 200 samples
+    noise = 1.5 * np.ptp(theirs) / 2 * np.sqrt(1 / 200 + 1 / 2000)  # of a 16th percentile, between the two fits
     assert ours == pytest.approx(theirs, abs=3 * noise)
 
 
