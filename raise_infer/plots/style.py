@@ -19,9 +19,7 @@ from raise_infer.records.report import printable
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#AA4499", "#555555"  # safe for colour blindness
 CYCLE = (BLUE, ORANGE, GREEN, PURPLE)
-_FILE_OPTIONS: dict[str, dict[str, Any]] = {
-    "png": {"pil_kwargs": {"compress_level": 2}}
-}  # twice as fast as the default
+_FILE_OPTIONS: dict[str, dict[str, Any]] = {"png": {"pil_kwargs": {"compress_level": 2}}}  # faster, a little larger
 _SETTINGS = {
     "font.size": 10,
     "axes.titlesize": 10,
