@@ -38,13 +38,18 @@ class Matching:
         self.hypotheses = {state: self._hypothesis(state) for state in posterior.priors.weights}
 
     def _hypothesis(self, state: str) -> Hypothesis:
-        """An active source has no percentiles of its own to report, and only a steep spectrum soon rules it out."""
+        """An active source has no percentiles of its own to report, and only a steep spectrum soon rules it out.
+
+        Such a spectrum may be that of a young lobe in a strong field, or of an old one, and either mode may be rare.
+        """
         priors, coordinates = self._posterior.priors, self._coordinates
         usual = Hypothesis(len(priors.given(state).free), math.log(priors.weights[state]))
         if state == "remnant":
             return usual
         first_round, patience = 1.3 if coordinates.spectrum else 0.8, 2 if coordinates.is_steep else usual.patience
-        return usual._replace(first_round=first_round, importance=0.4, patience=patience)
+        return usual._replace(
+            first_round=first_round, importance=0.4, patience=patience, expects_modes=coordinates.is_steep
+        )
 
     def target(self, without: Collection[str] = (), apply: Map | None = None) -> Target:
         """For the importance sampler. Its exact likelihoods may go through another ``apply``, such as a journal."""

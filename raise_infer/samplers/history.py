@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from raise_infer.basics.arrays import Array
-from raise_infer.samplers.base import ln_unit_normal
+from raise_infer.samplers.base import Hypothesis, ln_unit_normal
 from raise_infer.samplers.mixture import Mixture, fit_departure, fit_mixture
 from raise_infer.samplers.weights import effective_size, ln_sum, normalised
 
@@ -19,6 +19,7 @@ _POINTS_PER_AXIS, _MOST_COMPONENTS = 14, 8  # of a mixture. The points are effec
 _FEWEST_IN_REGIME, _REGIME_SIZE, _REGIME_SHARE = 8, 25, 0.4  # draws; effective ones; and a share beside the main 1
 PATCH_WIDTH, _PATCH_SHARE = 0.6, 0.15  # of a component around a draw that outweighs the rest
 _COMMON, _DRAWS_PER_RARITY = 6.5, 130  # the ln rarity past which every regime is searched, and with how many draws
+_RESOLVED, _NEAR, _FAR = 5, 7, 100  # the effective draws that show how large a mode is; and two gaps in ln L
 _LUCK = 1.4  # how many times more even than their proposals' efficiencies some weights may be believed to be
 
 
@@ -33,12 +34,13 @@ class History:
     ratios: Array  # (proposal, draw): its density over the prior's
     ln_likelihood: Array
     regimes: Array
+    expects_modes: bool
 
     @classmethod
-    def empty(cls, dimensions: int) -> "History":
+    def empty(cls, hypothesis: Hypothesis) -> "History":
         """Before any draw."""
-        points, whole = np.empty((0, dimensions)), np.empty(0, int)
-        return cls((), whole, points, points, np.empty((0, 0)), np.empty(0), whole)
+        points, whole = np.empty((0, hypothesis.dimensions)), np.empty(0, int)
+        return cls((), whole, points, points, np.empty((0, 0)), np.empty(0), whole, hypothesis.expects_modes)
 
     def extended(self, proposal: Mixture | None, points: Array, ln_likelihood: Array, regimes: Array) -> "History":
         """With more draws, from the last proposal or from a new one. Those of the prior are points of the cube."""
@@ -60,6 +62,7 @@ class History:
             np.concatenate([ratios, _ratios(proposals, points)], axis=1),
             np.concatenate([self.ln_likelihood, np.fmax(ln_likelihood, FORBIDDEN)]),
             np.concatenate([self.regimes, regimes]),
+            self.expects_modes,
         )
 
     @cached_property
@@ -129,12 +132,21 @@ class History:
         """
         masses, squares = np.bincount(self.regimes, self.pooled), np.bincount(self.regimes, self.pooled**2)
         conflict, sizes = max(self._ln_rarity - 1.2, 0.3), masses**2 / (squares + 1e-300)
-        return masses * np.expm1(2.5 * conflict / np.maximum(sizes, 1) ** 1.7)
+        unseen = masses * np.expm1(2.5 * conflict / np.maximum(sizes, 1) ** 1.7)
+        return np.where((sizes < _RESOLVED) & self._promising, np.inf, unseen) if self.expects_modes else unseen
 
     @property
-    def _unexplored(self) -> Array:
-        """The regimes whose draws are too few to show even the edge of a mode that is as rare as the one found."""
-        return np.bincount(self.regimes) < _DRAWS_PER_RARITY * (self._ln_rarity - _COMMON)
+    def _promising(self) -> Array:
+        """The regimes whose best draw comes near the best of all, for the number of draws that they have had."""
+        counts = np.bincount(self.regimes)
+        np.maximum.at(best := np.full(len(counts), FORBIDDEN), self.regimes, self.ln_likelihood)
+        margin = np.where(counts < 3 * self._draws_to_explore, _FAR, _NEAR)
+        return (best > best.max() - margin) & (counts >= _FEWEST_IN_REGIME)
+
+    @property
+    def _draws_to_explore(self) -> float:
+        """A regime with fewer cannot show even the edge of a mode that is as rare as the one found."""
+        return _DRAWS_PER_RARITY * (self._ln_rarity - _COMMON)
 
     def _tempered(self, size: float, rows: Array) -> tuple[float, Array]:
         """The highest power of the likelihood that leaves ``size`` effective ``rows``, and their ln weights."""
@@ -164,7 +176,7 @@ class History:
         components = min(int(1 / (tempered @ tempered) / (_POINTS_PER_AXIS * dimensions)), _MOST_COMPONENTS)
         parts = [fit_mixture(points, tempered, components, rng) if components > 1 else fit_departure(points, tempered)]
         shares = [1.0]
-        for regime in np.flatnonzero((self.unseen > doubt) | self._unexplored):
+        for regime in np.flatnonzero((self.unseen > doubt) | (np.bincount(self.regimes) < self._draws_to_explore)):
             if len(rows := np.flatnonzero(allowed & (self.regimes == regime))) >= _FEWEST_IN_REGIME:
                 parts.append(fit_departure(self.points[rows], normalised(self._tempered(_REGIME_SIZE, rows)[1])))
                 shares.append(_REGIME_SHARE if self.unseen[regime] > doubt else _REGIME_SHARE / 2)

@@ -45,7 +45,7 @@ class Search:
         self._start(first)
 
     def _start(self, first: Round) -> None:
-        self.next, self.history = first, History.empty(self.hypothesis.dimensions)
+        self.next, self.history = first, History.empty(self.hypothesis)
         self._placed: list[Placed] = []
         self._exact: list[Array] = []
         self._chances, self._kept = np.empty(0), np.empty(0, int)

@@ -63,6 +63,20 @@ def test_an_old_mode_of_a_hard_row_sets_the_84th_percentile_of_its_age(name, age
     assert np.mean([interval(each, "log_age")[2] for each in fits]) == pytest.approx(np.log10(age), abs=0.2)
 
 
+@pytest.mark.parametrize(
+    ("name", "log_age", "share", "seed"),
+    [
+        ("second_mode", 2.3, 0.42, 10),
+        ("second_mode", 2.3, 0.42, 54),
+        ("uss15", 2.1, 0.22, 50),
+        ("uss15", 2.1, 0.22, 51),
+    ],
+)
+def test_an_old_mode_is_found_even_if_the_first_draws_show_no_sign_of_it(name, log_age, share, seed):
+    ages = ri.fit(hard_rows()[name], effective_samples=250, seed=seed).samples["log_age"]
+    assert np.mean(ages > log_age) == pytest.approx(share, rel=0.4)
+
+
 def test_a_heavy_tail_that_more_work_does_not_mend_gets_a_warning(monkeypatch):
     for module in ("samplers.search", "records.checks"):
         monkeypatch.setattr(f"raise_infer.{module}.HEAVY_TAIL", -9)
