@@ -5,6 +5,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -110,9 +111,14 @@ class Spectrum(Measured):
     shares_calibration = True
 
     def ln_model(self, galaxies: Galaxies) -> Array:
-        light, is_flux = galaxies.light(self.bands), np.array([[not band.rest_frame] for band in self.bands])
+        light = galaxies.light(self.bands)
         ln_luminosity = light.ln_total if self.sees_compact else light.ln_lobes
-        return ln_luminosity + is_flux * (galaxies.lobes.ln_flux_per_luminosity - math.log(JANSKY))
+        return ln_luminosity + self._is_flux * (galaxies.lobes.ln_flux_per_luminosity - math.log(JANSKY))
+
+    @cached_property
+    def _is_flux(self) -> Array | bool:
+        flags = [[not band.rest_frame] for band in self.bands]
+        return np.array(flags) if [False] in flags else True
 
     def ageing(self, galaxies: Galaxies, as_power_law: bool = False) -> Ageing | None:
         """A cut-off is linear in frequency, in ln S, so that trend is the one measured unless ``as_power_law``."""
@@ -224,8 +230,9 @@ def number_terms(
 def with_core_error(measurement: Measurement, core: Core) -> Measurement:
     """A total flux says less of the lobes if its core is uncertain."""
     value = measurement.value
-    if measurement.observable != "flux" or not value.error or not (extra := core.error(measurement.frequencies[0])):
+    if measurement.observable != "flux" or not value.error or not core.frequencies:
         return measurement
+    extra = core.error(measurement.frequencies[0])
     lower = value.lower_error and math.hypot(value.lower_error, extra)
     return replace(measurement, value=replace(value, error=math.hypot(value.error, extra), lower_error=lower))
 

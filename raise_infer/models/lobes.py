@@ -217,7 +217,8 @@ class Lobes:
         """ln L_ν of both lobes, as (band, source)."""
         self.prepare(bands)
         rows = np.array([self.known.ln_luminosity[band] for band in bands]).reshape(len(bands), len(self))
-        return rows + np.log(self.inputs.radiating_fraction)
+        rows += np.log(self.inputs.radiating_fraction)
+        return rows
 
     def axial_light(self, bands: Sequence[Band]) -> Array:
         """(band, 2, bin, source): the share of the light in equal bins from host to tip, and that times x̂² + ŷ²."""
