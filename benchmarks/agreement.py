@@ -230,7 +230,7 @@ def cluster_arguments(age: float) -> dict[str, Any]:
 
 
 def print_cluster(answers: Sequence[Answer]) -> None:
-    model = ri.Model(environment=ri.King())
+    model = ri.Model(defaults="v2", environment=ri.King())
     lengths = model.predict(redshift=0.05, jet_power=10**38.5 * u.W, t_on=CLUSTER_AGES * u.Myr).length.value
     print("\nThe paper's base source: ours | RAiSEHD")
     for age, length, answer in zip(CLUSTER_AGES, lengths, answers, strict=True):
@@ -247,7 +247,7 @@ def main() -> None:
     cluster = [cluster_arguments(age) for age in CLUSTER_AGES]
     calls = [peer_arguments(case) for cases in (drawn | probes()).values() for case in cases]
     answers = theirs(calls + cluster, options.cache)
-    model = ri.Model(kernel="delta", cosmology=FlatLambdaCDM(H0=70, Om0=0.27))
+    model = ri.Model(defaults="v2", kernel="delta", cosmology=FlatLambdaCDM(H0=70, Om0=0.27))
 
     def compare(cases: list[Case]) -> list[Pair]:
         return [Pair.of(model, case, answers[json.dumps(peer_arguments(case))]) for case in cases]

@@ -76,12 +76,14 @@ def time_peer() -> dict[str, float]:
         }
 
 
-def batch_seconds(threads: int, frequencies: u.Quantity = BANDS, count: int = 400_000) -> float:
+def batch_seconds(
+    threads: int, frequencies: u.Quantity = BANDS, count: int = 400_000, defaults: str | None = None
+) -> float:
     """For each of many varied remnants: its size and its flux densities."""
     varied = REMNANT | {"jet_power": np.geomspace(1e36, 1e40, count) * u.W}
 
     def work() -> None:
-        lobes = ri.Model().predict(frequencies, threads=threads, **varied)
+        lobes = ri.Model(defaults=defaults).predict(frequencies, threads=threads, **varied)
         assert np.isfinite(lobes.size).all() and np.isfinite(lobes.flux_density).all()
 
     return typical(work) / count
@@ -136,6 +138,10 @@ def against_peer(data: Path | None, scratch: Path) -> None:
         "1,000",
         one < peer["crude"] / 1000,
     )
+    corrected = float(
+        np.median([batch_seconds(1, count=100_000) / batch_seconds(1, count=100_000, defaults="v2") for _ in range(5)])
+    )
+    row("The same, over one without the corrections", "", f"{corrected:.2f} times", "1.2", corrected <= 1.2)
     for name, source, needed in (
         ("Cygnus A", cygnus, 3),
         ("J2253-34" if data else "A simulated remnant", image_source(data, scratch), 10),

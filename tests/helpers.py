@@ -25,6 +25,7 @@ needs_data = pytest.mark.skipif(  # if the folder was named, its absence is a fa
 
 DOUBLE = {"redshift": 0.3, "size": "60 ± 3 arcsec", "flux": {"150 MHz": "2 ± 0.1 Jy", "1400 MHz": "0.3 ± 0.02 Jy"}}
 LOBE = {"redshift": 0.2, "jet_power": 1e38 * u.W, "t_on": 80 * u.Myr}
+V2 = ri.Model(defaults="v2")  # what the older reference values were made for
 HEADLINES = ("jet_power", "t_on", "age", "magnetic_field")
 
 
@@ -80,6 +81,23 @@ def misses(result, row):
     if row["state"] == "remnant" and abs(interval(result, "off_fraction")[1] - float(row["off_fraction_50"])) > 0.06:
         found.append(f"off fraction: {interval(result, 'off_fraction')[1]:.2f}")
     return found
+
+
+def kind_posteriors():
+    with (REFERENCE / "kinds/posteriors.csv").open() as stream:
+        return list(csv.DictReader(stream))
+
+
+def kind_offsets(result, row):
+    """For each quantity of such a row: its median's offset over the limit, and its relative width."""
+    for name in ("jet_power", "age", "magnetic_field", "enthalpy", "enthalpy_power", "mach_number"):
+        ours, theirs = np.log10(interval(result, name)), np.array([float(row[f"log_{name}_{p}"]) for p in (16, 50, 84)])
+        yield name, (ours[1] - theirs[1]) / max(0.12, np.ptp(theirs) / 6), np.ptp(ours) / np.ptp(theirs)
+
+
+def kind_misses(result, row):
+    """The quantities that break its limits."""
+    return [each for each in kind_offsets(result, row) if abs(each[1]) > 1 or abs(each[2] - 1) > 0.3]
 
 
 def parameters_of(rows):

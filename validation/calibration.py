@@ -13,8 +13,9 @@ from validation import common
 
 SEED = 2023  # fixed before any study was run
 GLEAM = (76, 84, 92, 99, 107, 115, 122, 130, 143, 151, 158, 166, 174, 181, 189, 197, 204, 212, 220, 227)
+TWO_FLUXES = {"size": "60 ± 3 arcsec", "flux": {"150 MHz": "2 ± 10% Jy", "1400 MHz": "0.3 ± 5% Jy"}}
 NUMBERS = {  # a mock keeps only the kinds of data and their fractional errors
-    "two_fluxes": {"size": "60 ± 3 arcsec", "flux": {"150 MHz": "2 ± 10% Jy", "1400 MHz": "0.3 ± 5% Jy"}},
+    "two_fluxes": TWO_FLUXES,
     "g4jy_like": {
         "size": "60 ± 10% arcsec",
         "flux": {f"{band} MHz": "5 ± 1% Jy" for band in GLEAM} | {"1400 MHz": "1 ± 3% Jy"},
@@ -24,16 +25,17 @@ NUMBERS = {  # a mock keeps only the kinds of data and their fractional errors
         "size": "80 ± 5 arcsec",
         "surface_brightness": {"150 MHz": "1 ± 8% mJy/arcsec2", "1400 MHz": "0.1 ± 8% mJy/arcsec2"},
     },
+    "quasar": {"kind": "quasar", **TWO_FLUXES},
+    "fr1": {"kind": "FR I", "width": "20 ± 2 arcsec", **TWO_FLUXES},
+    "compact": {"kind": "compact", **TWO_FLUXES},
+    "peaked": {
+        "kind": "peaked",
+        "size": "0.1 ± 10% arcsec",
+        "flux": {f"{band} MHz": "2 ± 10% Jy" for band in (150, 400, 850, 1400, 3000, 8400)},
+    },
+    "xray": {"xray": {"1 keV": "10 ± 15% nJy"}, **TWO_FLUXES},
 }
-MOCKS = {
-    "catalog": 1000,
-    "two_fluxes": 200,
-    "g4jy_like": 200,
-    "brightness": 200,
-    "images": 200,
-    "faint": 200,
-    "hotspots": 200,
-}
+MOCKS = {"catalog": 1000} | dict.fromkeys([*NUMBERS, "images", "faint", "hotspots"], 200)
 FAINT_PEAK = 10  # signal to noise, hotspots included
 
 

@@ -1,9 +1,11 @@
-"""Our medians against values that owe nothing to RAiSE, under today's default priors and the first release's."""
+"""Our medians against values that owe nothing to RAiSE, under today's defaults and those of the earlier releases."""
 
 import argparse
 import csv
+import tomllib
 from collections.abc import Iterator
 from itertools import groupby
+from pathlib import Path
 from typing import NamedTuple
 
 import astropy.units as u
@@ -17,21 +19,41 @@ from tests.helpers import REFERENCE
 from validation import common
 
 FOLDER = REFERENCE / "independent"
-MODELS = {"default": "expected_dex", "v1": "expected_dex_v1"}  # and the column that says what each should give
+KINDS = REFERENCE / "kinds"
+MODELS = ("default", "v2", "v1")
+EXPECTED = {(FOLDER, "v1"): "expected_dex_v1", (FOLDER, "v2"): "expected_dex", (KINDS, "default"): "expected_dex"}
+HYDRO = {
+    "name": "{name}",
+    "redshift": "{z}",
+    "state": "active",
+    "size": "{size_kpc}",
+    "width": "{width_kpc}",
+    "luminosity": {"150 MHz": "{l150_W_Hz}", "1400 MHz": "{l1400_W_Hz}"},
+    "priors": {"log_halo_mass": "{log_halo_mass} ± 0.3"},
+}
 TOLERANCE = 0.1  # dex
 OTHER_MODEL = "Hardcastle's model"
+SIMULATIONS = {1e38: "simulations at 10³⁸ W", 1e36: "simulations at 10³⁶ W"}
 LABELS = {
     "jet_power": "Jet power (W)",
+    "enthalpy_power": "Enthalpy power (W)",
     "age": "Age (Myr)",
     "magnetic_field": "Magnetic field (nT)",
     "pressure": "Pressure (Pa)",
     "xray_1kev": "Flux at 1 keV (nJy)",
+    "enthalpy": "Enthalpy (J)",
 }
 METHODS = {
     "shock": ("s", style.ORANGE),
     "inverse Compton": ("o", style.BLUE),
     "spectral": ("D", style.GREEN),
+    "VLBI expansion": ("*", style.PURPLE),
+    "cavities": ("^", style.PURPLE),
+    "X-ray pressure": ("v", style.PURPLE),
+    "jet model": ("P", style.PURPLE),
     OTHER_MODEL: (".", style.GREY),
+    SIMULATIONS[1e38]: ("+", "black"),
+    SIMULATIONS[1e36]: ("x", "black"),
 }
 
 
@@ -53,37 +75,59 @@ class Pair(NamedTuple):
         return bool(self.ours[0] <= self.theirs <= self.ours[2])
 
 
-def published(options: argparse.Namespace, label: str, model: ri.Model) -> Iterator[Pair]:
-    with (FOLDER / "published.csv").open(encoding="utf-8") as stream:
-        rows = list(csv.DictReader(stream))[: 4 if options.quick else None]
+def published(options: argparse.Namespace, label: str, model: ri.Model, folder: Path) -> Iterator[Pair]:
+    """The earlier releases had no kinds, so under their defaults every source is an FR II."""
+    with (folder / "published.csv").open(encoding="utf-8") as stream:
+        rows = list(csv.DictReader(stream))[: 2 if options.quick else None]
     for name, values in groupby(rows, lambda row: row["source"]):
-        source, out = ri.Source.read(FOLDER / f"{name}.toml"), options.out / f"independent_{label}_{name}"
+        entries = tomllib.loads((folder / f"{name}.toml").read_text(encoding="utf-8"))
+        source = ri.Source(**entries | ({"kind": None} if label in MODELS[1:] else {}))
+        out = options.out / f"independent_{label}_{name}"
         result = ri.fit(source, model=model, effective_samples=1000 if options.quick else 8000, out=out)
         samples = result.samples | {"xray_1kev": result.predict(energies=1 * u.keV).xray_flux_density.to_value(u.nJy)}
         for row in values:
             ours = np.quantile(samples[row["quantity"]], [0.16, 0.5, 0.84])
-            expected = float(row[MODELS[label]]) if label in MODELS else None
+            expected = float(row[EXPECTED[folder, label]]) if (folder, label) in EXPECTED else None
             yield Pair(source.name, row["quantity"], row["method"], float(row["value"]), ours, row["paper"], expected)
 
 
+def _fits(options: argparse.Namespace, name: str, mocks: Table, template: object, model: ri.Model) -> Table:
+    out = options.out / f"independent_{name}"
+    return ri.fit_catalog(mocks, template, model=model, out=out, workers=options.workers, effective_samples=1000)
+
+
+def _pairs(row: Table.Row, method: str, truths: dict[str, float]) -> Iterator[Pair]:
+    for name, truth in truths.items():
+        yield Pair(row["name"], name, method, truth, np.array([row[name + end] for end in ("_p16", "", "_p84")]))
+
+
 def other_model(options: argparse.Namespace, label: str, model: ri.Model) -> Iterator[Pair]:
+    """The enthalpy power stands for the jet's only while that is on."""
     mocks = Table.read(FOLDER / "other_model.csv")[: 1 if options.quick else None]
-    settings = {
-        "out": options.out / f"independent_{label}_mocks",
-        "workers": options.workers,
-        "effective_samples": 1000,
-    }
-    results = ri.fit_catalog(mocks, FOLDER / "other_model.toml", model=model, **settings)
-    for mock, row in zip(mocks, results, strict=True):
-        truths = {"jet_power": mock["true_jet_power"], "age": mock["true_t_on"] + mock["true_t_off"]}
-        for name, truth in (truths | {"magnetic_field": mock["true_field"]}).items():
-            yield Pair(
-                mock["name"], name, OTHER_MODEL, truth, np.array([row[name + end] for end in ("_p16", "", "_p84")])
-            )
+    for mock, row in zip(
+        mocks, _fits(options, f"{label}_mocks", mocks, FOLDER / "other_model.toml", model), strict=True
+    ):
+        truths = {"age": mock["true_t_on"] + mock["true_t_off"], "magnetic_field": mock["true_field"]}
+        powers = ["jet_power", *["enthalpy_power"] * (not mock["true_t_off"])]
+        yield from _pairs(row, OTHER_MODEL, truths | dict.fromkeys(powers, mock["true_jet_power"]))
+
+
+def simulations(options: argparse.Namespace, label: str, model: ri.Model) -> Iterator[Pair]:
+    """Snapshots of hydrodynamic simulations, if the real data are at hand."""
+    if not options.data:
+        return
+    mocks = Table.read(options.data / "catalogs/hydro.csv")[: 1 if options.quick else None]
+    for mock, row in zip(mocks, _fits(options, f"{label}_hydro", mocks, HYDRO, model), strict=True):
+        power = mock["true_jet_power_one_jet_W"]
+        truths = {"jet_power": power, "enthalpy_power": power, "age": mock["true_age_Myr"]}
+        yield from _pairs(row, SIMULATIONS[power], truths | {"pressure": mock["true_mean_pressure_Pa"]})
 
 
 def pairs_under(options: argparse.Namespace, label: str, model: ri.Model) -> list[Pair]:
-    return [*published(options, label, model), *other_model(options, label, model)]
+    """A learned prior is for FR IIs, so it is not tried on the other kinds."""
+    kinds = published(options, label, model, KINDS) if label in MODELS else ()
+    models = [*other_model(options, label, model), *simulations(options, label, model)]
+    return [*published(options, label, model, FOLDER), *kinds, *models]
 
 
 def by_method(pairs: dict[str, list[Pair]]) -> Iterator[list[object]]:
@@ -97,16 +141,16 @@ def by_method(pairs: dict[str, list[Pair]]) -> Iterator[list[object]]:
 
 def by_value(pairs: dict[str, list[Pair]]) -> Iterator[list[object]]:
     for each in zip(*pairs.values(), strict=True):
-        if (first := each[0]).expected is not None:
+        if (first := each[0]).paper:
             ours = "{1:.2g} ({0:.2g}–{2:.2g})".format(*first.ours)
-            offsets = [f"{p.offset:+.2f} ({p.expected:+.2f})" for p in each]
+            offsets = [f"{p.offset:+.2f}" + ("" if p.expected is None else f" ({p.expected:+.2f})") for p in each]
             yield [first.source, LABELS[first.quantity], ours, f"{first.theirs:.3g}", first.paper, *offsets]
 
 
 def one_to_one(pairs: list[Pair]) -> Figure:
     with style.styled():
-        figure = Figure(figsize=(10.5, 7), layout="constrained")
-        *panels, key = figure.subplots(2, 3).ravel()
+        figure = Figure(figsize=(13, 6.8), layout="constrained")
+        *panels, key = figure.subplots(2, 4).ravel()
         for ax, (quantity, label) in zip(panels, LABELS.items(), strict=True):
             shown = [pair for pair in pairs if pair.quantity == quantity]
             for pair in reversed(shown):
@@ -122,7 +166,7 @@ def one_to_one(pairs: list[Pair]) -> Figure:
         for method, (marker, colour) in METHODS.items():
             key.plot([], [], marker, color=colour, label=method[0].upper() + method[1:])
         key.fill_between([], [], color="0.92", label="Within a factor of 2")
-        key.legend(loc="center", fontsize=10, title="Their method (bars: our 68%)")
+        key.legend(loc="center", fontsize=9, title="Their method (bars: our 68%)")
         key.set_axis_off()
     return figure
 

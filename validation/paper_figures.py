@@ -69,7 +69,7 @@ QUICK = Detail(ages=60, environments=2, pixels=48, dpi=40, effective_samples=200
 
 def paper_model(equations: str = "calibrated", **settings: Any) -> ri.Model:
     """The model with the paper's kernel and, unless another gas is given, in the paper's cluster."""
-    return ri.Model(equations=equations, kernel="delta", **({"environment": ri.King()} | settings))
+    return ri.Model(defaults="v2", equations=equations, kernel="delta", **({"environment": ri.King()} | settings))
 
 
 def track(model: ri.Model, ages: Array, **changes: Any) -> dict[str, Array]:
@@ -263,7 +263,9 @@ def print_young_source(detail: Detail) -> None:
     print(f"\n3C 295: medians and 68% intervals.\n{'':12}{'age (Myr)':36}{'power of one jet (W)':36}Λ")
     medians = []
     for equations in PHASES:
-        result = ri.fit(source, model=ri.Model(equations=equations), effective_samples=detail.effective_samples)
+        result = ri.fit(
+            source, model=ri.Model(defaults="v2", equations=equations), effective_samples=detail.effective_samples
+        )
         rows = [result.summary().loc[name] for name in names]
         cells = (f"{row['median']:.3g} ({row['p16']:.3g} to {row['p84']:.3g})" for row in rows)
         print(f"{equations:12}" + "".join(f"{cell:36}" for cell in cells).rstrip())

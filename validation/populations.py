@@ -126,9 +126,9 @@ def real(options: argparse.Namespace, name: str, file: str, *inputs: object, **m
 
 
 def energy_limit(options: argparse.Namespace, name: str, *inputs: object) -> list[ri.PopulationResult]:
-    """3CRR without the limit, and with it."""
+    """3CRR under the defaults v2, without the limit and with it."""
     plain, limited = (
-        real(options, f"{name}_{limit}", "3crr.csv", *inputs, model=ri.Model(lobe_energy_limit=limit))
+        real(options, f"{name}_{limit}", "3crr.csv", *inputs, model=ri.Model(defaults="v2", lobe_energy_limit=limit))
         for limit in (None, 0.5)
     )
     error = np.hypot(*(each.to_dict()["ln_evidence_error"] for each in (plain, limited)))
@@ -151,7 +151,7 @@ def extended_3crr(options: argparse.Namespace) -> None:
 
 
 def lotss(options: argparse.Namespace) -> None:
-    real(options, "lotss", "lotss_extended.csv", "lotss")
+    real(options, "lotss", "lotss_extended.csv", "lotss", model=ri.Model.read("v2"))
 
 
 def main() -> None:

@@ -21,7 +21,11 @@ SHOWN = ("jet_power", "age", "magnetic_field", "pressure", "energy", "off_fracti
 def sources(options: argparse.Namespace) -> Iterator[tuple[str, ri.Source]]:
     for name in ("cygnus_a", "hercules_a", "3c452")[: 1 if options.quick else None]:
         yield name, ri.Source.read(REFERENCE / "sources" / f"{name}.toml")
+    for name in () if options.quick else ("3c263", "3c31", "oq208", "pks1934"):
+        yield name, ri.Source.read(REFERENCE / "kinds" / f"{name}.toml")
     if data := options.data:
+        place = {"redshift": 0.024, "host": "214.22105 10.80793", "image": [data / "doubles/3c296.fits"]}
+        yield "3c296_image", ri.Source(name="3C 296", kind="FR I", state="active", **place)
         cygnus = tomllib.loads((common.ROOT / "examples/cygnus_a.toml").read_text(encoding="utf-8"))
         imaged = {"size": None, "width": None, "host": "299.86809 +40.73394", "image": [data / "cygnus_a/4525mhz.fits"]}
         yield "cygnus_a_image", ri.Source(**cygnus | imaged)
@@ -84,12 +88,7 @@ def two_priors(options: argparse.Namespace, file: str) -> None:
     whole, uniform = fit_catalog(options, file), fit_catalog(options, file, "uniform_age", stride)
     default = whole[::stride]
     for table in (whole, uniform):
-        ok = table[table["status"] == "ok"]
-        print(
-            f"{file}: {dict(Counter(table['status']))}, samplers {dict(Counter(ok['sampler']))}, "
-            f"at least {ok['effective_samples'].min():.0f} effective samples, "
-            f"warnings {dict(Counter(code for codes in ok['warning_codes'] for code in set(codes.split())))}"
-        )
+        describe(file, table)
     loose = np.array(["barely constrain the age" in warnings for warnings in default["warnings"]])
     for label, rows in (
         ("all", default["status"] == "ok"),
@@ -102,10 +101,41 @@ def two_priors(options: argparse.Namespace, file: str) -> None:
 
 
 def two_defaults(options: argparse.Namespace) -> None:
-    now, first = (fit_catalog(options, "3crr.csv", model) for model in ("default", "v1"))
-    print(f"3CRR sources whose lobes probably hold too much energy: {np.sum(now['energy_share'] > 1)}")
-    for name in ("jet_power", "age", "magnetic_field", "energy"):
-        print(f"  {name}, over that under the v1 priors: {spread(np.array(now[name] / first[name]))}")
+    """How each release's defaults move the medians of 3CRR."""
+    fits = {model: fit_catalog(options, "3crr.csv", model) for model in ("default", "v2", "v1")}
+    for new, old in (("default", "v2"), ("v2", "v1")):
+        for name in ("jet_power", "age", "magnetic_field", "energy"):
+            print(f"{name} under {new}, over that under {old}: {spread(np.array(fits[new][name] / fits[old][name]))}")
+
+
+def describe(label: str, table: Table) -> None:
+    ok = table[table["status"] == "ok"]
+    print(
+        f"{label}: {dict(Counter(table['status'].tolist()))}, samplers {dict(Counter(ok['sampler'].tolist()))}, "
+        f"at least {ok['effective_samples'].min():.0f} effective samples, "
+        f"warnings {dict(Counter(code for codes in ok['warning_codes'] for code in set(codes.split())))}",
+        flush=True,
+    )
+
+
+def lotss(options: argparse.Namespace) -> None:
+    """Both tables, and the extended sources again with no kind given."""
+    folder, settings = common.data_folder(options) / "catalogs", {"workers": options.workers, "store_samples": False}
+    unnamed = tomllib.loads((common.ROOT / "catalogs/lotss_all.toml").read_text(encoding="utf-8"))
+    del unnamed["kind"]
+    runs = {"all": ("extended", "lotss_all"), "deep": ("deep", "lotss_deep"), "unnamed": ("extended", unnamed)}
+    fits = {}
+    for label, (file, template) in runs.items():
+        fits[label] = ri.fit_catalog(
+            folder / f"lotss_{file}.csv", template, out=options.out / f"lotss_{label}", **settings
+        )
+        describe(label, fits[label])
+    named, plain = fits["all"], fits["unnamed"]
+    is_warned = np.char.find(plain["warning_codes"], "likely_fr1") >= 0
+    for label, rows in (("FR I", plain["fri"] & ~plain["frii"]), ("FR II", plain["frii"] & ~plain["fri"])):
+        print(f"{label} ({rows.sum()}): likely_fr1 is on {is_warned[rows].mean():.1%}")
+        for name in ("jet_power", "age"):
+            print(f"  its kind multiplies the {name} by {spread(np.array(named[name] / plain[name])[rows])}")
 
 
 def two_formats(options: argparse.Namespace) -> None:
@@ -122,12 +152,14 @@ def two_formats(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    options = common.arguments(__doc__, ["sources", "j2253", "3crr", "g4jy", "defaults", "formats"])
+    options = common.arguments(__doc__, ["sources", "j2253", "3crr", "g4jy", "lotss", "defaults", "formats"])
     for part in options.only:
         if part == "sources":
             common.print_table(["Source", *SHOWN, "1 keV (nJy)", "P(remnant)", "ln B", "p"], fit_sources(options))
         elif part == "j2253":
             j2253_evidence(options)
+        elif part == "lotss":
+            lotss(options)
         elif part == "defaults":
             two_defaults(options)
         elif part == "formats":

@@ -7,7 +7,7 @@ import numpy as np
 from astropy.table import Table
 
 import raise_infer as ri
-from tests.helpers import REFERENCE, interval, misses, reference_posteriors
+from tests.helpers import REFERENCE, interval, kind_misses, kind_offsets, kind_posteriors, misses, reference_posteriors
 from validation import common
 
 NAMES = ("jet_power", "age", "t_on", "magnetic_field", "pressure")
@@ -17,6 +17,7 @@ MOCK_TEMPLATE = {
     "size": "{size_arcsec} ± 5% arcsec",
     "flux": {"150 MHz": "{s150_jy} ± 5% Jy", "1400 MHz": "{s1400_jy} ± 5% Jy"},
 }
+ONE_OF_EACH = ("3c295", "3c263", "3c31", "4c31.04", "pks1934")
 SETTINGS = {"importance": 2000, "catalog": 200, "dynesty": 1000, "emcee": 1000}  # effective samples
 
 
@@ -48,6 +49,18 @@ def against_reference(options: argparse.Namespace, label: str) -> Iterator[list[
         worst = max(abs(np.log10(interval(result, name)[1]) - float(row[f"log_{name}_50"])) for name in NAMES)
         factor = f"{result.ln_bayes_factor:.2f} against {row['ln_bayes_factor']}" if row["ln_bayes_factor"] else ""
         yield [label, row["source"], row["state"], f"{worst:.3f}", factor, "; ".join(misses(result, row)) or "none"]
+
+
+def of_each_kind(options: argparse.Namespace) -> Iterator[list[object]]:
+    """Every source of tests/reference/kinds with the importance sampler, and one of each kind with dynesty."""
+    for row in kind_posteriors()[: 1 if options.quick else None]:
+        source = ri.Source.read(REFERENCE / "kinds" / f"{row['source']}.toml")
+        for label in ("importance", "catalog", *["dynesty"] * (row["source"] in ONE_OF_EACH)):
+            settings = {"sampler": label.replace("catalog", "importance"), "effective_samples": SETTINGS[label]}
+            result = ri.fit(source, out=options.out / f"kinds_{label}_{row['source']}", **settings)
+            _, medians, widths = zip(*kind_offsets(result, row), strict=True)
+            worst = f"{max(map(abs, medians)):.2f}", f"{max(abs(width - 1) for width in widths) / 0.3:.2f}"
+            yield [label, row["source"], result.kind, *worst, "NO" if kind_misses(result, row) else "yes"]
 
 
 def chosen_rows(options: argparse.Namespace) -> Iterator[tuple[str, Table, object]]:
@@ -130,12 +143,15 @@ def hard_rows(options: argparse.Namespace) -> Iterator[list[object]]:
 
 
 def main() -> None:
-    options = common.arguments(__doc__, [*SETTINGS, "real", "hard"])
+    options = common.arguments(__doc__, [*SETTINGS, "kinds", "real", "hard"])
     for part in options.only:
         if part == "hard":
             common.print_table(
                 ["Source", "Worst error (share of the limit)", "Warnings at every seed"], hard_rows(options)
             )
+        elif part == "kinds":
+            heading = ["Sampler", "Source", "Kind", "Worst median (share of the limit)", "Worst width", "Agrees"]
+            common.print_table(heading, of_each_kind(options))
         elif part == "real":
             heading = [
                 "Source",

@@ -7,7 +7,7 @@ Code = Literal[
     "poor_fit", "unconverged", "no_model", "loose_power", "loose_age", "loose_field", "prior_edge", "two_modes",
     "inside_host", "jet_phase", "excess_energy", "flat_spectrum", "left_out", "assumed_error", "no_effect",
     "low_frequency", "bad_position", "few_beams", "blank_slices", "doubtful_header", "bent", "centre_bright", "wide",
-    "host_misplaced", "cut_off", "flux_missing", "non_detection", "heavy_tail",
+    "host_misplaced", "cut_off", "flux_missing", "non_detection", "heavy_tail", "likely_fr1", "no_width",
 ]  # fmt: skip
 
 

@@ -116,7 +116,7 @@ def _add_survey(parser: argparse.ArgumentParser) -> None:
         "--template",
         type=Path,
         metavar="FILE",
-        help="a source file whose values name the table's columns; or 3crr, g4jy or lotss",
+        help="a source file whose values name the table's columns; or 3crr, g4jy, lotss, lotss_all or lotss_deep",
     )
     _add_sampling(parser, samples=250, workers="processes (default: one for each core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")

@@ -74,6 +74,11 @@ class Result(Facade[Record]):
         return self._inner.summary["name"]
 
     @property
+    def kind(self) -> str:
+        """The kind that the source was fitted as, such as "FR II"."""
+        return report.kind(self._inner.summary)
+
+    @property
     def samples(self) -> dict[str, Array]:
         """Draws of equal weight for every quantity, in the units that `summary` lists."""
         return self._inner.samples
@@ -122,7 +127,12 @@ class Result(Facade[Record]):
         from astropy.table import Table
 
         rows = [{"name": name, **row} for name, row in report.rows(self._inner.summary).items()]
-        meta = {"source": self.name, "remnant_probability": self.remnant_probability, "warnings": self.warnings}
+        meta = {
+            "source": self.name,
+            "kind": self.kind,
+            "remnant_probability": self.remnant_probability,
+            "warnings": self.warnings,
+        }
         table = Table(rows, meta=meta)
         for column in ("p16", "median", "p84"):
             table[column].format = ".4g"

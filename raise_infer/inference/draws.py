@@ -8,7 +8,6 @@ import numpy as np
 from raise_infer.basics.arrays import Array, Values
 from raise_infer.inference.posterior import Posterior
 from raise_infer.models.light import Galaxies
-from raise_infer.models.quantities import reported
 from raise_infer.samplers.weights import resampled
 
 _CHUNK = 2048  # models at a time, for the memory
@@ -33,7 +32,7 @@ class Draws:
             part = galaxies.select(slice(start, start + _CHUNK)) if len(galaxies) > _CHUNK else galaxies
             residuals.append(posterior.total.residuals(part))
             part = posterior.with_compact_light(part, rng)
-            values.append({**part.values, **reported(part)})
+            values.append({**part.values, **posterior.reported(part)})
         joined = {name: np.concatenate([each[name] for each in values]) for name in values[0]}
         return cls(joined | {"log_likelihood": ln_likelihood}, np.concatenate(residuals, axis=1), weights)
 

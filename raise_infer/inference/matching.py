@@ -21,7 +21,7 @@ from raise_infer.models.lobes import Inputs, KnownLight, Lobes
 from raise_infer.models.quantities import REPORTED_BAND
 from raise_infer.samplers.base import Hypothesis, Placed, Run, Target
 
-_REGIMES = (-1, 0, 0.7, 1.5, 2.1, 2.6)  # log ages. The youngest lobes are still forming, and the oldest are subsonic.
+_REGIMES = (-3.5, -2.25, -1, 0, 0.7, 1.5, 2.1, 2.6)  # log ages, from lobes that are forming to subsonic ones
 _CHUNK = 2048  # draws that are evaluated together. It is fixed, so that the number of workers changes no bit.
 _ROUGH_LOBES = 0.8  # of the least lobe fraction, which the surrogate allows so as to drop nothing that is allowed
 
@@ -101,10 +101,10 @@ class Matching:
         for row, column in zip(table[1:], [ln_jacobian, *(values | {FRACTION: position}).values()], strict=True):
             row[:] = column
         if is_scored:
-            terms, least = self._posterior.rough_total, self._posterior.assumptions.errors.min_lobe_fraction
+            terms, morphology = self._posterior.rough_total, self._posterior.morphology
             galaxies, ln_change = self._brighten(replace(grow(), values=values), terms, position)
-            has_lobes = galaxies.lobes.state.lobe_fraction >= _ROUGH_LOBES * least
-            table[0] = np.where(has_lobes, terms.log_likelihood(galaxies), -np.inf) + ln_jacobian + ln_change
+            lenient = morphology._replace(min_lobe_fraction=_ROUGH_LOBES * morphology.min_lobe_fraction)
+            table[0] = lenient.ln_chance(galaxies.lobes) + terms.log_likelihood(galaxies) + ln_jacobian + ln_change
         return table
 
     def _weigh(self, placed: Array) -> Array:

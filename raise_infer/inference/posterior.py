@@ -12,13 +12,14 @@ from raise_infer.basics.cautions import Caution
 from raise_infer.inputs.entries import FitSettings
 from raise_infer.inputs.errors import located
 from raise_infer.likelihoods.compact import OverHotspots, measured_core
-from raise_infer.likelihoods.constraints import DerivedPrior, HasLobes
+from raise_infer.likelihoods.constraints import DerivedPrior, Morphology
 from raise_infer.likelihoods.custom import Custom, UserTerm
 from raise_infer.likelihoods.numbers import Hotspots, number_terms, with_error
 from raise_infer.likelihoods.settings import ErrorModel
 from raise_infer.likelihoods.term import Sum, Term
 from raise_infer.models.core import Core
-from raise_infer.models.light import Galaxies
+from raise_infer.models.light import Galaxies, Screen
+from raise_infer.models.quantities import reported
 from raise_infer.models.settings import ForwardModel
 from raise_infer.observations.data import SourceData
 from raise_infer.priors.prior import Priors, assemble
@@ -56,8 +57,9 @@ class Posterior:
 
     @cached_property
     def hotspots(self) -> OverHotspots | None:
-        """The terms that see hotspots, if the source has images or lists them."""
-        if not self.images and not any(isinstance(term, Hotspots) for term in self.terms):
+        """The terms that see hotspots, if the source lists them or its images may show them."""
+        is_listed = any(isinstance(term, Hotspots) for term in self.terms)
+        if not is_listed and not (self.images and self.images.has_profile):
             return None
         return OverHotspots([term for term in self._every_term if term.sees_compact], self.assumptions.errors.hotspots)
 
@@ -96,15 +98,22 @@ class Posterior:
             galaxies = galaxies.with_values(core_flux_1400=np.maximum(fluxes, 0))
         return galaxies
 
-    def has_lobes(self, galaxies: Galaxies) -> Array:
-        """The log likelihood of the source's having lobes at all."""
-        return HasLobes(self.assumptions.errors.min_lobe_fraction).log_likelihood(galaxies)
+    @cached_property
+    def morphology(self) -> Morphology:
+        """What it means that the source looks like its kind."""
+        corrections = self.assumptions.model.physics.corrections
+        return Morphology(corrections, self.assumptions.errors.min_lobe_fraction, self.priors.kind.is_transonic)
+
+    def reported(self, galaxies: Galaxies) -> Values:
+        """All that follows from their parameters."""
+        is_absorbed = galaxies.lobes.physics.corrections.self_absorption or Screen.frequency.name in galaxies.values
+        return reported(galaxies, with_peak=self.priors.kind.has_peak and is_absorbed)
 
     def log_likelihood(self, galaxies: Galaxies) -> Array:
         """For each model."""
         own, custom = self._own_and_custom
         galaxies.lobes.prepare(self.total.bands)
-        result = self.has_lobes(galaxies) + own.log_likelihood(galaxies)
+        result = self.morphology.ln_chance(galaxies.lobes) + own.log_likelihood(galaxies)
         if custom.terms and len(possible := np.flatnonzero(result > -np.inf)):
             result[possible] += custom.log_likelihood(galaxies.select(possible))  # it need not cope with the rest
         return result
@@ -114,14 +123,14 @@ def build(source: SourceData, assumptions: Assumptions, overruling: FitSettings 
     """A source's posterior. Its priors overrule the model's, and ``overruling`` overrules both."""
     model, errors = assumptions.model, assumptions.errors
     layers = [(source.origin, source.fit_settings), *([("arguments", overruling)] if overruling else [])]
-    priors = assemble(model, source.redshift, layers)
+    priors = assemble(model, source, layers)
     warnings = [*source.warnings, *priors.warnings, *_idle_calibrations(source)]
     with located(source.origin):
         images = None
         if source.resolved:
             from raise_infer.likelihoods.images.terms import Images
 
-            images = Images(source.resolved, source.measurements, errors)
+            images = Images(source.resolved, source.measurements, errors, priors.kind.has_profile)
         listed_core = measured_core([with_error(m, errors) for m in source.measurements if m.observable == "core"])
         core = images.core if images else listed_core
         terms, notes = number_terms(source.measurements, source.calibrations, errors, core)
@@ -133,9 +142,8 @@ def build(source: SourceData, assumptions: Assumptions, overruling: FitSettings 
         terms += _adapted(assumptions, priors)
     if images:
         notes, warnings = notes + images.notes, warnings + images.warnings
-    return Posterior(
-        source, assumptions, overruling, priors, tuple(terms), images, core, (*source.notes, *notes), tuple(warnings)
-    )
+    notes = [*source.notes, *priors.notes, *notes]
+    return Posterior(source, assumptions, overruling, priors, tuple(terms), images, core, tuple(notes), tuple(warnings))
 
 
 def _idle_calibrations(source: SourceData) -> list[Caution]:

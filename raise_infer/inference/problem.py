@@ -14,7 +14,6 @@ from raise_infer.inputs.types import ValueLike
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model
-from raise_infer.models.quantities import reported
 from raise_infer.observations.data import SourceData
 from raise_infer.observations.source import Source
 
@@ -65,7 +64,7 @@ class Problem(Facade[Posterior]):
         values = self._values(parameters)
         if not self._inner.priors.allows(values).all():
             raise InputError("some of these parameters lie outside the prior's range.")
-        return reported(self._inner.grow(values))
+        return self._inner.reported(self._inner.grow(values))
 
     def _rows(self, array: ArrayLike) -> Array:
         rows = np.atleast_2d(np.asarray(array, float))

@@ -22,6 +22,7 @@ class FitSettings(NamedTuple):
     priors: Entries | None = None
     state: str | None = None
     remnant_prior: float | str | None = None
+    kind: str | None = None
 
 
 def read_toml(path: Path) -> dict[str, Entry]:

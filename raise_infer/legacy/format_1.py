@@ -22,13 +22,16 @@ from raise_infer.inference.posterior import Assumptions, Posterior, build
 from raise_infer.inference.sampling import Sampling
 from raise_infer.inputs.notation import Value
 from raise_infer.legacy import checkpoints
+from raise_infer.legacy.earlier import EarlierFolder
 from raise_infer.likelihoods.settings import ImageSettings
+from raise_infer.models.lobes import Corrections
+from raise_infer.models.settings import ForwardModel
 from raise_infer.observations.data import SourceData
 from raise_infer.priors import distributions
 from raise_infer.priors.distributions import Distribution
 from raise_infer.records import folder, provenance, storage
 from raise_infer.records.identity import Digests, digest
-from raise_infer.records.runs import RunFolder, Truth
+from raise_infer.records.runs import Truth
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +39,7 @@ ARCHIVE = "format_1"  # the folder within a run's that keeps its old results
 
 _REDRAWN, _TRUTHS = 20, ("jet_power", "t_on", "t_off", "magnetic_field", "log_likelihood")
 _MODEL_KEYS = ("equations", "kernel", "environment", "jet", "cosmology", "min_lorentz_factor")
-_LATER_MODEL_KEYS = {"lobe_energy_limit": None, "defaults": "v1"}  # and what their absence meant
+_LATER_MODEL_KEYS = {**Corrections()._asdict(), "defaults": "v1"}  # and what their absence meant
 _DEFAULT_FILE_PRIORS = {
     "log_jet_power": "33 to 41", "log_age": "-2 to 3.3", "log_equipartition": "-1.5 ± 0.7",
     "log_halo_mass": "13.5 ± 0.5", "injection_index": "0.5 to 1.0", "log_radiating_fraction": "-0.5 ± 0.4",
@@ -58,16 +61,21 @@ _DISTRIBUTIONS: dict[type, tuple[str, ...]] = {
 
 
 @dataclass
-class Format1Folder(RunFolder):
-    """It keeps the default priors of its time. What that release misread or could not model is fitted again."""
+class Format1Folder(EarlierFolder):
+    """What that release misread or could not model is fitted again."""
+
+    defaults, drawback = "v1", "give higher jet powers"
 
     stored: Digests  # its hashes
-    _chose_defaults: bool = False
     _mocks_are_outdated: bool = False
 
+    def _leaves_defaults_open(self, model: ForwardModel) -> bool:
+        """The paper's model named none then."""
+        is_paper = Path(model.origin).stem.lower() == "paper" and model.settings["defaults"] == "v2"
+        return is_paper or not model.chose_defaults
+
     def as_started(self, assumptions: Assumptions) -> Assumptions:
-        self._chose_defaults = assumptions.model.chose_defaults
-        return _original_assumptions(assumptions, self.stored, _survey_digests)
+        return _original_assumptions(super().as_started(assumptions), self.stored, _survey_digests)
 
     def survey_digests(self, assumptions: Assumptions) -> Digests:
         """The hashes of a table cannot be made again: see `is_same_source`."""
@@ -78,23 +86,13 @@ class Format1Folder(RunFolder):
         return own | ({"data": self.stored.get("data")} if example.images else {})  # they are now measured differently
 
     @contextmanager
-    def claim(self, command: str, digests: Digests) -> Iterator[Path]:
-        with super().claim(command, digests) as place:
-            if not self._chose_defaults:
-                log.warning(
-                    f"The default priors have changed since {place} was started, and it keeps the old ones (v1), which "
-                    "give higher jet powers. For the new ones, choose another folder. See docs/upgrading.md."
-                )
-            yield place
-
-    @contextmanager
     def claim_fit(self, posterior: Posterior, sampling: Sampling) -> Iterator[Posterior]:
         def under(assumptions: Assumptions) -> Posterior:
             return build(posterior.source, assumptions, posterior.overruling)
 
         assert self.path
-        self._chose_defaults = posterior.assumptions.model.chose_defaults
-        original = under(_original_assumptions(posterior.assumptions, self.stored, lambda a: _fit_digests(under(a))))
+        started = super().as_started(posterior.assumptions)
+        original = under(_original_assumptions(started, self.stored, lambda a: _fit_digests(under(a))))
         digests, is_outdated = _fit_digests(original), False
         if posterior.images or digests["data"] != self.stored.get("data"):
             is_same, is_outdated = _compare_with_stored(self.path, posterior.source)
@@ -179,20 +177,19 @@ def _fit_digests(posterior: Posterior) -> Digests:
 def _survey_digests(assumptions: Assumptions) -> Digests:
     """The hashes of what the rows of a catalog or the mocks of a calibration share."""
     defaults = _fields(assumptions.model.fit_defaults, ("priors", "state", "remnant_prior"))
-    return _settings_digests(assumptions) | {"model's priors": digest(defaults)}
+    kind = assumptions.model.fit_defaults.kind
+    return _settings_digests(assumptions) | {"model's priors": digest(defaults | ({"kind": kind} if kind else {}))}
 
 
 def _original_assumptions(
     assumptions: Assumptions, stored: Digests, digests: Callable[[Assumptions], Digests]
 ) -> Assumptions:
-    """What the same command meant in format 1: the default priors of that time, unless it names its own.
+    """What the same command meant in format 1.
 
-    models/default.toml then wrote those priors out, which the hashes show. The default error model had one other value.
+    models/default.toml then wrote its priors out, which the hashes show. The default error model had one other value.
     """
     model = assumptions.model
-    if not model.chose_defaults:
-        model = replace(model, settings={**model.settings, "defaults": "v1"})
-    candidates = [replace(assumptions, model=model)]
+    candidates = [assumptions]
     if not model.fit_defaults.priors:
         written_out = replace(model, fit_defaults=model.fit_defaults._replace(priors=_DEFAULT_FILE_PRIORS))
         candidates.append(replace(assumptions, model=written_out))

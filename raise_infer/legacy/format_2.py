@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from raise_infer.inference.posterior import Assumptions, Posterior
+from raise_infer.inference.posterior import Assumptions, Posterior, build
 from raise_infer.inference.sampling import Sampling
 from raise_infer.inputs.types import Entries
 from raise_infer.legacy import checkpoints
+from raise_infer.legacy.earlier import EarlierFolder
 from raise_infer.records import identity
 from raise_infer.records.identity import Digests, digest
-from raise_infer.records.runs import RunFolder
 
 Keys = dict[str, tuple[str, ...]]  # each entry, with its own if it is a section that may gain more
 
@@ -30,11 +30,14 @@ _LIKELIHOOD: Keys = {
 }  # fmt: skip
 
 
-class Format2Folder(RunFolder):
+class Format2Folder(EarlierFolder):
     """A setting that came later changes its hashes only if it is not at its default."""
 
+    defaults, drawback = "v2", "suit only mature, powerful FR IIs"
+
     def survey_digests(self, assumptions: Assumptions) -> Digests:
-        priors = digest(assumptions.model.settings["defaults"], assumptions.model.fit_defaults._asdict())
+        own = {key: x for key, x in assumptions.model.fit_defaults._asdict().items() if key != "kind" or x}
+        priors = digest(assumptions.model.settings["defaults"], own)
         return _settings_digests(assumptions) | {"model's priors": priors}
 
     def fit_digests(self, posterior: Posterior) -> Digests:
@@ -45,6 +48,7 @@ class Format2Folder(RunFolder):
 
     @contextmanager
     def claim_fit(self, posterior: Posterior, sampling: Sampling) -> Iterator[Posterior]:
+        posterior = build(posterior.source, self.as_started(posterior.assumptions), posterior.overruling)
         with super().claim_fit(posterior, sampling):
             assert self.path
             checkpoints.migrate(self.path, posterior)

@@ -11,6 +11,8 @@ from raise_infer.inputs.types import Entries, Entry
 from raise_infer.records.record import Record
 from raise_infer.records.summary import Summary
 
+ONLY_KIND = "FR II"  # of every result that names none
+
 _WARNINGS = {
     "cannot describe the data": "poor_fit", "did not converge": "unconverged", "model was found that": "no_model",
     "constrain the jet power": "loose_power", "constrain the age": "loose_age", "constrain the magnetic": "loose_field",

@@ -2,32 +2,43 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from raise_infer.basics.arrays import Array
 from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.comparison import split_deviate
 from raise_infer.likelihoods.term import Term
 from raise_infer.models.light import Galaxies
+from raise_infer.models.lobes import Corrections, Lobes
 from raise_infer.models.quantities import derived
 from raise_infer.priors.distributions import LN_SQRT_2PI
 
+_BUOYANT, _TRANSONIC = (0.4, 0.3), (0.7, 0.5)  # Mach numbers, each with its scatter in ln
 
-class HasLobes(Term):
-    """That the source has lobes is a datum. Without it, a faint source could be the remnant of a huge bare jet."""
 
-    def __init__(self, min_lobe_fraction: float) -> None:
-        self._threshold = min_lobe_fraction
+class Morphology(NamedTuple):
+    """That the source looks like its kind is a datum, in a fit, a mock and a survey's selection alike."""
 
-    def log_likelihood(self, galaxies: Galaxies) -> Array:
-        return np.where(galaxies.lobes.state.lobe_fraction >= self._threshold, 0.0, -np.inf)
+    corrections: Corrections
+    min_lobe_fraction: float
+    is_transonic: bool
 
-    def residuals(self, galaxies: Galaxies) -> Array:
-        return np.empty((0, len(galaxies)))
+    def ln_chance(self, lobes: Lobes) -> Array:
+        """That each model would.
 
-    def simulate(self, galaxies: Galaxies, rng: np.random.Generator) -> Term | None:
-        return self if self.log_likelihood(galaxies)[0] == 0 else None
+        If it needed no lobes, a faint source could be the remnant of a huge bare jet. A lobe that grew more slowly
+        than it would rise has floated away, and an FR I grows at about the speed of sound.
+        """
+        has_lobes = lobes.state.lobe_fraction >= self.min_lobe_fraction
+        result = np.where(has_lobes | (self.corrections.bare_jets & lobes.inputs.is_active), 0.0, -np.inf)
+        if self.is_transonic:
+            return result - 0.5 * (np.log(lobes.mach_number / _TRANSONIC[0]) / _TRANSONIC[1]) ** 2
+        if self.corrections.buoyancy:
+            return result + special.log_ndtr(np.log(lobes.mach_number / _BUOYANT[0]) / _BUOYANT[1])
+        return result
 
 
 class DerivedPrior(Term):

@@ -53,7 +53,9 @@ def draw_mock(
     for _ in range(_MOST_BATCHES):
         values = priors.transform(rng.random((_BATCH, len(priors.names))))
         batch = posterior.grow(values)
-        for i in np.flatnonzero(posterior.has_lobes(batch) == 0):
+        chances = np.exp(posterior.morphology.ln_chance(batch.lobes))
+        is_settled = np.isin(chances, (0, 1)).all()  # as it always is under the older defaults, whose mocks must stay
+        for i in np.flatnonzero(chances > (0 if is_settled else rng.random(_BATCH))):
             one, features = batch.select(slice(i, i + 1)), REALISTIC if hotspots else Features()
             if values["off_fraction"][i]:  # a remnant has lost its core, but not its unequal lobes
                 features = replace(features, core=0)

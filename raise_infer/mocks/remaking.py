@@ -1,5 +1,6 @@
 """A real source's terms, remade with mock data of one model."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,6 +11,7 @@ from raise_infer.basics.constants import ARCSEC
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inputs.errors import InputError
 from raise_infer.likelihoods.images.terms import Images
+from raise_infer.likelihoods.term import Term
 from raise_infer.mocks import images as mock_images
 from raise_infer.mocks.images import PIXELS_PER_BEAM, Features
 from raise_infer.models.core import Core
@@ -30,7 +32,12 @@ def remake(posterior: Posterior, galaxies: Galaxies, features: Features, rng: np
     if posterior.hotspots:
         galaxies = posterior.hotspots.at(galaxies, rng.standard_normal())
     images, core = None, posterior.core
-    if posterior.images:
+    if posterior.images and not posterior.images.has_profile:  # they give only numbers
+        images = copy.copy(posterior.images)
+        if (numbers := _simulated(images.terms, galaxies, rng)) is None:
+            return None
+        images.terms = numbers
+    elif posterior.images:
         if not (images := _remake_images(posterior.images, replace(galaxies, core=Core()), features, rng)):
             return None
         if not any(m.observable == "core" for m in images.listed):
@@ -38,13 +45,18 @@ def remake(posterior: Posterior, galaxies: Galaxies, features: Features, rng: np
             flux = features.core * math.exp(galaxies.ln_lobe_flux([lowest])[0, 0])
             galaxies = replace(galaxies, core=Core((lowest.frequency,), (flux,), (0,)))
         core = images.core
+    terms = _simulated(posterior.terms, galaxies, rng)
+    return None if terms is None else replace(posterior, terms=tuple(terms), images=images, core=core)
+
+
+def _simulated(real: Sequence[Term], galaxies: Galaxies, rng: np.random.Generator) -> list[Term] | None:
     terms = []
-    for term in posterior.terms:
+    for term in real:
         mock = term.simulate(galaxies, rng)
         if mock is None:
             return None
         terms.append(mock)
-    return replace(posterior, terms=tuple(terms), images=images, core=core)
+    return terms
 
 
 def _remake_images(term: Images, galaxies: Galaxies, features: Features, rng: np.random.Generator) -> Images | None:

@@ -25,14 +25,24 @@ from raise_infer.models.quantities import derived, quantities
 from raise_infer.observations.measurements import Measurement
 from raise_infer.observations.redundancy import same_band
 from raise_infer.populations.hyperpriors import Hyperpriors
-from raise_infer.populations.listing import ANY_SIZE, Listing, sample_listed, scatter, under
+from raise_infer.populations.listing import ANY_SIZE, Listing, of_kind, sample_listed, scatter, under
 from raise_infer.populations.selection import Selection
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
 _FILES = ("survey.csv", "template.toml", "truth.json")
-_TRUTHS = ("jet_power", "t_on", "t_off", "age", "magnetic_field", "pressure")
+_TRUTHS = (
+    "jet_power",
+    "t_on",
+    "t_off",
+    "age",
+    "magnetic_field",
+    "pressure",
+    "enthalpy",
+    "enthalpy_power",
+    "mach_number",
+)
 _SPARE, _COUNTED = (
     50,
     2000,
@@ -69,7 +79,8 @@ def simulate_survey(
     from astropy.table import Table
 
     assumptions, rng = assumptions_of(model, likelihood, ()), np.random.default_rng(whole_number("seed", seed, 0))
-    chosen, floors = _selection(selection), assumptions.errors.floors
+    (chosen, kind), floors = _selection(selection), assumptions.errors.floors
+    assumptions = of_kind(kind, assumptions) if kind else assumptions
     error = parse_scalar("error (a fraction)", error, "", 0, 1 / 3)
     redshift_error = parse_scalar("redshift_error (a fraction)", redshift_error, "", -math.ulp(0), 0.5)
     scatters = [
@@ -108,6 +119,8 @@ def simulate_survey(
         "flux": {},
         "selection": chosen.settings(),
     }
+    if kind or assumptions.model.fit_defaults.kind:
+        template["kind"] = posterior.priors.kind.name
     for band in bands:
         megahertz = f"{band.frequencies[0] / 1e6:.9g}"
         name = f"s{megahertz.replace('.', 'p')}_jy"
@@ -122,11 +135,16 @@ def simulate_survey(
     return table
 
 
-def _selection(given: TemplateLike) -> Selection:
+def _selection(given: TemplateLike) -> tuple[Selection, str | None]:
+    """With the kind of source, if a template names one."""
     with located("selection" if isinstance(given, Mapping) else given):
         if isinstance(given, Mapping) and "selection" not in given:
-            return Selection.read(given)
-        return Selection.of(given if isinstance(given, Mapping) else read_toml(builtin.find(given, "catalogs")))
+            return Selection.read(given), None
+        template = given if isinstance(given, Mapping) else read_toml(builtin.find(given, "catalogs"))
+        kind = next((entry for key, entry in template.items() if str(key).strip().lower() == "kind"), None)
+        if kind is not None and (not isinstance(kind, str) or "{" in kind):
+            raise InputError('a mock survey is of one kind. Name it, for example: kind = "FR II"')
+        return Selection.of(template), kind
 
 
 def _bands(selection: Selection, frequencies: Quantity) -> list[Measurement]:

@@ -16,6 +16,10 @@ from raise_infer.basics.constants import KPC, SOLAR_MASS, G
 FIRST_LN_RADIUS = -16.0
 SEGMENTS_PER_E_FOLD = 64
 MAX_SLOPE = 2.0
+MASS_TEMPERATURE, COOLEST = (
+    (-2.099, 0.6678),
+    1e7,
+)  # of a halo: log T = a + b log M, in K and solar masses; and its floor
 _EDGES = FIRST_LN_RADIUS + np.arange(28 * SEGMENTS_PER_E_FOLD + 1) / SEGMENTS_PER_E_FOLD
 _LN10 = np.log(10)
 _MIDDLES = np.exp((_EDGES[1:] + _EDGES[:-1]) / 2)
@@ -51,6 +55,10 @@ class Gas(ABC):
     @abstractmethod
     def _scales(self, halo_mass: Array, redshift: Array, hubble_rate: Array) -> Scales:
         """The scales. The density is the one at the table's innermost radius."""
+
+    @abstractmethod
+    def temperature_in(self, halo_mass: Array) -> Array | float:
+        """In K."""
 
     @abstractmethod
     def settings(self) -> GasSettings:
@@ -104,7 +112,11 @@ class HaloGas(Gas):
             np.maximum(-0.8818 - 0.02832 * redshift, -0.9214 + 0.000645 * redshift) + 0.0533 * (log_mass - 14) - 0.1
         )
         density = np.exp(_LN10 * log_gas_fraction) * (100 / (G * self._mass_within_r200) * hubble_rate**2)
-        return Scales(r200, density, np.maximum(1e7, np.exp(_LN10 * (-2.099 + 0.6678 * log_mass))))
+        return Scales(r200, density, self.temperature_in(halo_mass))
+
+    def temperature_in(self, halo_mass: Array) -> Array:
+        intercept, slope = MASS_TEMPERATURE
+        return np.maximum(COOLEST, np.exp(_LN10 * intercept + slope * np.log(halo_mass / SOLAR_MASS)))
 
     def settings(self) -> GasSettings:
         return {"kind": "halo", "cusp": self.cusp, "beta": self.beta, "core": self.core}
@@ -124,6 +136,9 @@ class KingGas(Gas):
 
     def _scales(self, halo_mass: Array, redshift: Array, hubble_rate: Array) -> Scales:
         return Scales(self.core_radius * KPC, self.core_density, self.temperature)
+
+    def temperature_in(self, halo_mass: Array) -> float:
+        return self.temperature
 
     def settings(self) -> GasSettings:
         return {
@@ -158,6 +173,9 @@ class TabulatedGas(Gas):
         """Pinned at the innermost measured point, from where the density follows the capped slope."""
         fall = np.interp(np.log(self.radii[0] / self._SCALE_RADIUS), _EDGES, self._ln_density)
         return Scales(self._SCALE_RADIUS * KPC, self.densities[0] / np.exp(fall), self.temperature)
+
+    def temperature_in(self, halo_mass: Array) -> float:
+        return self.temperature
 
     def settings(self) -> GasSettings:
         return {

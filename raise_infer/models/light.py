@@ -14,12 +14,15 @@ import numpy as np
 
 from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.constants import JANSKY, LN10
+from raise_infer.models import scattering
 from raise_infer.models.core import Core
+from raise_infer.models.kernels import absorption
 from raise_infer.models.lobes import Band, Inputs, Lobes, Physics
 from raise_infer.models.parameters import LOBE_PARAMETERS, Description, Parameter
 
 HOTSPOT_BAND = Band(150e6)
 HOTSPOT_POSITION = 0.92  # of a lobe's length
+_DECADES, _FINE_STEPS = np.arange(3, 14), 10  # log Hz, at which a peak is first sought; and the steps in each
 _COMPACT = ("hotspot_share", "core_flux_1400")
 
 
@@ -32,8 +35,8 @@ class Light(NamedTuple):
 
     def dimmed(self, ln_transmission: Array) -> "Light":
         """Behind a screen."""
-        transmission = np.exp(ln_transmission)
-        return Light(self.ln_lobes + ln_transmission, self.hotspots * transmission, self.core * transmission)
+        hotspots, core = (part * np.exp(ln_transmission) if np.ndim(part) else part for part in self[1:])
+        return Light(self.ln_lobes + ln_transmission, hotspots, core)
 
     @property
     def ln_total(self) -> Array:
@@ -84,6 +87,13 @@ class Galaxies:
         stretch = np.where([[band.rest_frame] for band in bands], 1 + self.lobes.inputs.redshift, 1)
         return np.array([[band.frequency] for band in bands]) / stretch
 
+    def ln_rest_frequencies(self, bands: Sequence[Band]) -> Array:
+        """The same at the source, as logarithms."""
+        ln_given, is_observed = np.array([[math.log(band.frequency), not band.rest_frame] for band in bands]).T[
+            ..., None
+        ]
+        return ln_given + is_observed * np.log1p(self.lobes.inputs.redshift)
+
     @property
     def jansky_per_luminosity(self) -> Array:
         """What turns W/Hz into Jy."""
@@ -99,6 +109,23 @@ class Galaxies:
     def ln_lobe_flux(self, bands: Sequence[Band]) -> Array:
         """ln S_ν of both lobes, in Jy."""
         return self.light(bands).ln_lobes + (self.lobes.ln_flux_per_luminosity - math.log(JANSKY))
+
+    @property
+    def peak_frequency(self) -> Array:
+        """The observed one at which the lobes are brightest, in Hz, or NaN if their spectrum does not turn over."""
+
+        def spectrum(log_frequencies: Array) -> Array:
+            return self.light([Band(frequency) for frequency in (10.0**log_frequencies).tolist()]).ln_lobes
+
+        nearest = _DECADES[spectrum(_DECADES).argmax(axis=0)]
+        if not (has_peak := nearest > _DECADES[0]).any():
+            return np.full(len(self), np.nan)
+        low, high = nearest[has_peak].min() - 1, nearest.max() + 1
+        ln_light = spectrum(np.arange(low * _FINE_STEPS, high * _FINE_STEPS + 1) / _FINE_STEPS)
+        best = np.clip(ln_light.argmax(axis=0), 1, len(ln_light) - 2)
+        below, top, above = (ln_light[best + step, np.arange(len(self))] for step in (-1, 0, 1))
+        vertex = np.clip((above - below) / np.maximum(2 * (2 * top - below - above), 1e-9), -1, 1)  # of a parabola
+        return np.where(has_peak, 10 ** (low + (best + vertex) / _FINE_STEPS), np.nan)
 
     def hotspot_flux(self, bands: Sequence[Band]) -> Array:
         """S_ν of both hotspots, in Jy."""
@@ -144,6 +171,47 @@ class HotspotLight(Stage):
         return {"hotspot_flux_150": galaxies.hotspot_flux([HOTSPOT_BAND])[0]}
 
 
+class SelfAbsorption(Stage):
+    """The lobes absorb their own synchrotron light, as one even slab at the mean field. Hotspots fade with them."""
+
+    def apply(self, light: Light, galaxies: Galaxies, bands: Sequence[Band]) -> Light:
+        lobes = galaxies.lobes
+        if not lobes.physics.corrections.self_absorption:
+            return light
+        ln_opaque = lobes.ln_opaque_luminosity + 2.5 * galaxies.ln_rest_frequencies(bands)
+        return light.dimmed(absorption.ln_escaping(light.ln_lobes - ln_opaque))
+
+
+class SelfCompton(Stage):
+    """The lobes' electrons scatter to X-rays what the lobes have not absorbed of their own light."""
+
+    def apply(self, light: Light, galaxies: Galaxies, bands: Sequence[Band]) -> Light:
+        lobes, xrays = galaxies.lobes, [row for row, band in enumerate(bands) if band.xray]
+        if not xrays or not lobes.physics.corrections.self_compton:
+            return light
+        ln_seeds, ln_lobes = galaxies.light(scattering.SEEDS, before=self).ln_lobes, light.ln_lobes.copy()
+        for row in xrays:
+            ln_lobes[row] = np.logaddexp(ln_lobes[row], scattering.ln_self_compton(lobes, ln_seeds, bands[row]))
+        return light._replace(ln_lobes=ln_lobes)
+
+
+class Screen(Stage):
+    """Patchy ionised gas in front of the source, which absorbs by free–free transitions (Bicknell et al. 1997)."""
+
+    frequency = Parameter(
+        "log_screen_frequency", "Hz", r"\log_{10}(\nu_0/\mathrm{Hz})", (0, 12), 0,
+        "rest-frame frequency at which the screen's thickest patches have an optical depth of 1",
+    )  # fmt: skip
+    slope = Parameter("screen_slope", "", r"p_\mathrm{screen}", (-0.99, 2), 0, "the patches' depths are spread as τ^p")
+    parameters = (frequency, slope)
+
+    def apply(self, light: Light, galaxies: Galaxies, bands: Sequence[Band]) -> Light:
+        if self.frequency.name not in galaxies.values:
+            return light
+        ln_depth = -2.1 * (galaxies.ln_rest_frequencies(bands) - LN10 * galaxies.value(self.frequency))
+        return light.dimmed(absorption.ln_through_screen(ln_depth, galaxies.value(self.slope) + 1))
+
+
 class CoreLight(Stage):
     """The core has the spectrum that was measured, or else a flat one. It is as observed, so it comes last."""
 
@@ -160,7 +228,7 @@ class CoreLight(Stage):
         return light._replace(core=flux * _is_radio(bands) / galaxies.jansky_per_luminosity)
 
 
-STAGES: list[Stage] = [HotspotLight(), CoreLight()]
+STAGES: list[Stage] = [HotspotLight(), SelfAbsorption(), SelfCompton(), Screen(), CoreLight()]
 
 
 def stage_parameters() -> list[Parameter]:

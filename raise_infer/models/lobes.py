@@ -10,12 +10,14 @@ import numpy as np
 
 from raise_infer.basics.arrays import Array
 from raise_infer.basics.constants import (
+    BOLTZMANN,
     CMB_ENERGY_DENSITY,
     ELECTRON_MASS,
     GAMMA,
     LN10,
     MU_0,
     MYR,
+    PARTICLE_MASS,
     SOLAR_MASS,
     THOMSON,
     C,
@@ -41,7 +43,16 @@ EQUATIONS = {
         jet_phase=False, contrast_power=1.0, normal_over_shape=True, thermal_cap=False, equator_pressure=False
     ),
 }
-_SHARPNESS = 8  # of the turn from a lobe's own pressure to the one that its energy limit allows
+
+
+class Corrections(NamedTuple):
+    """What is changed in the model of Turner et al. (2023). Each field is an entry of a model file."""
+
+    lobe_energy_limit: float | None = None  # the most of its jet's energy that a lobe may hold
+    bare_jets: bool = False  # whether an active source may have no lobes yet
+    self_absorption: bool = False
+    buoyancy: bool = False  # whether lobes that grow slowly have floated away
+    self_compton: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,7 +65,7 @@ class Physics:
     jet: JetFlow
     universe: Universe
     min_lorentz_factor: float
-    lobe_energy_limit: float | None
+    corrections: Corrections
 
 
 class Inputs(NamedTuple):
@@ -123,10 +134,10 @@ def evolve(
     half_angle, lorentz = physics.jet.half_angle(inputs.axis_ratio), physics.jet.mean_lorentz_factor
     engine = dynamics.Engine(inputs.jet_power, inputs.t_on, inputs.axis_ratio, half_angle, lorentz)
     state = dynamics.evolve(physics.equations, physics.gas.shape, scales, engine, ages, grid)
-    if physics.lobe_energy_limit is None:
+    if (limit := physics.corrections.lobe_energy_limit) is None:
         return state
-    excess = _energy_share(state, inputs, ages) / physics.lobe_energy_limit
-    factor = (1 + excess**_SHARPNESS) ** (-1 / _SHARPNESS)
+    excess = _energy_share(state, inputs, ages) / limit
+    factor = 1 / np.sqrt(np.sqrt(np.sqrt(1 + ((excess**2) ** 2) ** 2)))  # (1 + x⁸)^(−1/8), a smooth cap
     return state._replace(pressure=state.pressure * factor, head_pressure=state.head_pressure * factor)
 
 
@@ -198,6 +209,29 @@ class Lobes:
     def energy_share(self) -> Array:
         """The energy in a lobe, 3pV, over what its jet has supplied."""
         return _energy_share(self.state, self.inputs, self.inputs.age)
+
+    @property
+    def enthalpy(self) -> Array:
+        """4pV of both lobes."""
+        return 4 * self.state.pressure * (4 * np.pi / 3) * self.state.length * self.state.half_width**2
+
+    @property
+    def enthalpy_power(self) -> Array:
+        """One jet's power, as it would be worked out from X-ray cavities."""
+        return self.enthalpy / (2 * np.minimum(self.inputs.t_on, self.inputs.age))
+
+    @property
+    def mach_number(self) -> Array:
+        """The length over the distance that sound has gone while the jet was on."""
+        sound = np.sqrt(GAMMA * BOLTZMANN / PARTICLE_MASS * self.physics.gas.temperature_in(self.inputs.halo_mass))
+        return self.state.length / (sound * np.minimum(self.inputs.t_on, self.inputs.age))
+
+    @cached_property
+    def ln_opaque_luminosity(self) -> Array:
+        """ln(L_ν/ν^2.5) of both lobes, at rest-frame frequencies where they are opaque to their own light."""
+        area = np.pi * self.projected_length * self.state.half_width
+        slope = 2 * self.inputs.injection_index + 1
+        return np.log(4 * np.pi * area) + radiation.ln_source_function(self.magnetic_field, slope)
 
     @cached_property
     def ln_flux_per_luminosity(self) -> Array:

@@ -17,15 +17,15 @@ from raise_infer.inputs import builtin
 from raise_infer.inputs import cosmology as cosmologies
 from raise_infer.inputs.entries import FitSettings
 from raise_infer.inputs.errors import InputError, choice, located, whole_number
-from raise_infer.inputs.notation import parse_scalar
-from raise_infer.inputs.types import BeamLike, Entries, Number, PositionLike, ValueLike
+from raise_infer.inputs.notation import as_text, parse_scalar
+from raise_infer.inputs.types import BeamLike, Entries, Entry, Number, PositionLike, ValueLike
 from raise_infer.models import arguments, model_file
 from raise_infer.models.environment import Environment, Halo
 from raise_infer.models.jet import Jet
 from raise_infer.models.light import Galaxies
 from raise_infer.models.lobes import EQUATIONS, Band, Inputs, Lobes, Physics
 from raise_infer.models.prediction import Predicted, Prediction
-from raise_infer.models.settings import DEFAULTS_NAMES, ForwardModel, ModelSettings
+from raise_infer.models.settings import CORRECTIONS, DEFAULTS_NAMES, ForwardModel, ModelSettings
 
 if TYPE_CHECKING:
     from astropy.cosmology import FLRW
@@ -35,16 +35,37 @@ if TYPE_CHECKING:
 _CHUNK = 16_384  # sources that one thread takes at a time
 
 
+class _AsNamed:
+    """A setting that was left to the named defaults. It reads as None, which it is in "v1" and "v2"."""
+
+    def __str__(self) -> str:
+        return "None"
+
+    def __repr__(self) -> str:
+        return "<that of the defaults>"
+
+
+_AS_NAMED = _AsNamed()
+
+
 class Model(Facade[ForwardModel]):
     """The RAiSE model of Turner et al. (2023). docs/model.md describes each setting.
 
     ``equations`` is "calibrated", "printed" or "lobe-only", and ``kernel`` is "exact" or "delta". ``environment`` is a
     `Halo` (the default), `King`, `PowerLaw` or `Tabulated`. ``cosmology`` is one of astropy's, or its name; the default
     is flat, with H0 = 70 and Ωm = 0.3. ``min_lorentz_factor`` is that of the radiating electrons.
-    ``lobe_energy_limit`` caps the share of its jet's energy that a lobe may hold; by default there is no cap.
 
-    ``priors``, ``state`` and ``remnant_prior`` play no part in a prediction. They are defaults for the fits that use
-    this model, which a source can overrule. ``defaults="v1"`` starts them from the first release's priors.
+    ``defaults`` names the physics and the default priors: "v3", or "v2" or "v1" to repeat an earlier release. Only
+    "v3" has the five corrections, and each of these arguments overrules it:
+
+    - ``lobe_energy_limit``: the most of its jet's energy that a lobe may hold. Leave it out for the value of the
+      ``defaults``, which is 0.5 in "v3". Pass None or False for no limit.
+    - ``self_absorption``, ``self_compton``: whether the lobes absorb their own light, and scatter it to X-rays.
+    - ``bare_jets``: whether a fit lets an active source be a jet that has made no lobes yet.
+    - ``buoyancy``: whether a fit takes it that lobes which grow slowly would have floated away.
+
+    ``kind``, ``priors``, ``state`` and ``remnant_prior`` play no part in a prediction. They are defaults for the fits
+    that use this model, which a source can overrule. ``kinds`` adds kinds of source, each as a mapping of priors.
     ``population`` holds the entries of a model file's [population], and replaces the priors on power, age and state.
     """
 
@@ -61,16 +82,29 @@ class Model(Facade[ForwardModel]):
         state: str | None = None,
         remnant_prior: float | None = None,
         defaults: str | None = None,
-        lobe_energy_limit: float | None = None,
+        lobe_energy_limit: "float | _AsNamed | None" = _AS_NAMED,
         population: Entries | None = None,
+        self_absorption: bool | None = None,
+        self_compton: bool | None = None,
+        bare_jets: bool | None = None,
+        buoyancy: bool | None = None,
+        kind: str | None = None,
+        kinds: Mapping[str, Mapping[str, ValueLike]] | None = None,
     ) -> None:
         if not isinstance(environment, Environment | None) or not isinstance(jet, Jet | None):
             raise InputError("environment must be a Halo, King, PowerLaw or Tabulated object, and jet a Jet object.")
         equations, kernel = choice("equations", equations, EQUATIONS), choice("kernel", kernel, ("exact", "delta"))
         with located("cosmology"):
             cosmology = None if cosmology is None else cosmologies.as_astropy(cosmology)
-        if lobe_energy_limit is not None:
-            lobe_energy_limit = parse_scalar("lobe_energy_limit", lobe_energy_limit, "", 0.01, 100)
+        name = DEFAULTS_NAMES[-1] if defaults is None else choice("defaults", defaults, DEFAULTS_NAMES)
+        own = _own_corrections(
+            lobe_energy_limit,
+            self_absorption=self_absorption,
+            self_compton=self_compton,
+            bare_jets=bare_jets,
+            buoyancy=buoyancy,
+        )
+        corrections = CORRECTIONS[name]._replace(**own)
         physics = Physics(
             equations=EQUATIONS[equations],
             exact_kernel=kernel == "exact",
@@ -78,7 +112,7 @@ class Model(Facade[ForwardModel]):
             jet=inner(jet or Jet()),
             universe=cosmologies.default_universe() if cosmology is None else cosmologies.tabulate(cosmology),
             min_lorentz_factor=parse_scalar("min_lorentz_factor", min_lorentz_factor, "", 1 - 1e-9, 1e5),
-            lobe_energy_limit=lobe_energy_limit,
+            corrections=corrections,
         )
         settings = ModelSettings(
             equations=equations,
@@ -87,18 +121,21 @@ class Model(Facade[ForwardModel]):
             jet=physics.jet.settings(),
             cosmology=None if cosmology is None else cosmologies.describe(cosmology),
             min_lorentz_factor=physics.min_lorentz_factor,
-            lobe_energy_limit=lobe_energy_limit,
-            defaults=DEFAULTS_NAMES[-1] if defaults is None else choice("defaults", defaults, DEFAULTS_NAMES),
+            **corrections._asdict(),  # type: ignore[typeddict-item]
+            defaults=name,
         )
+        if kinds:
+            settings["kinds"] = _added_kinds(kinds)
         if population is not None:
             if not isinstance(population, Mapping):
                 raise InputError("population must be a table of entries, as in the prior.toml of a population's fit.")
             settings["population"] = dict(population)
-        self._inner = ForwardModel(physics, settings, FitSettings(priors, state, remnant_prior), defaults is not None)
+        fit_defaults = FitSettings(priors, state, remnant_prior, kind)
+        self._inner = ForwardModel(physics, settings, fit_defaults, defaults is not None, own)
 
     @classmethod
     def read(cls, path: str | Path) -> "Model":
-        """Read a model file, or a built-in one by its name, such as "v1", "paper" or "king"."""
+        """Read a model file, or a built-in one by its name, such as "v2", "paper" or "king"."""
         with located(path):
             model = cls(**model_file.read(builtin.find(path, "models")))
         return wrap(cls, replace(inner(model), origin=str(path)))
@@ -139,8 +176,9 @@ class Model(Facade[ForwardModel]):
         - ``radiating_fraction``: the share of the lobe that radiates.
         - ``viewing_angle``: of the jet from the line of sight.
         - ``threads``: how many share a large batch.
-        - ``light``: what is added to the lobes' light. ``"hotspot_share"`` is both hotspots over both lobes at 150 MHz,
+        - ``light``: what happens to the lobes' light. ``"hotspot_share"`` is both hotspots over both lobes at 150 MHz,
           while the jet is on, and ``"core_flux_1400"`` is the flux density of a core with a flat spectrum.
+          ``"screen_frequency"`` and ``"screen_slope"`` put ionised gas in front of the source, as in docs/kinds.md.
         """
         inputs, values, shape = arguments.inputs(
             {} if light is None else light,
@@ -200,6 +238,24 @@ class Model(Facade[ForwardModel]):
         if len(one.bands) != 1:
             raise InputError("an image is at one frequency.")
         return model_hdu(one.galaxies, one.bands[0], pixels, pixel_size, beam, position_angle, host)
+
+
+def _own_corrections(energy_limit: object, **switches: object) -> dict[str, Entry]:
+    own: dict[str, Entry] = {name: switch for name, switch in switches.items() if switch is not None}
+    if wrong := [name for name, switch in own.items() if not isinstance(switch, bool)]:
+        raise InputError(f"{wrong[0]} must be true or false, without quotes.")
+    if energy_limit is None or energy_limit is False:
+        own["lobe_energy_limit"] = None
+    elif energy_limit is not _AS_NAMED:
+        own["lobe_energy_limit"] = parse_scalar("lobe_energy_limit", energy_limit, "", 0.01, 100)
+    return own
+
+
+def _added_kinds(kinds: Entry) -> dict[str, dict[str, str]]:
+    if not isinstance(kinds, Mapping) or not all(isinstance(each, Mapping) for each in kinds.values()):
+        raise InputError('kinds must hold a table of priors for each new kind, as in [kinds.giant] log_age = "> 2".')
+    with located("kinds"):
+        return {str(name): {str(key): as_text(x) for key, x in each.items()} for name, each in kinds.items()}
 
 
 def one_source(model: Model, frequencies: Quantity | None, **parameters: object) -> Predicted:

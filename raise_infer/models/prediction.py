@@ -121,6 +121,26 @@ class Prediction(Facade[Predicted]):
         return self._shaped(self._lobes.energy_share)
 
     @property
+    def enthalpy(self) -> Quantity:
+        """4pV of both lobes."""
+        return self._shaped(self._lobes.enthalpy, u.J)
+
+    @property
+    def enthalpy_power(self) -> Quantity:
+        """The enthalpy over 2 t_on: one jet's power, as it would be worked out from X-ray cavities."""
+        return self._shaped(self._lobes.enthalpy_power, u.W)
+
+    @property
+    def mach_number(self) -> Array:
+        """A lobe's length over t_on, in units of the speed of sound in the gas."""
+        return self._shaped(self._lobes.mach_number)
+
+    @property
+    def peak_frequency(self) -> Quantity:
+        """The observed frequency at which the lobes are brightest, or NaN if nothing absorbs their light."""
+        return self._shaped(self._inner.galaxies.peak_frequency / 1e6, u.MHz)
+
+    @property
     def magnetic_field(self) -> Quantity:
         """The field at the lobe's mean pressure."""
         return self._shaped(self._lobes.magnetic_field * 1e9, u.nT)
@@ -137,10 +157,10 @@ class Prediction(Facade[Predicted]):
 
     @property
     def xray_luminosity(self) -> Quantity:
-        """Inverse-Compton luminosity, at the rest-frame energies that match the observed ones."""
+        """Inverse-Compton and self-Compton luminosity, at the rest-frame energies that match the observed ones."""
         return self._spectrum(self._ln_luminosity, u.W / u.Hz, xray=True)
 
     @property
     def xray_flux_density(self) -> Quantity:
-        """Inverse-Compton flux density."""
+        """Inverse-Compton and self-Compton flux density."""
         return self._spectrum(self._ln_jansky, u.Jy, xray=True)

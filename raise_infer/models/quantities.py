@@ -10,7 +10,8 @@ from raise_infer.models.lobes import Band, Lobes
 from raise_infer.models.parameters import LOBE_PARAMETERS, Description
 
 REPORTED_BAND = Band(150e6, rest_frame=True)
-MEASURABLE = ("t_on", "t_off", "age", "magnetic_field", "pressure")  # a prior on one of these acts as a datum
+# A prior on one of these acts as a datum.
+MEASURABLE = ("t_on", "t_off", "age", "magnetic_field", "pressure", "enthalpy", "enthalpy_power", "mach_number")
 IF_REMNANT = "_if_remnant"  # ends the name of a quantity under that hypothesis alone
 
 _REMNANTS_OWN = ("t_off", "off_fraction")
@@ -27,6 +28,10 @@ _DERIVED = {
     "luminosity_150": Description("W/Hz", r"L_{150}"),
     "lobe_fraction": Description("", r"\Lambda"),
     "energy_share": Description("", "s"),
+    "enthalpy": Description("J", "H"),
+    "enthalpy_power": Description("W", "Q_H"),
+    "mach_number": Description("", r"\mathcal{M}"),
+    "peak_frequency": Description("MHz", r"\nu_\mathrm{peak}"),
 }
 
 
@@ -45,9 +50,11 @@ def quantities() -> dict[str, Description]:
     return found
 
 
-def reported(galaxies: Galaxies) -> Values:
+def reported(galaxies: Galaxies, with_peak: bool) -> Values:
     """`derived`, and what needs light, and so costs more."""
     found = derived(galaxies.lobes) | {"luminosity_150": np.exp(galaxies.light([REPORTED_BAND]).ln_lobes[0])}
+    if with_peak:
+        found["peak_frequency"] = np.nan_to_num(galaxies.peak_frequency) / 1e6
     for stage in light.STAGES:
         found |= stage.report(galaxies)
     return found
@@ -68,4 +75,7 @@ def derived(lobes: Lobes) -> Values:
         "size": 2 * lobes.projected_length / KPC,
         "lobe_fraction": lobes.state.lobe_fraction,
         "energy_share": lobes.energy_share,
+        "enthalpy": lobes.enthalpy,
+        "enthalpy_power": lobes.enthalpy_power,
+        "mach_number": lobes.mach_number,
     }

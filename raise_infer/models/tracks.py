@@ -27,5 +27,6 @@ def track_table(physics: Physics, source: Predicted, ages: Array) -> QTable:
         table[f"flux_density_{band.frequency / 1e6:g}MHz"] = history.flux_density[:, i]
     for i, band in enumerate(band for band in bands if band.xray):
         table[f"xray_luminosity_{band.frequency / KEV:g}keV"] = history.xray_luminosity[:, i]
-    table["energy_share"] = history.energy_share
+    for name in ("energy_share", "enthalpy", "enthalpy_power", "mach_number", "peak_frequency"):
+        table[name] = getattr(history, name)
     return table

@@ -20,12 +20,14 @@ from raise_infer.observations.measurements import Calibration, Measurement
 from raise_infer.observations.observables import SECTIONS
 from raise_infer.observations.redundancy import independent
 from raise_infer.observations.spectrum import read_spectrum
+from raise_infer.observations.surroundings import Surroundings
 
 if TYPE_CHECKING:
     from raise_infer.observations.images.resolved import Resolved
 
 IMAGE_KEYS = ("image", "host", "middle", "mask", "position_angle", "lobe_lengths")
-KEYS = ("name", "redshift", "size", "width", "spectrum", *SECTIONS, "calibration", *IMAGE_KEYS, *FitSettings._fields)
+_SINGLE = ("redshift", "size", "width", *Surroundings._fields)
+KEYS = ("name", *_SINGLE, "spectrum", *SECTIONS, "calibration", *IMAGE_KEYS, *FitSettings._fields)
 REDSHIFTS = (1e-5, 20.0)
 
 
@@ -47,6 +49,7 @@ class SourceData:
     notes: tuple[str, ...]
     warnings: tuple[Caution, ...]
     entries: Entries  # for the single numbers. With the images' pixels, they remake the source.
+    surroundings: Surroundings = Surroundings()  # noqa: RUF009 (a tuple)
 
 
 def from_entries(
@@ -79,6 +82,7 @@ def from_entries(
         notes=tuple(notes),
         warnings=tuple(warnings),
         entries=_as_plain(entries) | {"name": name},
+        surroundings=Surroundings.read(entries),
     )
 
 
@@ -183,7 +187,7 @@ def _as_plain(entries: Entries) -> dict[str, Entry]:
     def key_text(key: Entry) -> str:
         return " to ".join(map(as_text, key)) if isinstance(key, tuple) else as_text(key)
 
-    result = {key: plain(entries[key]) for key in ("redshift", "size", "width") if key in entries}
+    result = {key: plain(entries[key]) for key in _SINGLE if key in entries}
     for section in SECTIONS:
         if section in entries:
             result[section] = [

@@ -29,6 +29,10 @@ _LOGARITHMIC = (
     "size",
     "luminosity_150",
     "energy_share",
+    "enthalpy",
+    "enthalpy_power",
+    "mach_number",
+    "peak_frequency",
 )
 _REMNANT_ONLY = ("t_off", "off_fraction")
 _LEVELS = (0.68, 0.95)
@@ -58,6 +62,7 @@ def corner_figure(record: Record, names: Sequence[str] | None = None) -> Figure:
                     _contours(ax, record, x, y, limits)
                 _label(ax, x if row == count - 1 else None, y if column == 0 < row else None)
         style.heading(figure, record.summary["name"], y=1 - 0.1 / side)
+        style.kind_label(figure, record.summary, y=1 - 0.14 / side)
         remarks = _remarks(record, names, shown)
         figure.text(edges["right"] - 0.01, edges["top"] - 0.01, remarks, ha="right", va="top", linespacing=1.6)
     return figure

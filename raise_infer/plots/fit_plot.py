@@ -35,12 +35,15 @@ def fit_figure(record: Record) -> Figure:
             heights = [*image_plot.heights(images, _WIDTH), _NUMBERS_HEIGHT]
         figure = style.new_figure(_WIDTH, sum(heights))
         *upper, lowest = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-        if images:
+        if images and not images.has_profile:
+            image_plot.draw_outlines(upper[0], images, galaxies)
+        elif images:
             best = galaxies.select(np.argsort(draws["log_likelihood"])[-1:])
             hotspots = posterior.hotspots if "hotspot_share" in draws else None
             image_plot.draw(upper, images, galaxies, hotspots.likeliest(best) if hotspots else best.without_compact())
         _draw_numbers(lowest, numbers, galaxies, record)
         style.heading(figure, record.summary["name"], y=1 - 0.08 / sum(heights))
+        style.kind_label(figure, record.summary, y=1 - 0.12 / sum(heights))
     return figure
 
 
@@ -93,7 +96,7 @@ def _draw_spectrum(ax: Axes, below: Axes, term: Spectrum, galaxies: Galaxies) ->
     ax.plot([], [], "o", color="black", markersize=4, label="data")
     limits = max(min(bands[1].min(), *heights), min(heights) / 30) / 1.3, max(bands[3].max(), *heights) * 1.3
     ax.set(xscale="log", yscale="log", xlim=grid[[0, -1]], ylim=limits, ylabel=label)
-    ax.legend(loc="upper right")
+    ax.legend(loc="upper right" if bands[2].argmax() < len(grid) / 5 else "lower center")
 
     residuals = np.quantile(term.comparison.residuals(term.ln_model(galaxies), whiten=False), _BANDS, axis=1)
     below.axhspan(-1, 1, color="0.92")

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm
 from matplotlib.figure import SubFigure
+from matplotlib.image import AxesImage
 from matplotlib.patches import Ellipse, Rectangle
 from matplotlib.ticker import FixedLocator
 from matplotlib.transforms import Affine2D
@@ -23,7 +24,7 @@ from raise_infer.observations.images.image import Image
 from raise_infer.observations.measurements import megahertz
 from raise_infer.plots import style
 
-_PROFILE_HEIGHT = 3.6  # inches
+_PROFILE_HEIGHT, _OUTLINE_HEIGHT = 3.6, 4.6  # inches
 _TITLE, _FOOT, _COLOUR_BAR = 0.75, 0.55, 0.55
 
 
@@ -41,6 +42,8 @@ def _panel_height(images: Images, width: float) -> float:
 
 def heights(images: Images, width: float) -> list[float]:
     """The heights in inches of the subfigures that `draw` needs."""
+    if not images.has_profile:
+        return [_OUTLINE_HEIGHT]
     maps = len(images.resolved.images) * (_panel_height(images, width) + _COLOUR_BAR) + _TITLE + _FOOT - 0.3
     return [maps, _PROFILE_HEIGHT] if images.sliced else [maps]
 
@@ -69,6 +72,24 @@ def draw(figures: Sequence[SubFigure], images: Images, galaxies: Galaxies, best:
             _draw_index(panels[1], images, galaxies)
 
 
+def draw_outlines(figure: SubFigure, images: Images, galaxies: Galaxies) -> None:
+    """Each image with the outline of the median model, whose light is not meant to lie as the source's does."""
+    lobes, (ahead, behind) = galaxies.lobes, images.resolved.geometry.lengths
+    sides = 2 * np.array([lobes.projected_length, lobes.state.half_width]) / (lobes.angular_distance * ARCSEC)
+    margins = {"left": 0.08, "right": 0.98, "top": 1 - 1.1 / _OUTLINE_HEIGHT, "bottom": _FOOT / _OUTLINE_HEIGHT}
+    row = figure.subplots(1, len(images.resolved.images), squeeze=False, gridspec_kw={"wspace": 0.05, **margins})[0]
+    for ax, image in zip(row, images.resolved.images, strict=True):
+        peak = 1e3 * np.nanmax(image.data)
+        norm = AsinhNorm(3e3 * image.noise, -1e3 * image.noise, peak)
+        _colour_bar(ax, _draw_map(ax, image, images, "data", image.data, norm, "magma"), peak, [0, 1])
+        outline = Ellipse(((ahead - behind) / 2, 0), *np.median(sides, axis=1), fill=False, color="cyan", label="model")
+        ax.legend(handles=[ax.add_patch(outline)], loc="lower right", labelcolor="white")
+        ax.set_xlabel("Along the axis (arcsec)")
+        ax.tick_params(labelleft=ax is row[0])
+    row[0].set_ylabel("Across (arcsec)")
+    _draw_north(row[0], images)
+
+
 def _model_map(image: Image, images: Images, best: Galaxies) -> Array:
     """The model in Jy/beam. If the whole source was measured, each lobe is stretched to its measured length."""
     geometry, band = images.resolved.geometry, Band(image.frequency)
@@ -79,49 +100,58 @@ def _model_map(image: Image, images: Images, best: Galaxies) -> Array:
     return imaging.render(sky, geometry.position_angle, image.offsets, image.pixel_size, image.beam) * image.beam.area
 
 
-def _draw_maps(row: Sequence[Axes], image: Image, model: Array, images: Images) -> None:
+def _draw_map(
+    ax: Axes, image: Image, images: Images, title: str, values: Array, norm: AsinhNorm, colours: str
+) -> AxesImage:
+    """Turned so that the source's axis is level, with the beam and the host."""
     geometry, (along, across) = images.resolved.geometry, _view(images)
     matrix = np.eye(3)
     matrix[:2, :2] = axes(geometry.position_angle) @ image.steps
     matrix[:2, 2] = -matrix[:2, :2] @ image.host
-    ticks_along = style.inner_ticks(-along, along, most=6)
+    drawn = ax.imshow(1e3 * values, origin="lower", norm=norm, cmap=colours, transform=Affine2D(matrix) + ax.transData)
+    ax.set(xlim=(-along, along), ylim=(-across, across), facecolor="0.8")
+    ax.set_title(f"{megahertz(image.frequency)}: {title}", loc="left", y=1.0, fontsize=9)
+    ax.xaxis.set_major_locator(FixedLocator(style.inner_ticks(-along, along, most=6)))
+    ink, beam = "white" if colours == "magma" else "black", image.beam
+    centre = (-along + beam.major * 0.7 + 0.03 * along, -across + beam.major * 0.7 + 0.03 * along)
+    ax.add_patch(
+        Ellipse(centre, beam.major, beam.minor, angle=beam.angle - geometry.position_angle, fill=False, color=ink)
+    )
+    ax.plot(0, 0, "+", color=ink, markersize=6)
+    return drawn
+
+
+def _colour_bar(ax: Axes, drawn: AxesImage, peak: float, signs: list[int]) -> None:
+    ticks = float(f"{0.95 * peak:.2g}") * np.array(signs)
+    bar = ax.figure.colorbar(drawn, ax.inset_axes((0.66, 1.03, 0.28, 0.04)), location="top", ticks=ticks)
+    bar.ax.xaxis.set_major_formatter("{x:.4g}")
+    bar.ax.minorticks_off()
+    bar.ax.tick_params(labelsize=7, pad=1)
+    bar.set_label("mJy/beam", fontsize=7, labelpad=1)
+
+
+def _draw_north(ax: Axes, images: Images) -> None:
+    along, across = _view(images)
+    north = axes(images.resolved.geometry.position_angle) @ [0, 1] * 0.1 * along
+    start = np.array([0, across - 0.16 * along])
+    arrow = {"arrowstyle": "<-", "color": "white", "shrinkA": 0}
+    ax.annotate(
+        "N", start - 0.5 * north, start + north, color="white", ha="center", va="center", fontsize=8, arrowprops=arrow
+    )
+
+
+def _draw_maps(row: Sequence[Axes], image: Image, model: Array, images: Images) -> None:
     peak = 1e3 * max(np.nanmax(image.data), model.max())
     knee = max(3e3 * image.noise, 1e2 * float(np.quantile(model, 0.995)))  # of the lobes, and not of a hotspot
     bright, signed = AsinhNorm(knee, -1e3 * image.noise, peak), AsinhNorm(knee, -peak, peak)
-    panels = (
-        ("data", image.data, bright, "magma"),
-        ("model", model, bright, "magma"),
-        ("data − model", image.data - model, signed, "RdBu_r"),
-    )
-    for ax, (title, values, norm, colours) in zip(row, panels, strict=True):
-        drawn = ax.imshow(
-            1e3 * values, origin="lower", norm=norm, cmap=colours, transform=Affine2D(matrix) + ax.transData
-        )
-        ax.set(xlim=(-along, along), ylim=(-across, across), facecolor="0.8")
-        ax.set_title(f"{megahertz(image.frequency)}: {title}", loc="left", y=1.0, fontsize=9)
-        ax.tick_params(labelleft=ax is row[0])
-        ax.xaxis.set_major_locator(FixedLocator(ticks_along))
-        ink = "black" if norm is signed else "white"
-        beam = image.beam
-        centre = (-along + beam.major * 0.7 + 0.03 * along, -across + beam.major * 0.7 + 0.03 * along)
-        ax.add_patch(
-            Ellipse(centre, beam.major, beam.minor, angle=beam.angle - geometry.position_angle, fill=False, color=ink)
-        )
-        ax.plot(0, 0, "+", color=ink, markersize=6)
-        if ax is not row[1]:
-            ticks = float(f"{0.95 * peak:.2g}") * np.array([-1, 0, 1] if norm is signed else [0, 1])
-            bar = ax.figure.colorbar(drawn, ax.inset_axes((0.66, 1.03, 0.28, 0.04)), location="top", ticks=ticks)
-            bar.ax.xaxis.set_major_formatter("{x:.4g}")
-            bar.ax.minorticks_off()
-            bar.ax.tick_params(labelsize=7, pad=1)
-            bar.set_label("mJy/beam", fontsize=7, labelpad=1)
+    _colour_bar(row[0], _draw_map(row[0], image, images, "data", image.data, bright, "magma"), peak, [0, 1])
+    _draw_map(row[1], image, images, "model", model, bright, "magma")
+    residual = _draw_map(row[2], image, images, "data − model", image.data - model, signed, "RdBu_r")
+    _colour_bar(row[2], residual, peak, [-1, 0, 1])
+    for ax in row[1:]:
+        ax.tick_params(labelleft=False)
     row[0].set_ylabel("Across (arcsec)")
-    north = axes(geometry.position_angle) @ [0, 1] * 0.1 * along
-    start = np.array([0, across - 0.16 * along])
-    arrow = {"arrowstyle": "<-", "color": "white", "shrinkA": 0}
-    row[1].annotate(
-        "N", start - 0.5 * north, start + north, color="white", ha="center", va="center", fontsize=8, arrowprops=arrow
-    )
+    _draw_north(row[1], images)
     for sliced in images.sliced:
         if sliced.image is image:
             _draw_slices(row[0], sliced)

@@ -15,7 +15,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from raise_infer.display.notebooks import ipython
 from raise_infer.files import atomic
 from raise_infer.models.quantities import quantities
+from raise_infer.records import report
 from raise_infer.records.report import printable
+from raise_infer.records.summary import Summary
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#AA4499", "#555555"  # safe for colour blindness
 CYCLE = (BLUE, ORANGE, GREEN, PURPLE)
@@ -79,6 +81,12 @@ def new_figure(width: float, height: float, layout: Literal["constrained"] | Non
 def heading(figure: Figure, text: str, **placement: object) -> None:
     """A title that holds a user's text, which is never read as mathematics."""
     figure.suptitle(printable(text)[:80], parse_math=False, fontsize=13, **placement)  # type: ignore[arg-type]
+
+
+def kind_label(figure: Figure, summary: Summary, y: float) -> None:
+    """The kind of source, in the top right corner."""
+    text = f"Kind: {printable(report.kind(summary))[:30]}"
+    figure.text(0.98, y, text, ha="right", va="top", color=GREY, parse_math=False)
 
 
 def axis_label(name: str, logarithmic: bool) -> str:

@@ -26,7 +26,7 @@ from raise_infer.populations import derived
 from raise_infer.populations.drawing import Reference, Survey
 from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.populations.learning import learn
-from raise_infer.populations.listing import under
+from raise_infer.populations.listing import of_kind, under
 from raise_infer.populations.result import Fitted, PopulationResult
 from raise_infer.populations.sample import Sample
 from raise_infer.populations.summarising import summarise
@@ -86,11 +86,13 @@ def fit_population(
     """
     from raise_infer.surveys import results_table
 
-    setup = Setup(assumptions_of(model, likelihood, terms), Sampling.checked(sampler, seed, effective_samples))
+    output = run_folder(out, overwrite)
+    assumptions = output.as_started(assumptions_of(model, likelihood, terms))
+    setup = Setup(assumptions, Sampling.checked(sampler, seed, effective_samples))
     workers, rows = scheduling.worker_count(workers), Rows(table, template)
     length = len(rows) if first is None else min(whole_number("first", first, 1), len(rows))
     sample, priors = prepare(rows, length, setup, population)
-    output = run_folder(out, overwrite)
+    setup = replace(setup, assumptions=of_kind(sample.kind, assumptions))
     digests = output.survey_digests(setup.assumptions) | _digests(sample, priors, setup, length)
     with output.claim("population", digests) as place, one_thread():
         survey = Survey(sample, setup, place, workers, scheduler, progress)
@@ -134,6 +136,7 @@ def prepare(
         )
     usable = setup.example(rows)
     sample = Sample.choose(rows, length, assumptions)
+    assumptions = of_kind(sample.kind, assumptions)
     priors = Hyperpriors.read(population, sample.listing.posterior(assumptions).priors.parameters)
     if not priors.free:
         raise InputError("every parameter of the population is fixed, so there is nothing to learn. Give one a range.")

@@ -14,7 +14,7 @@ from raise_infer.inputs.notation import as_text, parse_value
 from raise_infer.inputs.types import Entries
 from raise_infer.priors.distributions import Distribution, Normal, Uniform
 from raise_infer.priors.population import LEARNABLE, LIFETIMES, POWER_FUNCTION, RANGES, Population, lifetime_form
-from raise_infer.priors.prior import normal_within
+from raise_infer.priors.reading import normal_within
 from raise_infer.priors.reweighting import Parameters
 
 DEFAULTS: dict[str, Distribution | float] = {

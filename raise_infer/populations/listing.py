@@ -20,6 +20,7 @@ from raise_infer.observations.data import REDSHIFTS, SourceData
 from raise_infer.observations.measurements import Measurement
 from raise_infer.populations.selection import Selection, describe, ends
 from raise_infer.priors.distributions import ln_normal_between
+from raise_infer.priors.kinds import FR_II
 from raise_infer.priors.population import Population
 from raise_infer.samplers import base, importance
 from raise_infer.samplers.budget import Budget
@@ -39,6 +40,14 @@ def under(population: Population, assumptions: Assumptions) -> Assumptions:
     """The same, with this population in the model."""
     model = assumptions.model
     return replace(assumptions, model=replace(model, settings=model.settings | {"population": population.settings()}))
+
+
+def of_kind(kind: str, assumptions: Assumptions) -> Assumptions:
+    """The same, with a model whose sources are of this kind, so that the selection is of them too."""
+    model = assumptions.model
+    if kind == FR_II.name and model.fit_defaults.kind is None:
+        return assumptions
+    return replace(assumptions, model=replace(model, fit_defaults=model.fit_defaults._replace(kind=kind)))
 
 
 def scatter(observable: str, error: float, floors: Mapping[str, float]) -> float:

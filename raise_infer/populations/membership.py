@@ -32,6 +32,7 @@ class Observed(NamedTuple):
     measurements: dict[str, Measurement]  # by their labels
     arcsec_per_kpc: float
     states: tuple[str, ...]
+    kind: str
 
     def value_for(self, cut: Measurement) -> Value | None:
         """What the row says of a cut's quantity, in the cut's unit."""
@@ -112,7 +113,9 @@ def _observe(posterior: Posterior) -> Observed:
             value = replace(value, error=math.hypot(sum(value.errors) / 2, *shared), lower_error=None)
         listed.append(Measurement(each.observable, value, each.frequencies))
     measurements = {each.label: each for each in (*_mean_brightnesses(listed), *listed)}
-    return Observed(z, error / z, measurements, arcsec_per_kpc, tuple(posterior.priors.weights))
+    return Observed(
+        z, error / z, measurements, arcsec_per_kpc, tuple(posterior.priors.weights), posterior.priors.kind.name
+    )
 
 
 def _mean_brightnesses(listed: list[Measurement]) -> list[Measurement]:

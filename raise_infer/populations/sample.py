@@ -62,12 +62,18 @@ class Sample:
                     if contradiction := _contradiction(verdicts if length == len(rows) else list(map(verdict, whole))):
                         raise contradiction
                 _refuse_poor_samples(states, list(members.values()))
+            _refuse_mixed_kinds(list(members.values()))
         listed = list(members.values())
         scatters = [scatter(c.observable, _error_near(c, listed), assumptions.errors.floors) for c in selection.cuts]
         listing = Listing(selection, tuple(scatters), _redshift_error_near(selection, listed))
         sample = cls(rows, listing, members, skipped, unusable_sources(verdicts), ())
         doubts = [sample.on_unusable + _IF_UNLIKE] * (sample.unusable > _FEW_UNUSABLE * len(members))
         return replace(sample, warnings=(*doubts, *_warnings(rows, selection, listed)))
+
+    @property
+    def kind(self) -> str:
+        """That of all the members."""
+        return next(iter(self.members.values())).kind
 
     @property
     def on_unusable(self) -> str:
@@ -129,6 +135,15 @@ def _refuse_poor_samples(states: Sequence[str], members: list[Observed]) -> None
         raise InputError(
             f'every row has state = "{only[0]}". If the sample was chosen for that, say so here too. '
             "If not, remove the state from the template."
+        )
+
+
+def _refuse_mixed_kinds(members: list[Observed]) -> None:
+    if len(counts := Counter(each.kind for each in members)) > 1:
+        listed = " and ".join(f"{count:,} {kind}" for kind, count in counts.most_common())
+        raise InputError(
+            f"a population is of one kind, but these rows are {listed}. Choose one kind's rows with [table] where, "
+            "and fit each kind on its own."
         )
 
 

@@ -1,11 +1,10 @@
-"""The joint prior of one source: the defaults, overruled by the model file and then by the source."""
+"""The joint prior of one source: the defaults of its kind, overruled by the model file and then by the source."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -15,20 +14,22 @@ from raise_infer.basics.constants import MYR
 from raise_infer.inputs.cosmology import Universe
 from raise_infer.inputs.entries import FitSettings, known_entries
 from raise_infer.inputs.errors import InputError, choice, located
-from raise_infer.inputs.notation import Value, as_text, parse_scalar, parse_value
+from raise_infer.inputs.notation import Value, as_text, parse_scalar
 from raise_infer.inputs.types import Entries
 from raise_infer.models.light import sampled_parameters
-from raise_infer.models.parameters import Parameter
-from raise_infer.models.quantities import MEASURABLE, quantities
+from raise_infer.models.quantities import MEASURABLE
 from raise_infer.models.settings import ForwardModel
-from raise_infer.observations.data import REDSHIFTS
+from raise_infer.observations.data import REDSHIFTS, SourceData
+from raise_infer.priors import halo
 from raise_infer.priors.defaults import DEFAULTS
-from raise_infer.priors.distributions import Distribution, LogNormal, Normal, SplitNormal, Uniform, UniformInPower
+from raise_infer.priors.distributions import Distribution, Uniform
+from raise_infer.priors.kinds import FR_II, SourceKind, find_kind, known_kinds
 from raise_infer.priors.population import REPLACED, Population
+from raise_infer.priors.reading import normal_within, read_measurement, read_prior
 from raise_infer.priors.reweighting import Reweighting, adopt
 
 STATES = ("active", "remnant", "either")
-_REMNANT_PRIOR = 0.1
+_REMNANT_PRIOR, _HALO = 0.1, "log_halo_mass"
 DEFAULT_STATES = {"active": 1 - _REMNANT_PRIOR, "remnant": _REMNANT_PRIOR}
 
 Layer = tuple[str, FitSettings]  # with where they came from
@@ -40,6 +41,7 @@ class PriorSettings(TypedDict):
     priors: dict[str, str]
     state: str
     remnant_prior: float
+    kind: NotRequired[str]  # if one was given
 
 
 @dataclass(frozen=True)
@@ -70,12 +72,14 @@ class Prior:
 class Priors:
     """All that is assumed about one source."""
 
+    kind: SourceKind
     parameters: dict[str, Distribution | float]
     measured: dict[str, Value]  # priors on derived quantities
     state: str
     remnant_prior: float
     universe: Universe
     settings: PriorSettings
+    notes: tuple[str, ...]
     warnings: tuple[Caution, ...]
     reweighting: Reweighting | None = None  # if the model has a population, for which ``parameters`` only stand in
 
@@ -142,12 +146,14 @@ class Priors:
         return words | measured | {"state": self.state, "remnant_prior": f"{self.remnant_prior:g}"}
 
 
-def assemble(model: ForwardModel, redshift: Value, layers: Sequence[Layer]) -> Priors:
-    """Combine the ``layers`` over the model's priors, and those over its defaults. Each overrules those before it."""
-    physics, defaults = model.physics, DEFAULTS[model.settings["defaults"]]
-    layers = [(model.origin, model.fit_defaults), *layers]
-    parameters: dict[str, Distribution | float] = dict(defaults)
-    if physics.gas.uses_halo_mass:
+def assemble(model: ForwardModel, source: SourceData, layers: Sequence[Layer]) -> Priors:
+    """The defaults, then the kind's priors, the model's and those of each of ``layers``. Each overrules the last."""
+    physics, layers = model.physics, [(model.origin, model.fit_defaults), *layers]
+    named = kind_of(model, layers)
+    kind = named or FR_II
+    defaults = {**DEFAULTS[model.settings["defaults"]], **kind.priors}
+    parameters = dict(defaults)
+    if physics.gas.uses_halo_mass and "log_density_scale" not in kind.priors:
         parameters["log_density_scale"] = 0.0  # the halo's mass already makes its density uncertain
     measured, written, state, remnant_prior = {}, {}, "either", _REMNANT_PRIOR
     own: set[str] = set()
@@ -163,31 +169,51 @@ def assemble(model: ForwardModel, redshift: Value, layers: Sequence[Layer]) -> P
                         written[name] = as_text(entry)
                         own |= {name} if number else set()
                         if name in MEASURABLE:
-                            measured[name] = _measurement(name, entry)
+                            measured[name] = read_measurement(name, entry)
                         else:
-                            parameters[name] = _prior(sampled_parameters()[name], written[name], defaults.get(name))
+                            parameters[name] = read_prior(name, entry, defaults)
         if not number:
             shared, shared_state = dict(parameters), "active" if parameters["off_fraction"] == 0 else state
 
-    warnings = []
+    warnings, notes = [], []
+    clues = [key for key, value in source.surroundings._asdict().items() if value]
     if not physics.gas.uses_halo_mass:
-        del parameters["log_halo_mass"], shared["log_halo_mass"]
-        if "log_halo_mass" in written:
-            warnings.append(
-                Caution("no_effect", "The prior on log_halo_mass has no effect, because the model's gas is not a halo.")
-            )
+        del parameters[_HALO], shared[_HALO]
+        for idle in [f"The prior on {_HALO}"] * (_HALO in written) + [f"The {clue}" for clue in clues]:
+            warnings.append(Caution("no_effect", f"{idle} has no effect, because the model's gas is not a halo."))
+    elif clues and _HALO in written:
+        notes.append(f"The prior on {_HALO} that was given overrules what {' and '.join(clues)} would imply.")
+    elif clues:
+        implied, notes = halo.log_halo_mass(source.surroundings)
+        parameters[_HALO] = read_prior(_HALO, implied, defaults)
+    if "screen_slope" in parameters and "log_screen_frequency" not in parameters:
+        warnings.append(Caution("no_effect", "The prior on screen_slope has no effect without log_screen_frequency."))
     with located(layers[-1][0]):
         settled = _settle_state(state, remnant_prior, parameters["off_fraction"])
         if state == "active" and "off_fraction" in written and parameters["off_fraction"] != 0:
             warnings.append(Caution("no_effect", 'The prior on off_fraction has no effect, because state = "active".'))
-        parameters["redshift"] = _redshift_prior(redshift, parameters["log_age"], physics.universe)
+        parameters["redshift"] = _redshift_prior(source.redshift, parameters["log_age"], physics.universe)
     settings = PriorSettings(priors=dict(sorted(written.items())), state=state, remnant_prior=remnant_prior)
-    measured = dict(sorted(measured.items()))
-    priors = Priors(parameters, measured, settled, remnant_prior, physics.universe, settings, tuple(warnings))
+    if named:
+        settings["kind"] = named.name
+    measured, remarks = dict(sorted(measured.items())), (tuple(notes), tuple(warnings))
+    priors = Priors(kind, parameters, measured, settled, remnant_prior, physics.universe, settings, *remarks)
     if "population" not in model.settings:
         return priors
     with located(model.origin), located("[population]"):
         return _under(Population.read(model.settings["population"]), priors, shared, shared_state, own)
+
+
+def kind_of(model: ForwardModel, layers: Sequence[Layer]) -> SourceKind | None:
+    """The last that any of the ``layers`` names."""
+    with located(model.origin):
+        kinds = known_kinds(model.settings.get("kinds", {}), DEFAULTS[model.settings["defaults"]])
+    named = None
+    for origin, layer in layers:
+        if layer.kind is not None:
+            with located(origin):
+                named = find_kind(layer.kind, kinds)
+    return named
 
 
 def _under(
@@ -197,6 +223,8 @@ def _under(
     written = {name: text for name, text in priors.settings["priors"].items() if name in own}
     given = {name: priors.parameters[name] for name in written if name in priors.parameters}
     limits = [name for name in given if written[name].lstrip()[0] in "<>≤≥"]
+    if _HALO in population.learned and priors.parameters.get(_HALO) != shared.get(_HALO):
+        given[_HALO] = priors.parameters[_HALO]  # what the source's surroundings imply is then a measurement
     redshift = priors.parameters["redshift"]
     middle = redshift.middle if isinstance(redshift, Distribution) else redshift
     drawn, reweighting = adopt(population, shared, given, limits, middle, priors.universe, state)
@@ -215,58 +243,9 @@ def _under(
 
 def _prior_entries(section: object) -> Entries:
     for key in section if isinstance(section, Mapping) else ():
-        if str(key).lower() in ("redshift", "state", "remnant_prior"):
+        if str(key).lower() in ("redshift", "state", "remnant_prior", "kind", "stellar_mass", "gas_temperature"):
             raise InputError(f"{key} does not belong here. Move it to the top of the file, above every [section].")
     return known_entries(section, [*sampled_parameters(), *MEASURABLE])
-
-
-def _prior(parameter: Parameter, text: str, default: Distribution | None) -> Distribution | float:
-    """It keeps the ends of the ``default``, but where it lies beyond one. There the legal end takes over."""
-    (lowest, highest), default = parameter.legal, default or Uniform(*parameter.legal)
-    if parameter.name == "log_age" and (in_age := re.fullmatch(r"\s*uniform in age,?(.*)", text, re.IGNORECASE)):
-        ends = _prior(parameter, in_age[1], default) if in_age[1].strip() else default
-        if not isinstance(ends, Uniform):
-            raise InputError('write "uniform in age", or with a range of log_age: "uniform in age, 0 to 3".')
-        return UniformInPower(ends.low, ends.high)
-
-    plain = text.replace("dex", "") if parameter.is_logarithm else text  # the error of a logarithm is in dex anyway
-    value = parse_value(plain).to("" if parameter.is_logarithm else parameter.unit, assume=True)
-    if not lowest <= value.value <= (value.value if value.high is None else value.high) <= highest:
-        hint = "It is a base-10 logarithm." if parameter.is_logarithm else parameter.hint
-        span = f"{lowest:g} to {math.floor(1e3 * highest) / 1e3:g}"
-        raise InputError(f'"{text}" is outside the range, {span}. Stay within it. {hint}'.strip())
-    if value.value < default.low:
-        default = replace(default, low=lowest)
-    if value.value > default.high:
-        default = replace(default, high=highest)
-    if value.kind == "value":
-        return normal_within(default.low, default.high, value)
-    if value.high is not None:
-        return Uniform(value.value, value.high)
-    cut = replace(default, high=value.value) if value.kind == "upper" else replace(default, low=value.value)
-    if not cut.mass() > 1e-12:
-        raise InputError(f'"{text}" leaves nothing of the default prior ({default}). Give a range or a value.')
-    return cut
-
-
-def normal_within(low: float, high: float, value: Value) -> Distribution | float:
-    """What a value with its errors stands for, within a range."""
-    if not value.error:
-        return value.value
-    if value.lower_error is not None:
-        return SplitNormal(low, high, value.value, *value.errors)
-    if value.in_dex and low > 0:
-        return LogNormal(low, high, value.value, value.error / value.value)
-    return Normal(low, high, value.value, value.error)
-
-
-def _measurement(name: str, entry: object) -> Value:
-    value = parse_value(entry).to(quantities()[name].unit, assume=True)
-    if value.value < 0 or (value.value == 0 and value.kind in ("value", "upper") and not value.error):
-        raise InputError(
-            "must be above 0." + (' For a jet that is still on, set state = "active".' * (name == "t_off"))
-        )
-    return value
 
 
 def _settle_state(state: str, remnant_prior: float, off_fraction: Distribution | float) -> str:

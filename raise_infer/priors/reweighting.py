@@ -14,8 +14,7 @@ from raise_infer.inputs.errors import InputError
 from raise_infer.priors.defaults import DEFAULT_PRIORS
 from raise_infer.priors.distributions import Distribution, Normal
 from raise_infer.priors.population import REPLACED, Population
-
-Parameters = Mapping[str, Distribution | float]
+from raise_infer.priors.reading import Parameters
 
 _POWERS, _AGES = 32, 72  # steps of the integral that normalises it
 _WIDER = 1.15  # than a learned distribution, for the one that is drawn from

@@ -25,7 +25,7 @@ def disagreement(record: Record) -> str | None:
                 return name
         for group in filter(None, (samples, record.remnant_samples)):
             for name, follow in FOLLOWING.items():
-                if not np.allclose(group[name], follow(group), rtol=_ROUNDING, atol=0):
+                if name in group and not np.allclose(group[name], follow(group), rtol=_ROUNDING, atol=0):
                     return name
     return None
 

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from raise_infer.basics.cautions import Caution, Code
 from raise_infer.inference.draws import Draws
+from raise_infer.inference.posterior import Posterior
 from raise_infer.inputs.notation import Value
 from raise_infer.models.core import Core
 from raise_infer.models.quantities import quantities
@@ -30,7 +32,9 @@ _HEADLINES = {
 _LOOSE: dict[str, Code] = {"jet_power": "loose_power", "age": "loose_age", "magnetic_field": "loose_field"}
 
 
-def cautions(summary: Summary, draws: Draws, measurements: Sequence[Measurement], core: Core) -> list[Caution]:
+def cautions(
+    summary: Summary, draws: Draws, measurements: Sequence[Measurement], posterior: Posterior
+) -> list[Caution]:
     """Every warning that the summary's figures call for."""
     return [
         *_poor_fit(summary),
@@ -41,7 +45,9 @@ def cautions(summary: Summary, draws: Draws, measurements: Sequence[Measurement]
         *_inside_host(summary, draws, measurements),
         *_jet_phase(summary),
         *_excess_energy(summary, draws),
-        *_flat_spectrum(summary, measurements, core),
+        *_flat_spectrum(summary, measurements, posterior.core),
+        *_likely_fr1(summary, measurements, posterior),
+        *_no_width(measurements, posterior),
     ]
 
 
@@ -115,15 +121,15 @@ def _inside_host(summary: Summary, draws: Draws, measurements: Sequence[Measurem
     sizes = [m.value.kind for m in measurements if m.observable == "size"]
     is_imaged = "images" in summary and summary["images"].get("extent") not in ("unresolved", "cut off")
     if {"value", "range"} & set(sizes) or (is_imaged and not sizes):
-        text = f"Each lobe is about {length:.2g} kpc long, so it is inside its host galaxy, whose gas the model lacks."
+        text = f"Each lobe is about {length:.2g} kpc long, so it is inside its host galaxy, whose gas this fit lacks."
     else:
         chance = draws.weights @ (draws.values["length"] < _HOST_RADIUS)
         known = "only a limit" if sizes or "images" in summary else "not given"
         text = (
-            f"The size is {known}, so the source may be inside its host galaxy, whose gas the model lacks. "
+            f"The size is {known}, so the source may be inside its host galaxy, whose gas this fit lacks. "
             f"The chance of that, which rests on the priors, is {chance:.0%}."
         )
-    yield Caution("inside_host", text)
+    yield Caution("inside_host", f'{text} Try kind = "compact".')
 
 
 def _jet_phase(summary: Summary) -> Iterator[Caution]:
@@ -180,6 +186,38 @@ def _flat_spectrum(summary: Summary, measurements: Sequence[Measurement], core: 
         )
         yield Caution(
             "flat_spectrum",
-            f"The spectrum is {kind} (α = {min(flat):.2f}, where steep is positive). No model lobe has such a "
-            f"spectrum, and absorption is not modelled, so the model does not apply. {cure}",
+            f"The spectrum is {kind} (α = {min(flat):.2f}, where steep is positive). Only absorption gives a "
+            f'lobe such a spectrum, so try kind = "peaked". {cure}',
+        )
+
+
+def _likely_fr1(summary: Summary, measurements: Sequence[Measurement], posterior: Posterior) -> Iterator[Caution]:
+    """The odds are those of the sources that Horton et al. (2025) classified in LoTSS."""
+    has_light = any(m.observable in ("flux", "luminosity", "surface_brightness") for m in measurements)
+    if "kind" in posterior.priors.settings or not has_light:
+        return
+    medians, mass = (
+        {name: row["median"] for name, row in summary["parameters"].items()},
+        posterior.source.surroundings.stellar_mass,
+    )
+    luminosity = medians["luminosity_150"] * (1 + medians.get("hotspot_share", 0)) * (144 / 150) ** -0.7
+    ln_odds = 0.41 + 1.93 * (math.log10(luminosity + 1e-300) - 26)  # on an FR II
+    if mass and mass.kind in ("value", "range"):
+        ln_odds -= 1.31 * (math.log10(mass.value * (mass.high or mass.value)) / 2 - 11.3)
+    if ln_odds < 0:
+        yield Caution(
+            "likely_fr1",
+            f"No kind was given, so this was fitted as an FR II. But {special.expit(-ln_odds):.0%} of large sources "
+            f'of this luminosity{" and stellar mass" * bool(mass)} are FR Is. Look at an image, and set kind = "FR I" '
+            'or "FR II".',
+        )
+
+
+def _no_width(measurements: Sequence[Measurement], posterior: Posterior) -> Iterator[Caution]:
+    has_width = any(m.observable == "width" for m in measurements) or (posterior.images and posterior.images.width)
+    if posterior.priors.kind.is_transonic and not has_width:
+        yield Caution(
+            "no_width",
+            "An FR I's energy follows from its volume, so without a width its energy and its jet power are good to a "
+            "factor of ten at best. Add a width, or an image that resolves it.",
         )

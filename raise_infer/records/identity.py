@@ -20,6 +20,7 @@ from raise_infer.models.light import sampled_parameters
 from raise_infer.models.model import Model
 from raise_infer.observations.data import SourceData
 from raise_infer.priors.defaults import DEFAULTS
+from raise_infer.priors.kinds import FR_II
 from raise_infer.priors.prior import DEFAULT_STATES
 from raise_infer.records import signatures
 
@@ -92,7 +93,8 @@ def priors_digest(posterior: Posterior) -> str:
     priors, name = posterior.priors, posterior.assumptions.model.settings["defaults"]
     usual = {key: float(each.absent) for key, each in sampled_parameters().items()} | DEFAULTS[name]
     words = [{key: str(prior) for key, prior in part.items()} for part in (priors.parameters | priors.measured, usual)]
-    return digest(name, _differences(*words), _differences(priors.weights, DEFAULT_STATES))
+    kind = [priors.kind.name] * (priors.kind is not FR_II)
+    return digest(name, _differences(*words), _differences(priors.weights, DEFAULT_STATES), *kind)
 
 
 def changed_settings(assumptions: Assumptions) -> tuple[Entries, Entries]:

@@ -26,6 +26,8 @@ FOLLOWING: dict[str, Callable[[Values], Array]] = {  # these are part of the for
     "magnetic_field": lambda values: (
         1e9 * np.sqrt(2 * MU_0 * values["pressure"] / (GAMMA - 1) / (1 + 10 ** -values["log_equipartition"]))
     ),
+    "enthalpy": lambda values: 4 / 3 * values["energy_share"] * values["energy"],
+    "enthalpy_power": lambda values: 4 / 3 * values["energy_share"] * values["jet_power"],
 }
 
 

@@ -97,7 +97,8 @@ class PopulationRecord:
     def model_entries(self) -> dict[str, Entry]:
         """Those of a model file whose population is at the posterior medians."""
         medians = {name: row["median"] for name, row in self.summary["parameters"].items()}
-        return _without_blanks(self.summary["model"]) | {
+        model = self.summary["model"]
+        return _without_blanks(model | {"lobe_energy_limit": model["lobe_energy_limit"] or False}) | {
             "population": {"lifetime": self.summary["lifetime"], **medians}
         }
 

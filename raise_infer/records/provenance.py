@@ -58,9 +58,10 @@ def describe(posterior: Posterior, sampling: Sampling) -> tuple[StoredInputs, li
 
 def model_entries(model: ForwardModel) -> Entries:
     """A model's settings with its own priors, which under a population must stay apart from a source's."""
-    priors, state, _ = model.fit_defaults
+    priors, state, _, kind = model.fit_defaults
     texts = {str(name): as_text(entry) for name, entry in (priors or {}).items()}
-    return {**model.settings, **({"priors": texts} if texts else {}), **({"state": state} if state else {})}
+    own = {"priors": texts, "state": state, "kind": kind}
+    return {**model.settings, **{key: entry for key, entry in own.items() if entry}}
 
 
 def stored_source(record: Record, entries: Entries | None = None) -> SourceData:

@@ -8,11 +8,24 @@ import numpy as np
 from raise_infer.basics.arrays import Array
 from raise_infer.legacy import results as legacy
 from raise_infer.models.quantities import quantities
+from raise_infer.priors.defaults import DEFAULT_PRIORS
+from raise_infer.priors.kinds import find_kind, known_kinds
 from raise_infer.records import tex
 from raise_infer.records.record import Record
 from raise_infer.records.summary import CompactFluxes, Interval, Summary, percentiles
 
-_HEADLINES = ("jet_power", "t_on", "t_off", "t_off_if_remnant", "age", "magnetic_field", "pressure", "energy")
+_HEADLINES = (
+    "jet_power",
+    "t_on",
+    "t_off",
+    "t_off_if_remnant",
+    "age",
+    "magnetic_field",
+    "pressure",
+    "energy",
+    "enthalpy",
+    "enthalpy_power",
+)
 _SET_BY = {
     "log_jet_power": ("jet_power",),
     "log_age": ("age", "t_on"),
@@ -25,6 +38,8 @@ _WORKS = {
     "model": "Turner R. J. et al., 2023, MNRAS, 518, 945 (the model)",
     "particles": "Yates-Jones P. M. et al., 2022, MNRAS, 511, 5225 (the particles)",
     "halo": "Vikhlinin A. et al., 2006, ApJ, 640, 691 (the shape of the halo gas)",
+    "lobe_energy_limit": "Hardcastle M. J., 2018, MNRAS, 475, 2768 (the limit on a lobe's energy)",
+    "stellar_mass": "Moster B. P., Naab T., White S. D. M., 2013, MNRAS, 428, 3121 (halo masses from stellar masses)",
     "dynesty": "Speagle J. S., 2020, MNRAS, 493, 3132 (dynesty)",
     "emcee": "Foreman-Mackey D., Hogg D. W., Lang D., Goodman J., 2013, PASP, 125, 306 (emcee)",
     "corner": "Foreman-Mackey D., 2016, JOSS, 1, 24 (corner, if you show the corner plot)",
@@ -41,6 +56,11 @@ def rows(summary: Summary) -> dict[str, Interval]:
     return {name: row for name, row in summary["parameters"].items() if row["median"] is not None}
 
 
+def kind(summary: Summary) -> str:
+    """The kind that the source was fitted as."""
+    return summary.get("kind", legacy.ONLY_KIND)
+
+
 def warning_codes(summary: Summary) -> list[str]:
     """One for each warning."""
     return list(summary.get("warning_codes") or legacy.warning_codes(summary["warnings"]))
@@ -48,7 +68,12 @@ def warning_codes(summary: Summary) -> list[str]:
 
 def terminal(summary: Summary) -> str:
     """The table that a fit prints."""
-    lines = [printable(summary["name"]), "", f"{'':24} {'median':>10} {'16%':>10} {'84%':>10}  unit"]
+    lines = [
+        printable(summary["name"]),
+        f"Kind: {printable(kind(summary))}",
+        "",
+        f"{'':24} {'median':>10} {'16%':>10} {'84%':>10}  unit",
+    ]
     for name, row in rows(summary).items():
         if name == "log_jet_power":
             lines.append("")
@@ -151,7 +176,8 @@ def latex(record: Record) -> str:
     for key, row in rows(summary).items():
         unit = "" if row["unit"].startswith("dex") else row["unit"]
         lines.append(rf"${quantities()[key].symbol}$ & ${tex_value(record, key)}$ & {unit} \\")
-    lines += [rf"$P(\mathrm{{remnant}})$ & ${summary['remnant_probability']:.3f}$ & \\", r"\hline"]
+    lines.append(rf"$P(\mathrm{{remnant}})$ & ${summary['remnant_probability']:.3f}$ & \\")
+    lines += [rf"Kind & {tex.escaped(printable(kind(summary)))} & \\", r"\hline"]
     if edges(summary):
         lines.append(rf"\multicolumn{{3}}{{l}}{{{tex.escaped(ON_LIMITS)}}} \\")
     return "\n".join([*lines, r"\end{tabular}"]) + "\n"
@@ -159,6 +185,12 @@ def latex(record: Record) -> str:
 
 def citations(record: Record) -> list[str]:
     """The works that this fit rests on."""
-    used = {"model", "particles", "corner", record.inputs["model"]["environment"]["kind"]}
-    used |= {run["sampler"] for run in record.summary["runs"].values()}
-    return [f"raise-infer {record.inputs['version']}", *(work for key, work in _WORKS.items() if key in used)]
+    model, name = record.inputs["model"], kind(record.summary)
+    used = {"model", "particles", "corner", model["environment"]["kind"], *record.inputs["data"]}
+    used |= {run["sampler"] for run in record.summary["runs"].values()} | {key for key in model if model[key]}
+    works = find_kind(name, known_kinds(model.get("kinds", {}), DEFAULT_PRIORS)).works
+    return [
+        f"raise-infer {record.inputs['version']}",
+        *(work for key, work in _WORKS.items() if key in used),
+        *(f"{work} (the kind: {printable(name)})" for work in works if "kind" in record.summary),
+    ]

@@ -28,7 +28,7 @@ def fingerprints(posterior: Posterior) -> list[Fingerprint]:
         np.arange(_MODELS) % 2 | ("active" not in posterior.priors.weights)
     )
     galaxies = posterior.grow(values)
-    galaxies = galaxies.select(np.flatnonzero(posterior.has_lobes(galaxies) == 0))
+    galaxies = galaxies.select(np.flatnonzero(posterior.morphology.ln_chance(galaxies.lobes) > -np.inf))
     return [Fingerprint(name=term.name, signature=_signature(term.outputs(galaxies))) for term in terms]
 
 

@@ -46,6 +46,7 @@ def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
     summary: Summary = {
         "format_version": FORMAT_VERSION,
         "name": posterior.source.name,
+        "kind": posterior.priors.kind.name,
         "parameters": {
             name: Interval(p16=_rounded(low), median=_rounded(median), p84=_rounded(high), unit=described[name].unit)
             for name, (low, median, high) in intervals.items()
@@ -78,7 +79,8 @@ def summarise(posterior: Posterior, weighed: Weighed) -> Summary:
             summary["notes"].append(_TWO_BANDS)
     if posterior.hotspots or posterior.core.frequencies:
         summary["compact"] = _describe_compact(posterior, draws)
-    warnings = [*posterior.warnings, *cautions(summary, draws, measurements, posterior.core)]
+    found = [*posterior.warnings, *cautions(summary, draws, measurements, posterior)]
+    warnings = [each for each in found if each.code not in posterior.priors.kind.expected]
     summary["warnings"], summary["warning_codes"] = [each.text for each in warnings], [each.code for each in warnings]
     return summary
 

@@ -66,6 +66,7 @@ class Summary(TypedDict):
 
     format_version: int
     name: str
+    kind: NotRequired[str]
     parameters: dict[str, Interval]
     remnant_probability: float
     ln_bayes_factor: float | None

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from raise_infer.basics.arrays import Array
-from raise_infer.samplers.base import Hypothesis, ln_unit_normal
+from raise_infer.samplers.base import ln_unit_normal
 from raise_infer.samplers.mixture import Mixture, fit_departure, fit_mixture
 from raise_infer.samplers.weights import effective_size, ln_sum, normalised
 
@@ -34,13 +34,12 @@ class History:
     ratios: Array  # (proposal, draw): its density over the prior's
     ln_likelihood: Array
     regimes: Array
-    expects_modes: bool
 
     @classmethod
-    def empty(cls, hypothesis: Hypothesis) -> "History":
+    def empty(cls, dimensions: int) -> "History":
         """Before any draw."""
-        points, whole = np.empty((0, hypothesis.dimensions)), np.empty(0, int)
-        return cls((), whole, points, points, np.empty((0, 0)), np.empty(0), whole, hypothesis.expects_modes)
+        points, whole = np.empty((0, dimensions)), np.empty(0, int)
+        return cls((), whole, points, points, np.empty((0, 0)), np.empty(0), whole)
 
     def extended(self, proposal: Mixture | None, points: Array, ln_likelihood: Array, regimes: Array) -> "History":
         """With more draws, from the last proposal or from a new one. Those of the prior are points of the cube."""
@@ -62,7 +61,6 @@ class History:
             np.concatenate([ratios, _ratios(proposals, points)], axis=1),
             np.concatenate([self.ln_likelihood, np.fmax(ln_likelihood, FORBIDDEN)]),
             np.concatenate([self.regimes, regimes]),
-            self.expects_modes,
         )
 
     @cached_property
@@ -130,18 +128,21 @@ class History:
 
         Where the posterior is a small part of the prior, one or two heavy draws may be just the edge of a mode.
         """
-        masses, squares = np.bincount(self.regimes, self.pooled), np.bincount(self.regimes, self.pooled**2)
-        conflict, sizes = max(self._ln_rarity - 1.2, 0.3), masses**2 / (squares + 1e-300)
-        unseen = masses * np.expm1(2.5 * conflict / np.maximum(sizes, 1) ** 1.7)
-        return np.where((sizes < _RESOLVED) & self._promising, np.inf, unseen) if self.expects_modes else unseen
+        conflict = max(self._ln_rarity - 1.2, 0.3)
+        return np.bincount(self.regimes, self.pooled) * np.expm1(2.5 * conflict / np.maximum(self._sizes, 1) ** 1.7)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """Each regime's effective draws."""
+        return np.bincount(self.regimes, self.pooled) ** 2 / (np.bincount(self.regimes, self.pooled**2) + 1e-300)
 
     @property
-    def _promising(self) -> Array:
-        """The regimes whose best draw comes near the best of all, for the number of draws that they have had."""
+    def unresolved(self) -> Array:
+        """The regimes whose best draw is near the best of all, for the draws that they have had, but stands alone."""
         counts = np.bincount(self.regimes)
         np.maximum.at(best := np.full(len(counts), FORBIDDEN), self.regimes, self.ln_likelihood)
         margin = np.where(counts < 3 * self._draws_to_explore, _FAR, _NEAR)
-        return (best > best.max() - margin) & (counts >= _FEWEST_IN_REGIME)
+        return (best > best.max() - margin) & (counts >= _FEWEST_IN_REGIME) & (self._sizes < _RESOLVED)
 
     @property
     def _draws_to_explore(self) -> float:
@@ -165,21 +166,23 @@ class History:
         peak = tempered @ values + 3 * power * tempered @ (values - tempered @ values) ** 2
         return float(ln_sum(ln_weights) + (1 - power) * max(peak, values.max()))
 
-    def fitted(self, size: float, doubt: float, rng: np.random.Generator) -> tuple[Mixture, float]:
+    def fitted(
+        self, size: float, doubt: float, rng: np.random.Generator, sought: Array | bool = False
+    ) -> tuple[Mixture, float]:
         """The next proposal, fitted to ``size`` effective draws or more, and its efficiency: 0 if that is unknown.
 
-        It gains a component for each regime that may hide the share ``doubt`` or is unexplored, and for a draw that
-        holds that share. A part of it is wider than the prior, so that the search for other modes goes on.
+        It gains a component for each regime that is ``sought``, may hide the share ``doubt`` or is unexplored, and for
+        a draw that holds that share. A part of it is wider than the prior, so that the search goes on.
         """
         power, ln_weights = self._tempered(size, allowed := self.ln_likelihood > FORBIDDEN)
         points, tempered, dimensions = self.points[allowed], normalised(ln_weights), self.points.shape[1]
         components = min(int(1 / (tempered @ tempered) / (_POINTS_PER_AXIS * dimensions)), _MOST_COMPONENTS)
         parts = [fit_mixture(points, tempered, components, rng) if components > 1 else fit_departure(points, tempered)]
-        shares = [1.0]
-        for regime in np.flatnonzero((self.unseen > doubt) | (np.bincount(self.regimes) < self._draws_to_explore)):
+        shares, sought = [1.0], sought | (self.unseen > doubt)
+        for regime in np.flatnonzero(sought | (np.bincount(self.regimes) < self._draws_to_explore)):
             if len(rows := np.flatnonzero(allowed & (self.regimes == regime))) >= _FEWEST_IN_REGIME:
                 parts.append(fit_departure(self.points[rows], normalised(self._tempered(_REGIME_SIZE, rows)[1])))
-                shares.append(_REGIME_SHARE if self.unseen[regime] > doubt else _REGIME_SHARE / 2)
+                shares.append(_REGIME_SHARE if sought[regime] else _REGIME_SHARE / 2)
         if power == 1 and self.pooled.max() > doubt:
             parts.append(Mixture.around(self.points[self.pooled.argmax()], PATCH_WIDTH))
             shares.append(_PATCH_SHARE)

@@ -21,6 +21,7 @@ _SOFTENING = 0.75  # a draw's chance of being kept goes as this power of its wei
 _LEAST_CHANCE, _LEAST_UNCHECKED_CHANCE = 0.005, 0.2  # ... and is never below these
 _MOST_BOOST = 2.5  # on what is wanted, past which the surrogate is given up
 _SEARCH_ROUNDS = 10  # after which a regime that has shown no mode is believed to have none
+_CONTENDER = 2.5  # ln of the odds against a hypothesis, past which its rare modes are not sought
 _WORTH_A_FIT = 800  # draws that cost about as much as a new proposal
 _FEWEST_ALLOWED = 30  # draws, before anything is fitted
 
@@ -45,7 +46,7 @@ class Search:
         self._start(first)
 
     def _start(self, first: Round) -> None:
-        self.next, self.history = first, History.empty(self.hypothesis)
+        self.next, self.history = first, History.empty(self.hypothesis.dimensions)
         self._placed: list[Placed] = []
         self._exact: list[Array] = []
         self._chances, self._kept = np.empty(0), np.empty(0, int)
@@ -68,7 +69,8 @@ class Search:
         fitted_size = budget.first_round / 30 * (1 + rounds)
         surplus = _SURPLUS if self.wanted > budget.least else 0.7
         lacking = _SPARE * surplus * self._boost * self.wanted - history.effective_size
-        is_sound = history.unseen.max() < doubt or rounds > _SEARCH_ROUNDS
+        sought = self.hypothesis.expects_modes and self.evidences[-1] > ln_best - _CONTENDER and history.unresolved
+        is_sound = (history.unseen.max() < doubt and not np.any(sought)) or rounds > _SEARCH_ROUNDS
         is_sound &= max(history.weights.max(), history.pooled.max()) < doubt / 2 and not self._is_tail_heavy
         if is_sound and lacking <= 0:
             self._ceiling = None
@@ -77,7 +79,7 @@ class Search:
             return
         proposal, efficiency = self.next.proposal, float(history.efficiencies[-1])
         if not is_sound or lacking / efficiency > _WORTH_A_FIT:
-            proposal, efficiency = history.fitted(fitted_size, doubt / 3, rng)
+            proposal, efficiency = history.fitted(fitted_size, doubt / 3, rng, sought)
         draws = (lacking + 0.1 * self.wanted) / (max(0.8 * efficiency, 0.02) if efficiency else 0.1)
         fewest = 0.45 * budget.first_round * (max(rounds - _SEARCH_ROUNDS / 2, 1) if is_sound else rounds)
         most = 3 * drawn if efficiency else budget.first_round * rounds  # while the proposal is still finding its way

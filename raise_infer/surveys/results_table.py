@@ -40,7 +40,7 @@ _FIGURES = (
     "predictive_p_value",
 )
 _NARROWED = ("log_jet_power", "log_age", "log_equipartition")
-_TEXTS = ("name", "status", "message", "sampler", "warnings", "warning_codes", "raise_infer_version")
+_TEXTS = ("name", "status", "message", "sampler", "warnings", "warning_codes", "kind", "raise_infer_version")
 _ASCII = str.maketrans(
     {"σ": " sigma", "α": "alpha", "ν": "nu", "±": "+/-", "−": "-", "∝": "~", "″": " arcsec", "Λ": "Lambda"}
 )
@@ -63,7 +63,8 @@ def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table
         summary = cast(Summary, outcome.summary or {"runs": {}, "warnings": []})
         samplers = " and ".join(sorted({run["sampler"] for run in summary["runs"].values()}))
         codes = " ".join(dict.fromkeys(report.warning_codes(summary)))
-        words = (outcome.status, outcome.message, samplers, " | ".join(summary["warnings"]), codes, outcome.version)
+        warned, kind = " | ".join(summary["warnings"]), report.kind(summary) if outcome.summary else ""
+        words = (outcome.status, outcome.message, samplers, warned, codes, kind, outcome.version)
         for column, text in zip(texts.values(), (outcome.name, *(w.translate(_ASCII) for w in words)), strict=True):
             column.append(sys.intern(printable(text)))
         if outcome.status == "ok":

@@ -38,7 +38,7 @@ _ASSUMED_REDSHIFT_ERROR = 0.1
 
 
 class NotSelected(InputError):
-    """A row that the template's ``where`` leaves out."""
+    """A row that the template's ``where`` or [kind] leaves out."""
 
 
 class Row(NamedTuple):
@@ -96,9 +96,9 @@ class Rows:
 
     def row(self, number: int) -> Row:
         """One row. If it is not selected, or a cell cannot be read, the error says so."""
-        for column, met, _ in self.bound.conditions:
-            if not met[number]:
-                raise NotSelected(f'not selected: {column.name} is "{column.text(number)}".')
+        for condition in self.bound.conditions:
+            if not condition.met[number]:
+                raise NotSelected(f"not selected: {condition.reason(number)}.")
         entries = {"name": self.name(number)}
         for key, tree in self.bound.entries.items():
             with located(key):

@@ -5,14 +5,12 @@ import pytest
 import raise_infer as ri
 from tests.helpers import double, interval, quick_fit
 
-LIMITED = ri.Model(lobe_energy_limit=0.5)
+FREE, LIMITED = ri.Model(lobe_energy_limit=None), ri.Model()
 YOUNG = {"size": "3 arcsec", "redshift": 1.0, "flux": {"150 MHz": "15 Jy"}, "state": "active"}
 
 
 def both(**parameters):
-    return (
-        model.predict(150 * u.MHz, redshift=0.5, jet_power=1e39 * u.W, **parameters) for model in (ri.Model(), LIMITED)
-    )
+    return (model.predict(150 * u.MHz, redshift=0.5, jet_power=1e39 * u.W, **parameters) for model in (FREE, LIMITED))
 
 
 def test_the_energy_share_is_three_p_v_over_what_one_jet_supplied():
@@ -33,6 +31,25 @@ def test_the_limit_dims_a_forming_lobe_and_leaves_the_dynamics_and_a_formed_lobe
     assert limited.energy_share.max() <= 0.5
 
 
+def test_the_enthalpy_is_four_p_v_of_both_lobes():
+    lobe, _ = both(t_on=30 * u.Myr, t_off=20 * u.Myr)
+    enthalpy = 4 * lobe.pressure * 4 * np.pi / 3 * lobe.length * lobe.half_width**2
+    assert u.allclose(lobe.enthalpy, enthalpy, 1e-6)
+    assert u.allclose(lobe.enthalpy_power, enthalpy / (60 * u.Myr), 1e-6)
+
+
+def test_the_mach_number_is_the_mean_speed_while_the_jet_was_on_over_that_of_sound():
+    options = {"redshift": 0.1, "jet_power": 1e37 * u.W, "t_on": 30 * u.Myr}
+    track = ri.Model(environment=ri.King(temperature="1 keV")).tracks(ages=[10, 50] * u.Myr, **options)
+    speed = (track["length"] / ([10, 30] * u.Myr)).to_value(u.km / u.s)
+    assert list(track["mach_number"]) == pytest.approx(speed / 515.8, rel=1e-3)
+
+
+def test_a_measured_enthalpy_acts_as_a_datum():
+    result = quick_fit(double(state="active", priors={"enthalpy": "3e60 ± 10% erg"}))
+    assert interval(result, "enthalpy")[1] == pytest.approx(3e53, rel=0.1)
+
+
 def test_a_track_obeys_the_limit():
     track = LIMITED.tracks(ages=[1, 5] * u.Myr, redshift=0.5, jet_power=1e39 * u.W)
     assert list(track["energy_share"]) == pytest.approx(list(both(t_on=[1, 5] * u.Myr))[1].energy_share, rel=0.01)
@@ -41,7 +58,7 @@ def test_a_track_obeys_the_limit():
 
 
 def test_a_fit_warns_of_a_lobe_that_holds_too_much_and_the_limit_raises_its_power():
-    free, limited = quick_fit(double(**YOUNG)), quick_fit(double(**YOUNG), model=LIMITED)
+    free, limited = quick_fit(double(**YOUNG), model=FREE), quick_fit(double(**YOUNG), model=LIMITED)
     assert interval(free, "energy_share")[1] > 1 and "excess_energy" in free.warning_codes
     assert (
         "excess_energy" not in limited.warning_codes

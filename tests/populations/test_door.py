@@ -207,7 +207,7 @@ def test_the_chance_of_meeting_a_range_is_that_of_a_measurement_falling_in_it(cu
     posterior = listing.posterior(assumptions_of(None, None, ()))
     prior = posterior.priors.given("active")
     galaxies = posterior.grow(prior.transform(np.random.default_rng(0).random((3000, len(prior.free)))))
-    galaxies = galaxies.select(np.flatnonzero(posterior.has_lobes(galaxies) == 0))
+    galaxies = galaxies.select(np.flatnonzero(posterior.morphology.ln_chance(galaxies.lobes) > -np.inf))
     if cut == "flux":
         ln_flux = Spectrum(listing.selection.cuts, 0.2).ln_model(galaxies)[0]
         expected = norm.cdf(np.log(1.1), ln_flux, 0.2) - norm.cdf(0, ln_flux, 0.2)

@@ -1,4 +1,4 @@
-"""The two sets of default priors, and the files that are built in."""
+"""The named defaults, and the files that are built in."""
 
 import re
 import subprocess
@@ -19,8 +19,8 @@ def priors(model=None, **entries):
     return ri.Problem(double(**entries), model=model)._inner.priors.describe()
 
 
-def test_only_three_priors_differ_between_the_sets():
-    new, old = priors(), priors(ri.Model.read("v1"))
+def test_only_three_priors_differ_between_v1_and_v2():
+    new, old = priors(ri.Model.read("v2")), priors(ri.Model.read("v1"))
     assert {name for name in new if new[name] != old[name]} == set(CHANGED) and set(DEFAULTS) == set(DEFAULTS_NAMES)
     assert [new[name].partition(", from")[0] for name in CHANGED] == [
         "normal, 0.6 ± 0.15",
@@ -32,6 +32,40 @@ def test_only_three_priors_differ_between_the_sets():
         "normal, -0.5 ± 0.4",
         "normal, -1.5 ± 0.7",
     ]
+
+
+def test_v3_differs_from_v2_in_one_prior():
+    assert priors() == priors(ri.Model.read("v2")) | {"log_age": "uniform, -2 to 3.7"}
+
+
+def corrections(model):
+    return tuple(model._inner.physics.corrections)
+
+
+@pytest.mark.parametrize("name", ["v1", "v2", "paper"])
+def test_the_older_defaults_and_the_papers_model_have_no_correction(name):
+    assert not any(corrections(ri.Model.read(name)))
+
+
+def test_the_default_model_has_all_five_corrections():
+    assert corrections(ri.Model()) == corrections(ri.Model.read("default")) == (0.5, True, True, True, True)
+
+
+def test_a_setting_overrules_the_name(tmp_path):
+    (tmp_path / "model.toml").write_text("lobe_energy_limit = false\nbuoyancy = false")
+    assert corrections(ri.Model.read(tmp_path / "model.toml")) == (None, True, True, False, True)
+    assert corrections(ri.Model(lobe_energy_limit=None))[0] is None
+    assert corrections(ri.Model(defaults="v2", self_compton=True)) == (None, False, False, False, True)
+
+
+def test_a_correction_is_true_or_false():
+    with pytest.raises(ri.InputError, match="buoyancy must be true or false"):
+        ri.Model(buoyancy="no")
+
+
+def test_a_stored_result_keeps_a_limit_that_was_turned_off(tmp_path):
+    quick_fit(double(state="active"), model=ri.Model(lobe_energy_limit=None), out=tmp_path)
+    assert corrections(ri.Result.load(tmp_path).inputs()["model"])[0] is None
 
 
 def test_v1_combines_with_other_settings_and_a_limit_cuts_its_priors(tmp_path):

@@ -108,9 +108,9 @@ def columns():
     return {kind: [[name, str(table[name].unit or "")] for name in table.colnames] for kind, table in tables.items()}
 
 
-def predictions():
+def predictions(defaults=None):
     """[values, unit] of everything that is predicted, with each optional argument at its default."""
-    prediction = ri.Model().predict(
+    prediction = ri.Model(defaults=defaults).predict(
         [150, 1400] * u.MHz,
         energies=1 * u.keV,
         redshift=[0.05, 0.2, 1.5],

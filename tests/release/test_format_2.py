@@ -13,7 +13,7 @@ from raise_infer.inference.checkpoint import read_run
 from raise_infer.legacy.checkpoints import migrate
 from raise_infer.observations.images import geometry
 from raise_infer.populations import drawing, learning
-from tests.helpers import ROOT, interval
+from tests.helpers import ROOT, V2, interval
 from tests.stored.format_1.terms import Pressure
 
 STORED, INPUTS = ROOT / "tests/stored/format_2", ROOT / "tests/stored/format_1/inputs"
@@ -83,7 +83,7 @@ def test_an_unfinished_fit_keeps_the_hypothesis_that_it_had_finished(name, into_
 )
 def test_a_finished_hypothesis_has_the_parameters_that_its_release_gave_it(name, means, into_copy_of):
     out = into_copy_of(name)["out"]
-    migrate(out, inner(ri.Problem(ri.Source.read(INPUTS / UNFINISHED[name]))))
+    migrate(out, inner(ri.Problem(ri.Source.read(INPUTS / UNFINISHED[name]), model=V2)))
     run, names = read_run(out / "checkpoints/remnant.npz")
     columns = [names.index(each) for each in ("log_jet_power", "log_age", "log_radiating_fraction")]
     assert run.weights @ run.points[:, columns] == pytest.approx(means, abs=1e-4)
@@ -92,6 +92,30 @@ def test_a_finished_hypothesis_has_the_parameters_that_its_release_gave_it(name,
 def test_a_half_sampled_hypothesis_starts_again_with_a_note(into_copy_of, caplog):
     ri.fit(ri.Source.read(INPUTS / "double.toml"), **into_copy_of("unfinished_fit") | {"effective_samples": 1000})
     assert "had begun to sample the active state, which starts again" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["fit", "unfinished_fit"])
+def test_a_fit_resumes_under_the_old_defaults_with_a_note(name, into_copy_of, caplog):
+    options = into_copy_of(name) | {"effective_samples": 200 if name == "fit" else 1000}
+    assert "defaults='v2'" in repr(ri.fit(ri.Source.read(INPUTS / "double.toml"), **options).inputs()["model"])
+    assert "keeps the old ones (v2)" in caplog.text
+
+
+def test_a_catalog_fits_its_new_rows_under_the_old_defaults(into_copy_of, caplog):
+    table = ri.fit_catalog(*SURVEY, **(options := into_copy_of("unfinished_catalog")))
+    assert "self_absorption=False" in repr(ri.load_catalog_source(options["out"], "F").inputs()["model"])
+    assert list(table["kind"]) == ["FR II", "", "FR II", "FR II", "FR II", "FR II"]
+    assert "keeps the old ones (v2)" in caplog.text
+
+
+@pytest.mark.parametrize("model", [{"defaults": "v3"}, {"self_absorption": True}, {"kind": "FR I"}])
+def test_a_catalog_refuses_new_physics_that_is_asked_for(model, into_copy_of):
+    with pytest.raises(ri.InputError, match="differs in its"):
+        ri.fit_catalog(*SURVEY, model=ri.Model(**model), **into_copy_of("unfinished_catalog"))
+
+
+def test_a_learned_prior_keeps_the_physics_that_it_was_learned_under():
+    assert inner(ri.Model.read(STORED / "population/prior.toml")).physics.corrections == inner(V2).physics.corrections
 
 
 def test_a_fit_under_a_learned_prior_is_recognised(into_copy_of):

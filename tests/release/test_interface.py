@@ -69,7 +69,7 @@ def test_tables_start_with_the_released_columns_in_the_released_units():
         assert current[kind][: len(released)] == released, kind
 
 
-def test_the_model_predicts_the_released_values_at_its_default_arguments():
-    current = interface.predictions()
+def test_the_model_predicts_the_released_values_at_its_default_arguments_and_their_defaults():
+    current = interface.predictions("v2")
     for name, (values, unit) in pinned("predictions"):
         assert current[name] == [pytest.approx(values, rel=1e-3, abs=0), unit], name  # processors round differently

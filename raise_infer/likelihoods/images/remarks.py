@@ -7,8 +7,8 @@ from raise_infer.observations.images.image import Image
 _SHAPES = {
     "bent": "The source is bent, and the model is straight. Its length is too short, so its age may be too.",
     "centre_bright": (
-        "The source is brightest in the middle, as an FR I is. The model is of an FR II, so take its power and age "
-        "as orders of magnitude."
+        "The source is brightest in the middle, as an FR I is, but it was fitted as a double with bright ends. "
+        'Try kind = "FR I".'
     ),
     "wide": "The lobes are wider than they are long, as no model is. Check the axis, and do not trust the age.",
     "host_misplaced": (

@@ -13,7 +13,7 @@ from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.compact import measured_core
 from raise_infer.likelihoods.images import remarks, slicing
 from raise_infer.likelihoods.images.profile import Profile, Spread
-from raise_infer.likelihoods.numbers import HotspotCeiling, Hotspots, Size, Spectrum, with_core_error, with_error
+from raise_infer.likelihoods.numbers import HotspotCeiling, Hotspots, Size, Spectrum, Width, with_core_error, with_error
 from raise_infer.likelihoods.settings import ErrorModel
 from raise_infer.likelihoods.term import Term
 from raise_infer.observations.images import shapes
@@ -31,8 +31,11 @@ _CEILING_MARGIN = 1.3  # over the peaks at the tips, for the flux scale and for 
 class Images:
     """The terms that come from images. Whatever is among the ``listed`` measurements is not counted again."""
 
-    def __init__(self, resolved: Resolved, listed: Sequence[Measurement], settings: ErrorModel) -> None:
-        self.resolved, self.listed, self.settings = resolved, listed, settings
+    def __init__(
+        self, resolved: Resolved, listed: Sequence[Measurement], settings: ErrorModel, has_profile: bool = True
+    ) -> None:
+        """Without ``has_profile``, the model's light does not lie as the source's does, so only totals are fitted."""
+        self.resolved, self.listed, self.settings, self.has_profile = resolved, listed, settings, has_profile
         geometry, given = resolved.geometry, {measurement.observable for measurement in listed}
         self.notes = [
             f"The {name} that was given is used, and not the images'." for name in ("size", "width") if name in given
@@ -63,8 +66,11 @@ class Images:
             )
 
         self.terms: list[Term] = [] if "size" in given else [Size([self._size()], settings.floors["size"])]
-        self.sliced = self._slice([i for i in sharp if i not in partial] if geometry.extent == "whole" else [])
-        if self.sliced:
+        whole = [i for i in sharp if i not in partial] if geometry.extent == "whole" else []
+        self.sliced = self._slice(whole) if has_profile else []
+        if not has_profile:
+            self._add_width(whole or sharp * (geometry.extent in ("one side", "cut off")), "width" in given)
+        elif self.sliced:
             self._add_profile([each.image in counted for each in self.sliced], "width" in given, "hotspots" in given)
         elif geometry.extent == "tips" and sharp and "hotspots" not in given:
             self.terms.append(Hotspots([self._peaks(image) for image in sharp], settings.floors["hotspots"]))
@@ -142,16 +148,25 @@ class Images:
                 self.warnings.append(Caution("blank_slices", text))
         return sliced
 
+    def _measure_width(self, sliced: Sequence[slicing.SlicedImage]) -> Spread:
+        reference = self.resolved.images[self.resolved.geometry.reference]
+        chosen = next((each for each in sliced if each.image is reference), sliced[0])
+        spread = Spread(chosen, self.settings.floors["width"])
+        self.width = spread.measurements[0].value
+        return spread
+
+    def _add_width(self, images: Sequence[Image], has_width: bool) -> None:
+        """That of an evenly filled lobe whose light is spread as widely."""
+        if images:
+            measured = self._measure_width(self._slice(images)).measurements
+            self.terms += [] if has_width else [Width(measured, self.settings.floors["width"])]
+
     def _add_profile(self, scale_is_free: list[bool], has_width: bool, has_hotspots: bool) -> None:
         geometry, floors = self.resolved.geometry, self.settings.floors
         self.terms.append(
             Profile(self.sliced, scale_is_free, geometry.size_error / geometry.size, self.settings.images)
         )
-        reference = self.resolved.images[geometry.reference]
-        spread = Spread(
-            next((each for each in self.sliced if each.image is reference), self.sliced[0]), floors["width"]
-        )
-        self.width = spread.measurements[0].value
+        spread = self._measure_width(self.sliced)
         if not has_width:
             self.terms.append(spread)
         peaks = [self._peaks(each.image) for each in self.sliced if each.has_tips and not has_hotspots]

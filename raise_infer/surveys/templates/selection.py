@@ -4,7 +4,7 @@ import math
 import numbers
 import operator
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -30,11 +30,17 @@ _FORMS = 'Write, for example, "FRII", "!= FRI", true, ">= 3", "> 0.5 Jy" or "0.1
 
 
 class Condition(NamedTuple):
-    """The rows that meet all that is asked of one column."""
+    """The rows that meet all that is asked, and why another does not."""
 
-    column: Column
     met: Array
-    has_unit: bool
+    reason: Callable[[int], str]
+    column: Column | None = None  # if it is on one alone
+    has_unit: bool = False
+
+    @classmethod
+    def on(cls, column: Column, met: Array, has_unit: bool = False) -> "Condition":
+        """One that names the column's cell."""
+        return cls(met, lambda row: f'{column.name} is "{column.text(row)}"', column, has_unit)
 
 
 def condition(name: str, allowed: object, evaluator: Evaluator, sentinels: Collection[float]) -> Condition:
@@ -56,14 +62,14 @@ def condition(name: str, allowed: object, evaluator: Evaluator, sentinels: Colle
             f'Rows whose "{column.name}" is no number meet no condition, and were left out: {len(lost):,}, the first '
             f'holding "{column.text(lost[0])}".'
         )
-    return Condition(column, met, tester.met_a_unit)
+    return Condition.on(column, met, tester.met_a_unit)
 
 
 def without_summaries(
     columns: Sequence[Column], names: Array, asked: Sequence[Condition], evaluator: Evaluator
 ) -> tuple[Condition, ...]:
     """A condition that leaves out rows with names such as Total, unless ``where`` chooses by the name's ``columns``."""
-    if not columns or {each.column.name for each in asked} & {column.name for column in columns}:
+    if not columns or {each.column.name for each in asked if each.column} & {column.name for column in columns}:
         return ()
     short = np.flatnonzero(np.strings.str_len(names) <= max(map(len, _SUMMARIES)) + 1)
     found = short[np.isin(np.strings.lower(np.strings.rstrip(names[short], ":. ")), _SUMMARIES)]
@@ -73,7 +79,7 @@ def without_summaries(
         f'Rows that sum up others were left out: {len(found):,}, the first being "{names[found[0]]}". '
         "If one is a source, rename it."
     )
-    return (Condition(columns[0], ~np.isin(np.arange(len(names)), found), False),)
+    return (Condition.on(columns[0], ~np.isin(np.arange(len(names)), found)),)
 
 
 class _Tester:

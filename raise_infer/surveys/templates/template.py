@@ -28,7 +28,7 @@ from raise_infer.observations import measurements
 from raise_infer.observations.data import KEYS
 from raise_infer.observations.measurements import PER_STERADIAN, pairs
 from raise_infer.observations.observables import SECTIONS, UNITS
-from raise_infer.surveys.templates import meanings, selection, texts
+from raise_infer.surveys.templates import meanings, rules, selection, texts
 from raise_infer.surveys.templates.arrays import Constant, Texts, Tree
 from raise_infer.surveys.templates.selection import Condition
 
@@ -40,7 +40,7 @@ _PLACEHOLDERS = {
 }
 _OPTIONS = ("where", "blank", "keep", "units")
 _IMAGE_KEYS = ("file", "frequency", "beam", "unit", "noise", "mask", "largest_scale")
-_TEXT = ("name", "spectrum", "mask", "file", "unit", "state", "assumed_cosmology")
+_TEXT = ("name", "spectrum", "mask", "file", "unit", "state", "kind", "assumed_cosmology")
 _PLAIN, _ANGLE, _FREQUENCY = Expected(("",)), Expected(("arcsec",)), Expected(("Hz",))
 EXPECTED = {
     **{name: Expected((unit,)) for name, unit in UNITS.items()},
@@ -50,6 +50,8 @@ EXPECTED = {
     **dict.fromkeys(("frequency", "bands"), _FREQUENCY),
     "energy": Expected(("keV",)),
     **dict.fromkeys(("lobe_lengths", "largest_scale"), _ANGLE),
+    "stellar_mass": Expected(("Msun",)),
+    "gas_temperature": Expected(("keV", "K")),
     "position_angle": Expected(("deg",)),
     "noise": Expected(("Jy/beam", "Jy", "Jy/pixel", "Jy/arcsec2", "K")),
     **{name: Expected((quantities()[name].unit,), assume=True) for name in MEASURABLE},
@@ -96,7 +98,8 @@ def request(template: Entries) -> Request:
     with located("[table]"):
         options = known_entries(options, _OPTIONS)
         keys = [key for section in ("where", "units") for key, _ in pairs(options.get(section, {}))]
-    references = [str(name).strip().lower() for name in (*_fields(template), *keys, *as_list(options.get("keep")))]
+    named = (*_fields(template), *keys, *rules.columns_in(template), *as_list(options.get("keep")))
+    references = [str(name).strip().lower() for name in named]
     names = {*references, *(match[1] for name in references if (match := ELEMENT.fullmatch(name)))}
     owners = (*names, *flags.NO_OWNER, *(earlier for name in names for earlier in flags.earlier_names(name)))
     return Request(
@@ -126,7 +129,7 @@ def bind(template: Entries, table: Columns) -> Bound:
         units = {table.whole(str(name)).name: _own_unit(unit) for name, unit in pairs(options.get("units", {}))}
         kept = tuple(_kept(table, str(name)) for name in dict.fromkeys(as_list(options.get("keep"))))
     evaluator = Evaluator(table, blanks, units)
-    binder, trees = _Binder(evaluator), {}
+    binder, trees = _Binder(evaluator), dict[str, Tree]()
     places = {}
     for key in sorted({"host", "middle"} & entries.keys()):
         with located(key):
@@ -134,6 +137,10 @@ def bind(template: Entries, table: Columns) -> Bound:
     with located("name"):
         naming = entries.pop("name", "")
         names = binder.text(naming, blanks=False)
+    with_kind: tuple[Condition, ...] = ()
+    if isinstance(entries.get("kind"), Mapping):
+        with located("[kind]"):
+            trees["kind"], with_kind = rules.kinds(entries.pop("kind"), evaluator, SENTINELS)
     for key, entry in entries.items():
         with located(f"[{key}]" if key in (*SECTIONS, "priors") else key):
             trees[key] = binder.entry(key, entry)
@@ -143,6 +150,7 @@ def bind(template: Entries, table: Columns) -> Bound:
     conditions += selection.without_summaries(
         [table[name] for name in _fields(naming)], names.texts, conditions, evaluator
     )
+    conditions += with_kind
     evaluator.notes += _unused_flags(template, table) + meanings.on_components(table.names)
     has_logarithms = any(scale.logarithm for scale in evaluator.scales.values())
     return Bound(trees, names, places, conditions, kept, tuple(evaluator.notes), has_logarithms, tuple(binder.remarks))
@@ -177,7 +185,17 @@ class _Binder:
             return [self._table(item, ("bands", "error")) for item in as_list(entry)]
         if key == "lobe_lengths":
             return [self._leaf(key, item) for item in as_list(entry)]
-        return self._leaf(key, entry)
+        return self._for_some_rows(key, entry) if isinstance(entry, Mapping) else self._leaf(key, entry)
+
+    def _for_some_rows(self, key: str, entry: Entries) -> Tree:
+        """A value that is blank in the rows that do not meet its ``where``."""
+        parts = known_entries(entry, ("value", "where"))
+        if len(parts) < 2 or not isinstance(values := self._leaf(key, parts["value"]), Values):
+            raise InputError(
+                'expected a number and its condition, as in { value = "{m} Msun", where = { ok = true } }.'
+            )
+        with located("where"):
+            return values.blanked(~rules.rows_meeting(parts["where"], self._evaluator, SENTINELS))
 
     def position(self, entry: Entry) -> tuple[Values, Values]:
         """Right ascension and declination."""
@@ -225,7 +243,7 @@ class _Binder:
         if key == "beam" and len(options) == 1 and all(self._evaluator.table[n].is_numeric for n in _fields(entry)):
             return self._beam(options[0])
         if key in (*_TEXT, "beam") or any("uniform in age" in str(option).lower() for option in options):
-            return self.text(entry, blanks=key in ("state", "beam", "log_age"))
+            return self.text(entry, blanks=key in ("state", "kind", "beam", "log_age"))
         expected = _expected(key)
         read = self._redshifts if key == "redshift" else partial(self._values, is_band=key == "bands")
         found = [read(option, expected) for option in options]
