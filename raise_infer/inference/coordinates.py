@@ -2,7 +2,8 @@
 
 Given the other parameters, the flux fixes the jet power, the size fixes the age, and the spectrum fixes the injection
 index, or if it is cutting off, how long a remnant has been off. A rough model finds each solution, and the parameter is
-drawn near it. The Jacobians make the result exact however poor those solutions are.
+drawn near it. The Jacobians make the result exact however poor those solutions are. If the density of the gas is
+only loosely known, as around a compact source, the flux fixes that instead of the power.
 """
 
 from collections.abc import Callable, Mapping
@@ -14,10 +15,10 @@ import numpy as np
 
 from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.constants import LN10
-from raise_infer.inference.locus import AGE, FRACTION, INDEX, OFF, POWER, Locus
+from raise_infer.inference.locus import AGE, DENSITY, FRACTION, INDEX, OFF, POWER, Locus
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inference.windows import Guess, cut_off_term, from_cut_off, near
-from raise_infer.models.light import Galaxies
+from raise_infer.models.light import Galaxies, Screen
 from raise_infer.models.lobes import Lobes
 from raise_infer.models.rough import RoughLobes, Trials
 
@@ -43,7 +44,8 @@ class Coordinates:
         self.typical = {name: np.array([prior.middle]) for name, prior in self._free.items()}
         self.typical |= {name: np.array([value]) for name, value in posterior.priors.widest.fixed.items()}
         self._locus = Locus(posterior, self.typical)
-        spectra = {term: ageing for term in self._terms.parts() if (ageing := term.ageing(self._locus.galaxies))}
+        thin = filter(None, (term.above_peak() for term in self._terms.parts()))
+        spectra = {term: ageing for term in thin if (ageing := term.ageing(self._locus.galaxies))}
         self.spectrum = max(spectra, key=lambda term: spectra[term].per_index, default=None)
         self._steepening = max((each.observed[0] / each.per_index for each in spectra.values()), default=0.0)
         self.is_steep = self._steepening > _STEEP
@@ -52,9 +54,13 @@ class Coordinates:
             cut_off_term(spectra, self.typical[INDEX][0]) if OFF in self._free or self._locus.fixes_age else None
         )
         self._matched = {AGE, FRACTION}  # what is not simply drawn from its prior, at first
+        self._matched |= {DENSITY} if self._locus.fixes_density else set()
+        self.has_screen = Screen.frequency.name in self.typical
+        is_absorbed = self.has_screen or self._locus.fixes_density  # as a rule
+        is_plain = not is_absorbed and not any(band.xray for band in self._terms.bands)
         if self._cut_off and not self._locus.fixes_age:
             self._matched.add(OFF)
-        elif self.spectrum and INDEX in self._free and not self._cut_off and not any(b.xray for b in self._terms.bands):
+        elif self.spectrum and INDEX in self._free and not self._cut_off and is_plain:
             self._matched.add(INDEX)
             index = self.typical[INDEX] + self._steepening - _TYPICAL_STEEPENING
             self.typical[INDEX] = np.clip(index, *self._free[INDEX].quantile(np.array([0.15, 0.85])))
@@ -89,8 +95,14 @@ class Coordinates:
         if locus.fixes_power:
             values[POWER], ln_change, age_offset = locus.place_power(trials, values[AGE], axis[POWER], self.spectrum)
             trials, ln_jacobian = trials.at_power(values[POWER]), ln_jacobian + ln_change
+        on_locus = values[POWER]
+        if locus.fixes_density:
+            positions = axis[POWER], axis[DENSITY]
+            on_locus, rise, ln_change, age_offset = locus.place_density(trials, values[AGE], positions, self.spectrum)
+            values[POWER], values[DENSITY] = on_locus + rise, values[DENSITY] + rise
+            trials, ln_jacobian = trials.at_power(on_locus).scaled(rise), ln_jacobian + ln_change
         if locus.fixes_age:
-            guess = self._aged(trials, locus.guess_age(trials, values[POWER], age_offset), is_remnant, oldest)
+            guess = self._aged(trials, locus.guess_age(trials, on_locus, age_offset), is_remnant, oldest)
             values[AGE], ln_change = near(*guess, axis[AGE], free[AGE], oldest)
             ln_jacobian += ln_change
         if OFF in self._matched and is_remnant.any():

@@ -6,13 +6,14 @@ from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.constants import LN10
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inference.windows import Guess, around, secant
-from raise_infer.likelihoods.term import Term
+from raise_infer.likelihoods.term import Mismatch, Term
 from raise_infer.models.kernels.grid import SLENDER
+from raise_infer.models.light import Galaxies
 from raise_infer.models.rough import Trials
 from raise_infer.priors.distributions import Uniform
 
 POWER, AGE, OFF = "log_jet_power", "log_age", "off_fraction"
-INDEX, FRACTION = "injection_index", "log_radiating_fraction"
+INDEX, FRACTION, DENSITY = "injection_index", "log_radiating_fraction", "log_density_scale"
 
 _NODES, _STEPS = 16, 3  # trial jet powers, and steps towards the age of each
 _FAR_ENDS = np.array([1e-4, 1 - 1e-4])
@@ -20,6 +21,8 @@ _FIRST_LOG_AGE = 1.3
 _SLOWEST, _FIRST_GROWTH, _FASTEST = 0.4, 0.6, 1.1  # d ln size / d ln age
 _FADING = 1.0  # −d ln flux / d ln age, about
 _LEAST_BRIGHTENING, _AT_ONE_AGE = 0.3, 1.1  # d ln flux / d ln power
+_WITH_DENSITY = 1.6  # d ln flux / d ln density, as the power rises with it
+_IF_OPAQUE = 5  # times the error in flux, since denser gas also dims an opaque lobe
 _DAMPING = 1.5  # of a step in flux. A long one is of a faded source, which more power makes younger too.
 _FLUX_DOUBT = 0.28  # in dex, of any step in flux
 _FLUX_STEP_DOUBT, _AGE_STEP_DOUBT = 0.55, 0.3  # as a share of a step's length
@@ -32,8 +35,13 @@ class Locus:
         self._terms, self._free = posterior.rough_total, posterior.priors.widest.free
         powers, ages = self._free.get(POWER), self._free.get(AGE)
         self._log_power = typical[POWER]
+        self._reach: Uniform | None = None  # of the power at the typical density, if that is loose enough to match
         if powers:
-            self._log_power = np.interp(np.linspace(0, 1, _NODES), [0, 1], powers.quantile(_FAR_ENDS))
+            ends = powers.quantile(_FAR_ENDS)
+            if (densities := self._free.get(DENSITY)) and min(densities.spread, powers.spread) > 1:
+                ends = densities.middle + np.array([powers.low - densities.high, powers.high - densities.low])
+                self._reach = Uniform(*ends)
+            self._log_power = np.interp(np.linspace(0, 1, _NODES), [0, 1], ends)
         zeros = np.zeros(len(self._log_power))
         trials = Trials.of(
             posterior.assumptions.model.physics, typical | {POWER: self._log_power, OFF: zeros}, posterior.core
@@ -51,7 +59,9 @@ class Locus:
             previous = latest
         self.fixes_age, self.fixes_power = previous is not None, False
 
-        if powers and powers.spread > 1 and (brightness := self._terms.mismatch("brightness", self.galaxies)):
+        brightness = self._terms.mismatch("brightness", self.galaxies) if powers and powers.spread > 1 else None
+        self.fixes_density = bool(brightness and self._reach)
+        if powers and brightness and not self.fixes_density:
             found = np.clip(-brightness.offset / LN10, -30, 30)  # log(model/observed), which is then made to rise
             rising = np.cumsum([0, *np.maximum(np.diff(found), _LEAST_BRIGHTENING * np.diff(self._log_power))])
             rising = rising if self.fixes_age else _AT_ONE_AGE * self._log_power
@@ -68,18 +78,14 @@ class Locus:
         only if the size does not fix it. Draws then differ far more, so they take a second step.
         """
         powers, excesses, age_offset = self._log_power, self._excess, np.zeros(1)
-        span, fraction = Uniform(excesses[0], excesses[-1]), self._free.get(FRACTION)
+        span = Uniform(excesses[0], excesses[-1])
         centre, slope, previous = np.zeros(1), np.ones(1), None
         for _ in range(1 if self.fixes_age else 2):
             trial = np.minimum(np.maximum(centre, span.low), span.high)
             start = np.interp(trial, excesses, powers)
             log_age = np.interp(start, powers, self._log_age) if self.fixes_age else log_age
             galaxies = trials.at_power(start).grow(log_age, SLENDER)
-            brightness = self._terms.mismatch("brightness", galaxies)
-            assert brightness
-            offset = brightness.offset
-            if spectrum and (ageing := spectrum.ageing(galaxies)):  # ageing takes nothing from a frequency of 0
-                offset = offset + ageing.tilt * (ageing.observed - ageing.model)
+            offset, error = self._unaged_mismatch(galaxies, spectrum)
             shift = np.arcsinh(offset * (_DAMPING / LN10)) / _DAMPING
             if self.fixes_age and (size := self._terms.mismatch("size", galaxies)):
                 age_offset = size.offset / (LN10 * np.interp(start, powers, self._growth))
@@ -88,14 +94,54 @@ class Locus:
             slope, previous = np.clip(secant(previous, latest, slope, 0.2), 0.5, 3) if previous else slope, latest
             centre = trial + shift / slope
 
-        assert brightness
-        leeway = ((fraction.spread / 2 if fraction else 0) ** 2 + _FLUX_DOUBT**2) + (brightness.error / LN10) ** 2
-        width = np.sqrt(leeway + (_FLUX_STEP_DOUBT * shift) ** 2) / slope
+        width = np.sqrt(self._leeway(error) + (_FLUX_STEP_DOUBT * shift) ** 2) / slope
         excess, ln_change = around(centre, width, position, span)
         log_power = np.interp(excess, excesses, powers)
         ln_slopes = np.log(np.diff(powers) / np.diff(excesses) * (span.high - span.low))
         ln_change += ln_slopes[np.searchsorted(excesses[1:-1], excess)] + self._free[POWER].ln_density(log_power)
         return log_power, ln_change, age_offset
+
+    def place_density(
+        self, trials: Trials, log_age: Array, positions: tuple[Array, Array], spectrum: Term | None
+    ) -> tuple[Array, Array, Array, Array]:
+        """The power over the density sets how a source grows, and then both rise together until it has the flux.
+
+        That works even for a bare jet, which more power alone does not brighten. Returns the log power at the typical
+        density, the log factor on both, ln of the Jacobian, and the age as `place_power` does.
+        """
+        assert self._reach
+        powers, densities = self._free[POWER], self._free[DENSITY]
+        start, typical = self._reach.quantile(positions[0]), densities.middle
+        trials, on_locus = trials.at_power(start), np.interp(start, self._log_power, self._log_age)
+        rise, age_offset = np.zeros(1), np.zeros(1)
+        for _ in range(2):
+            trial = np.clip(rise, densities.low - typical, densities.high - typical)
+            galaxies = trials.scaled(trial).grow(on_locus + age_offset if self.fixes_age else log_age, SLENDER)
+            offset, error = self._unaged_mismatch(galaxies, spectrum)
+            shift = np.clip(offset / LN10, -5, 5)
+            if self.fixes_age and (size := self._terms.mismatch("size", galaxies)):
+                step = size.offset / (LN10 * np.interp(start, self._log_power, self._growth))
+                age_offset = np.clip(on_locus + age_offset + step, self._free[AGE].low, self._free[AGE].high) - on_locus
+            rise = trial + shift / _WITH_DENSITY
+        width = np.sqrt(self._leeway(_IF_OPAQUE * error) + (_FLUX_STEP_DOUBT * shift) ** 2) / _WITH_DENSITY
+        log_density, ln_change = around(typical + rise, width, positions[1], densities)
+        rise = log_density - typical
+        log_power = np.clip(start + rise, powers.low, powers.high)
+        ln_change += powers.ln_density(log_power) - self._reach.ln_density(start)
+        return log_power - rise, rise, np.where(log_power == start + rise, ln_change, -np.inf), age_offset
+
+    def _unaged_mismatch(self, galaxies: Galaxies, spectrum: Term | None) -> Mismatch:
+        """In brightness. Ageing takes nothing from a frequency of 0."""
+        brightness = self._terms.mismatch("brightness", galaxies)
+        assert brightness
+        if spectrum and (ageing := spectrum.ageing(galaxies)):
+            return brightness._replace(offset=brightness.offset + ageing.tilt * (ageing.observed - ageing.model))
+        return brightness
+
+    def _leeway(self, error: Array | float) -> Array | float:
+        """The variance in log flux that a power need not make up, as the radiating fraction is still to be set."""
+        fraction = self._free.get(FRACTION)
+        return ((fraction.spread / 2 if fraction else 0) ** 2 + _FLUX_DOUBT**2) + (error / LN10) ** 2
 
     def guess_age(self, trials: Trials, log_power: Array, age_offset: Array) -> Guess:
         """The log age that gives the observed size, and its error, by one step from the locus."""

@@ -23,6 +23,7 @@ from raise_infer.samplers.base import Hypothesis, Placed, Run, Target
 
 _REGIMES = (-3.5, -2.25, -1, 0, 0.7, 1.5, 2.1, 2.6)  # log ages, from lobes that are forming to subsonic ones
 _CHUNK = 2048  # draws that are evaluated together. It is fixed, so that the number of workers changes no bit.
+_SCREENED_ROUND = 2200
 _ROUGH_LOBES = 0.8  # of the least lobe fraction, which the surrogate allows so as to drop nothing that is allowed
 
 
@@ -44,6 +45,8 @@ class Matching:
         """
         priors, coordinates = self._posterior.priors, self._coordinates
         usual = Hypothesis(len(priors.given(state).free), math.log(priors.weights[state]))
+        if coordinates.has_screen:  # its two parameters lie on a curved ridge, which takes more draws to follow
+            usual = usual._replace(least_round=_SCREENED_ROUND)
         if state == "remnant":
             return usual
         first_round, patience = 1.3 if coordinates.spectrum else 0.8, 2 if coordinates.is_steep else usual.patience

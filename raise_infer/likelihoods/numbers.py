@@ -17,11 +17,13 @@ from raise_infer.likelihoods.comparison import Comparison
 from raise_infer.likelihoods.settings import ErrorModel
 from raise_infer.likelihoods.term import Ageing, Mismatch, Scale, Term
 from raise_infer.models.core import Core
-from raise_infer.models.light import Galaxies
+from raise_infer.models.light import Galaxies, Light
 from raise_infer.models.lobes import Band, Lobes
 from raise_infer.observations.measurements import Calibration, Measurement
 from raise_infer.observations.observables import OBSERVABLES
 
+_NEARLY_OPAQUE, _OPAQUE_DOUBT = -0.02, 1.15  # ln of a share of the opaque luminosity; and how far off that may be
+_TURNED_OVER = 1.3  # a peak over the lowest band
 _NO_FLUX = 1e-30  # Jy
 
 
@@ -111,7 +113,9 @@ class Spectrum(Measured):
     shares_calibration = True
 
     def ln_model(self, galaxies: Galaxies) -> Array:
-        light = galaxies.light(self.bands)
+        return self._ln_seen(galaxies.light(self.bands), galaxies)
+
+    def _ln_seen(self, light: Light, galaxies: Galaxies) -> Array:
         ln_luminosity = light.ln_total if self.sees_compact else light.ln_lobes
         return ln_luminosity + self._is_flux * (galaxies.lobes.ln_flux_per_luminosity - math.log(JANSKY))
 
@@ -119,6 +123,30 @@ class Spectrum(Measured):
     def _is_flux(self) -> Array | bool:
         flags = [[not band.rest_frame] for band in self.bands]
         return np.array(flags) if [False] in flags else True
+
+    def mismatch(self, scale: Scale, galaxies: Galaxies) -> Mismatch | None:
+        """In the light before the lobes absorb it, of which an opaque band says little."""
+        detected = self.comparison.detected
+        if scale != self.scale or not detected.any():
+            return None
+        light = galaxies.light(self.bands)
+        offsets = self.comparison.ln_data - self._ln_seen(light, galaxies)[detected]
+        if not light.depths:
+            return self.comparison.gaussian.common_offset(offsets)
+        ln_depth, ln_escaping = (each[detected] for each in light.depths)
+        filled = np.exp(np.clip(offsets + ln_depth + ln_escaping, -12, _NEARLY_OPAQUE))  # 1 − e^−τ, as the data need it
+        hidden, doubtful = -np.log1p(-filled) / filled, np.minimum(_OPAQUE_DOUBT * filled, 0.999)
+        responses = -np.log1p(-doubtful) * (1 / doubtful - 1)  # d ln L / d ln L_thin
+        return self.comparison.gaussian.common_offset(offsets + ln_escaping + np.log(hidden), responses)
+
+    def above_peak(self) -> "Spectrum | None":
+        pairs = zip(self.measurements, self.comparison.values, strict=True)
+        found = sorted((replace(m, value=value) for m, value in pairs if m.detected), key=lambda m: m.frequencies)
+        heights = [m.value.value for m in found]
+        if len({m.observable for m in found}) != 1 or max(heights) < _TURNED_OVER * heights[0]:
+            return self
+        peak = int(np.argmax(heights))
+        return type(self)(found[min(peak + 1, len(found) - 2) :], self._floor) if peak < len(found) - 1 else None
 
     def ageing(self, galaxies: Galaxies, as_power_law: bool = False) -> Ageing | None:
         """A cut-off is linear in frequency, in ln S, so that trend is the one measured unless ``as_power_law``."""
@@ -140,6 +168,10 @@ class XRays(Spectrum):
     observables = ("xray",)
     sees_compact = shares_calibration = False
 
+    def mismatch(self, scale: Scale, galaxies: Galaxies) -> Mismatch | None:
+        """Self-Compton light is costly, and is not in proportion to the rest."""
+        return None if galaxies.lobes.physics.corrections.self_compton else super().mismatch(scale, galaxies)
+
 
 class SurfaceBrightness(Spectrum):
     """The lobes' flux density over (π/4) · size · width."""
@@ -147,10 +179,10 @@ class SurfaceBrightness(Spectrum):
     observables = ("surface_brightness",)
     sees_compact = False
 
-    def ln_model(self, galaxies: Galaxies) -> Array:
+    def _ln_seen(self, light: Light, galaxies: Galaxies) -> Array:
         lobes = galaxies.lobes
         area = np.pi * lobes.projected_length * lobes.state.half_width / (ARCSEC * lobes.angular_distance) ** 2
-        return super().ln_model(galaxies) - np.log(area)
+        return super()._ln_seen(light, galaxies) - np.log(area)
 
 
 class SpectralIndex(Measured):

@@ -71,6 +71,10 @@ class Term(ABC):
         """How far the spectrum has steepened, if this term says."""
         return None
 
+    def above_peak(self) -> "Term | None":
+        """The part whose slope tells of ageing, and not of absorption."""
+        return self
+
     def parts(self) -> list["Term"]:
         """The simple terms that make up this one."""
         return [self]
@@ -139,10 +143,14 @@ class Gaussian:
         """Weighted as in a least-squares fit of a constant."""
         return self._common[0] @ values
 
-    def common_offset(self, residuals: Array) -> Mismatch:
-        """The least-squares constant in the residuals."""
+    def common_offset(self, residuals: Array, responses: Array | None = None) -> Mismatch:
+        """The least-squares constant in the residuals. Each one's error is divided by its ``responses``."""
         weights, error = self._common
-        return Mismatch(weights @ residuals, error)
+        if responses is None:
+            return Mismatch(weights @ residuals, error)
+        squares = responses**2
+        total = abs(weights) @ squares / abs(weights).sum()
+        return Mismatch(weights @ (squares * residuals) / total, error / np.sqrt(total))
 
     @cached_property
     def _common(self) -> tuple[Array, float]:

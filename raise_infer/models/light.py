@@ -32,11 +32,12 @@ class Light(NamedTuple):
     ln_lobes: Array
     hotspots: Array | float = 0.0
     core: Array | float = 0.0
+    depths: tuple[Array, Array] | None = None  # if the lobes absorb: ln τ, and ln of the share that escapes
 
     def dimmed(self, ln_transmission: Array) -> "Light":
         """Behind a screen."""
-        hotspots, core = (part * np.exp(ln_transmission) if np.ndim(part) else part for part in self[1:])
-        return Light(self.ln_lobes + ln_transmission, hotspots, core)
+        hotspots, core = (part * np.exp(ln_transmission) if np.ndim(part) else part for part in self[1:3])
+        return Light(self.ln_lobes + ln_transmission, hotspots, core, self.depths)
 
     @property
     def ln_total(self) -> Array:
@@ -178,8 +179,9 @@ class SelfAbsorption(Stage):
         lobes = galaxies.lobes
         if not lobes.physics.corrections.self_absorption:
             return light
-        ln_opaque = lobes.ln_opaque_luminosity + 2.5 * galaxies.ln_rest_frequencies(bands)
-        return light.dimmed(absorption.ln_escaping(light.ln_lobes - ln_opaque))
+        ln_depth = light.ln_lobes - (lobes.ln_opaque_luminosity + 2.5 * galaxies.ln_rest_frequencies(bands))
+        ln_escaping = absorption.ln_escaping(ln_depth)
+        return light.dimmed(ln_escaping)._replace(depths=(ln_depth, ln_escaping))
 
 
 class SelfCompton(Stage):

@@ -80,6 +80,12 @@ class Trials(NamedTuple):
         """With other jets."""
         return self._replace(inputs=self.inputs._replace(jet_power=np.exp(LN10 * log_power)))
 
+    def scaled(self, log_factor: Array) -> "Trials":
+        """With jets that are stronger and gas that is denser by one factor, so that they grow just as before."""
+        factor, inputs = np.exp(LN10 * log_factor), self.inputs
+        inputs = inputs._replace(jet_power=inputs.jet_power * factor, density_scale=inputs.density_scale * factor)
+        return self._replace(inputs=inputs, scales=self.scales._replace(density=self.scales.density * factor))
+
     def at_off_fraction(self, off_fraction: Array) -> "Trials":
         """With jets that stopped at other times."""
         return self._replace(inputs=self.inputs._replace(t_on=self.inputs.age * (1 - off_fraction)))

@@ -35,6 +35,7 @@ class Hypothesis(NamedTuple):
     first_round: float = 1.0  # over the usual one
     importance: float = 1.0  # of its own samples, if it proves improbable
     patience: int = 12  # rounds, before it may be ruled out
+    least_round: int = 0  # draws in a later round, however small the budget
     expects_modes: bool = False  # whether one may be too rare to show among the first draws
 
 

@@ -66,7 +66,8 @@ class Search:
         if history.allowed < _FEWEST_ALLOWED:
             self.next = self.next._replace(draws=min(3 * drawn, max(base.MOST_BLIND_DRAWS - drawn, 0)))
             return
-        fitted_size = budget.first_round / 30 * (1 + rounds)
+        usual_round = max(budget.first_round, self.hypothesis.least_round)
+        fitted_size = usual_round / 30 * (1 + rounds)
         surplus = _SURPLUS if self.wanted > budget.least else 0.7
         lacking = _SPARE * surplus * self._boost * self.wanted - history.effective_size
         sought = self.hypothesis.expects_modes and self.evidences[-1] > ln_best - _CONTENDER and history.unresolved
@@ -81,8 +82,8 @@ class Search:
         if not is_sound or lacking / efficiency > _WORTH_A_FIT:
             proposal, efficiency = history.fitted(fitted_size, doubt / 3, rng, sought)
         draws = (lacking + 0.1 * self.wanted) / (max(0.8 * efficiency, 0.02) if efficiency else 0.1)
-        fewest = 0.45 * budget.first_round * (max(rounds - _SEARCH_ROUNDS / 2, 1) if is_sound else rounds)
-        most = 3 * drawn if efficiency else budget.first_round * rounds  # while the proposal is still finding its way
+        fewest = 0.45 * usual_round * (max(rounds - _SEARCH_ROUNDS / 2, 1) if is_sound else rounds)
+        most = 3 * drawn if efficiency else usual_round * rounds  # while the proposal is still finding its way
         self.next = self.next._replace(proposal=proposal, draws=round(min(max(draws, fewest), most)))
 
     def _is_ruled_out(self, limit: float, fitted_size: float) -> bool:
