@@ -15,7 +15,7 @@ from raise_infer.models.lobes import Band, Inputs
 from raise_infer.models.rough import RoughLobes
 from raise_infer.priors.distributions import Normal
 from raise_infer.samplers import importance
-from tests.helpers import double, hard_rows, interval, quick_fit, shifts
+from tests.helpers import REFERENCE, V2, double, hard_rows, interval, quick_fit, shifts
 
 CUT_OFF = {"150 MHz": "2 ± 5% Jy", "1400 MHz": "0.02 ± 5% Jy"}
 SOURCES = {
@@ -59,7 +59,7 @@ def test_a_minor_mode_of_old_lobes_is_found_at_every_seed():
 
 @pytest.mark.parametrize(("name", "age"), [("second_mode", 900), ("uss15", 300), ("z7_faint", 255)])
 def test_an_old_mode_of_a_hard_row_sets_the_84th_percentile_of_its_age(name, age):
-    fits = [ri.fit(hard_rows()[name], effective_samples=250, seed=seed) for seed in range(5)]
+    fits = [ri.fit(hard_rows()[name], model=V2, effective_samples=250, seed=seed) for seed in range(5)]
     assert np.mean([interval(each, "log_age")[2] for each in fits]) == pytest.approx(np.log10(age), abs=0.2)
 
 
@@ -73,8 +73,38 @@ def test_an_old_mode_of_a_hard_row_sets_the_84th_percentile_of_its_age(name, age
     ],
 )
 def test_an_old_mode_is_found_even_if_the_first_draws_show_no_sign_of_it(name, log_age, share, seed):
-    ages = ri.fit(hard_rows()[name], effective_samples=250, seed=seed).samples["log_age"]
+    ages = ri.fit(hard_rows()[name], model=V2, effective_samples=250, seed=seed).samples["log_age"]
     assert np.mean(ages > log_age) == pytest.approx(share, rel=0.4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "entries",
+    [
+        {"kind": "compact", "size": "0.05 ± 0.015 arcsec", "flux": {"5 GHz": "0.5 ± 0.15 Jy"}},
+        {"kind": "compact", "size": "< 1 arcsec", "flux": {"150 MHz": "0.1 ± 0.03 Jy"}},
+        {
+            "kind": "peaked",
+            "size": "0.05 ± 0.015 arcsec",
+            "flux": {"150 MHz": "0.02 ± 0.006 Jy", "5 GHz": "0.2 ± 0.06 Jy"},
+        },
+    ],
+    ids=["compact", "unresolved", "peaked"],
+)
+def test_a_fit_that_matches_the_density_has_the_evidence_of_plain_draws_from_the_prior(entries):
+    source = ri.Source(redshift=0.3, state="active", **entries)
+    problem, rng = ri.Problem(source), np.random.default_rng(0)
+    ln_likelihoods = [
+        problem.log_likelihood(problem.prior_transform(rng.random((20_000, len(problem.names))))) for _ in range(20)
+    ]
+    assert ri.fit(source, effective_samples=600).ln_evidence == pytest.approx(
+        np.log(np.exp(ln_likelihoods).mean()), abs=0.2
+    )
+
+
+def test_a_peaked_spectrum_needs_no_dynesty():
+    runs = quick_fit(ri.Source.read(REFERENCE / "kinds/pks1934.toml")).to_dict()["runs"]
+    assert runs["active"]["sampler"] == "importance"
 
 
 def test_a_heavy_tail_that_more_work_does_not_mend_gets_a_warning(monkeypatch):

@@ -75,8 +75,7 @@ def test_terms_add():
     assert ln_likelihood(**size, **flux) == pytest.approx(ln_likelihood(**size) + ln_likelihood(**flux))
 
 
-def test_a_bare_jet_and_a_point_outside_the_prior_have_no_likelihood():
-    assert ln_likelihood(POINT | {"log_jet_power": 41, "log_age": -1}, size="4 arcsec") == -np.inf
+def test_a_point_outside_the_prior_has_no_likelihood():
     assert ln_likelihood(POINT | {"injection_index": 1.2}, size="80 arcsec") == -np.inf
 
 

@@ -14,7 +14,10 @@ pytestmark = pytest.mark.slow
 def test_the_compiled_kernels_agree_with_the_plain_model_over_the_whole_prior(equations):
     rows = whole_prior(80, seed=2, corner_share=0.1)
     rows["injection_index"] = rows["injection_index"].round(1)  # the plain ageing is tabulated for each value
-    ours, table = ri.Model(equations=equations).predict([100, 3000] * u.MHz, **parameters_of(rows)), fitting_particles()
+    ours, table = (
+        ri.Model(defaults="v2", equations=equations).predict([100, 3000] * u.MHz, **parameters_of(rows)),
+        fitting_particles(),
+    )
     compared = 0
     for i in range(80):
         row = {name: values[i] for name, values in rows.items()}

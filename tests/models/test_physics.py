@@ -11,7 +11,7 @@ AGES = np.geomspace(0.02, 300, 300) * u.Myr
 
 
 def paper_track(log_power=38.5, equations="calibrated"):
-    model = ri.Model(environment=ri.King(), equations=equations)
+    model = ri.Model(defaults="v2", environment=ri.King(), equations=equations)
     return model.tracks(1400 * u.MHz, ages=AGES, redshift=0.05, jet_power=10**log_power * u.W)
 
 

@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 
 import raise_infer as ri
+from raise_infer.basics.facade import inner, wrap
 from raise_infer.models.lobes import Band
-from tests.helpers import ROOT, parameters_of, reference
+from tests.helpers import ROOT, V2, parameters_of, reference
 
 SIZES = {"length": "length_kpc", "half_width": "half_width_kpc"}
 PRESSURES = {"pressure": "pressure_pa", "head_pressure": "head_pressure_pa"}
@@ -27,7 +28,9 @@ def assert_light_agrees(ours, theirs):
 @pytest.mark.parametrize(("kernel", "prefix"), [("exact", ""), ("delta", "delta_")])
 def test_the_model_meets_the_reference_grid(kernel, prefix):
     rows = reference("grid.csv")
-    lobes = ri.Model(kernel=kernel).predict([150, 1400, 5500] * u.MHz, energies=[1] * u.keV, **parameters_of(rows))
+    lobes = ri.Model(defaults="v2", kernel=kernel).predict(
+        [150, 1400, 5500] * u.MHz, energies=[1] * u.keV, **parameters_of(rows)
+    )
     assert_dynamics_agree(lobes, rows)
     assert lobes.magnetic_field.to_value(u.nT) == pytest.approx(rows["magnetic_field_nt"], rel=0.03)
     for i, megahertz in enumerate((150, 1400, 5500)):
@@ -41,6 +44,7 @@ def test_predictions_and_tracks_meet_the_reference_tracks(name):
     rows = rows[rows["model"] == name]
     heavy = name == "heavy-jet"
     model = ri.Model.read(ROOT / "models/heavy_jet.toml") if heavy else ri.Model(equations=name, environment=ri.King())
+    model = wrap(ri.Model, inner(model).under("v2"))
     common = {"redshift": 0.05, "radiating_fraction": 0.0175}
     lobes = model.predict(
         1400 * u.MHz, jet_power=10 ** rows["log_jet_power"] * u.W, t_on=rows["age_myr"] * u.Myr,
@@ -62,6 +66,6 @@ def test_predictions_and_tracks_meet_the_reference_tracks(name):
 
 def test_the_light_along_the_axis_meets_the_reference_profiles():
     for row in reference("profiles.csv"):
-        lobes = ri.Model().predict(**parameters_of(row))._inner.galaxies.lobes
+        lobes = V2.predict(**parameters_of(row))._inner.galaxies.lobes
         shares = lobes.axial_light([Band(row["frequency_mhz"] * 1e6)])[0, 0, :, 0].reshape(10, -1).sum(axis=1)
         assert shares == pytest.approx([row[f"slice_{i}"] for i in range(10)], abs=0.025)

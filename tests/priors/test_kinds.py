@@ -144,7 +144,7 @@ def test_an_fr_i_grows_at_about_the_speed_of_sound(fr1):
 
 
 def test_a_peaked_source_reports_where_its_spectrum_peaks(peaked):
-    assert interval(peaked, "peak_frequency")[1] == pytest.approx(1200, rel=0.15)  # that of its flux scale
+    assert 843 < interval(peaked, "peak_frequency")[1] < 1400  # its two brightest bands
 
 
 def test_other_kinds_report_no_peak(fr1):

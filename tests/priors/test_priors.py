@@ -20,7 +20,7 @@ def test_the_default_priors_are_the_documented_ones():
     x = draws(double())
     expected = [
         (x["log_jet_power"], stats.uniform(33, 8)),
-        (x["log_age"], stats.uniform(-2, 5.3)),
+        (x["log_age"], stats.uniform(-2, 5.7)),
         (x["off_fraction"][x["off_fraction"] > 0], stats.uniform(0, 0.9)),
         (x["log_equipartition"], stats.truncnorm(-3 / 0.6, 2 / 0.6, -1, 0.6)),
         (x["log_halo_mass"], stats.truncnorm(-4, 4, 13.5, 0.5)),

@@ -5,7 +5,7 @@ import pytest
 
 from raise_infer.records.diagnostics import two_modes
 from raise_infer.samplers import ensemble
-from tests.helpers import double, quick_fit
+from tests.helpers import V2, double, quick_fit
 
 SPECTRUM = {
     "150 MHz": "2 ± 0.1 Jy",
@@ -79,7 +79,7 @@ def test_a_spectrum_is_called_flat_only_if_the_listed_core_does_not_explain_it(d
 )
 def test_any_parameter_against_the_edge_of_its_prior_is_named(priors, state, words):
     flux = {"150 MHz": "2 ± 0.02 Jy", "1400 MHz": "0.33 ± 0.002 Jy", "5 GHz": "0.13 ± 0.002 Jy"}
-    assert words in " ".join(quick_fit(double(flux=flux, priors=priors, state=state)).warnings)
+    assert words in " ".join(quick_fit(double(flux=flux, priors=priors, state=state), model=V2).warnings)
 
 
 @pytest.fixture(scope="module")

@@ -81,8 +81,10 @@ def test_a_stored_row_gives_back_its_kind_and_its_new_quantities(tmp_path):
     table = ri.fit_catalog(Table({"c": ["CSS"]}), BASE | {"kind": "{c}", "size": "0.1 arcsec"}, out=tmp_path, workers=1)
     result = ri.load_catalog_source(tmp_path, row=1)
     assert result.kind == "compact"
+    predicted = result.predict()
     for name in ("enthalpy", "enthalpy_power", "mach_number", "peak_frequency"):
-        assert np.median(result.samples[name]) == pytest.approx(table[name][0], rel=0.1), name
+        assert result.samples[name] == pytest.approx(u.Quantity(getattr(predicted, name)).value, rel=0.02), name
+        assert np.mean(result.samples[name] < table[name][0]) == pytest.approx(0.5, abs=0.06), name
 
 
 def test_a_logarithmic_stellar_mass_has_its_error_in_dex():
