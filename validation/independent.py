@@ -83,7 +83,7 @@ def published(options: argparse.Namespace, label: str, model: ri.Model, folder: 
         entries = tomllib.loads((folder / f"{name}.toml").read_text(encoding="utf-8"))
         source = ri.Source(**entries | ({"kind": None} if label in MODELS[1:] else {}))
         out = options.out / f"independent_{label}_{name}"
-        result = ri.fit(source, model=model, effective_samples=1000 if options.quick else 8000, out=out)
+        result = ri.fit(source, model=model, effective_samples=1000 if options.quick else 30_000, out=out)
         samples = result.samples | {"xray_1kev": result.predict(energies=1 * u.keV).xray_flux_density.to_value(u.nJy)}
         for row in values:
             ours = np.quantile(samples[row["quantity"]], [0.16, 0.5, 0.84])

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import raise_infer as ri
+from raise_infer.inference.problem import assumptions_of
+from raise_infer.legacy.folders import run_folder
 from tests.helpers import REFERENCE, ROOT, interval
 from tests.stored.format_1.terms import Pressure
 
@@ -211,3 +213,10 @@ def test_a_single_source_that_was_misread_is_fitted_again_and_its_old_result_is_
 def test_an_old_result_predicts_with_its_own_model():
     result = ri.Result.load(STORED / "fit")
     assert np.median(result.predict(178 * u.MHz).flux_density.value) == pytest.approx(59.3, rel=0.1)
+
+
+def test_the_papers_model_means_the_first_priors_in_a_folder_of_the_first_release():
+    started = run_folder(ROOT / "tests/stored/format_1/catalog", False).as_started(
+        assumptions_of(ri.Model.read("paper"), None, ())
+    )
+    assert started.model.settings["defaults"] == "v1"

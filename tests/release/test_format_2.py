@@ -180,3 +180,9 @@ def test_an_unfinished_population_draws_only_the_sources_that_it_lacks(into_copy
     with pytest.raises(KeyboardInterrupt):
         ri.fit_population(*POPULATION, store_samples=False, **into_copy_of("unfinished_population"))
     assert len(drawn) == 18
+
+
+def test_a_learned_prior_keeps_an_energy_limit_that_was_turned_off():
+    result = ri.PopulationResult.load(STORED / "population")
+    inner(result).record.summary["model"]["defaults"] = "v3"  # whose limit would otherwise come back
+    assert inner(result.model()).physics.corrections.lobe_energy_limit is None
