@@ -20,7 +20,8 @@ class EarlierFolder(RunFolder):
     """A command that names no defaults means those of the folder's release."""
 
     defaults: ClassVar[str]
-    drawback: ClassVar[str]  # of those defaults
+    changed: ClassVar[str]  # what is no longer the default
+    drawback: ClassVar[str]  # of the old defaults
 
     _kept_defaults: bool = field(default=False, init=False)
 
@@ -38,7 +39,7 @@ class EarlierFolder(RunFolder):
         with super().claim(command, digests) as place:
             if self._kept_defaults:
                 log.warning(
-                    f"The defaults have changed since {place} was started, and it keeps the old ones "
+                    f"The default {self.changed} have changed since {place} was started, and it keeps the old ones "
                     f"({self.defaults}), which {self.drawback}. For the new ones, choose another folder. "
                     "See docs/upgrading.md."
                 )

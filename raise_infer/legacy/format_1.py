@@ -64,7 +64,7 @@ _DISTRIBUTIONS: dict[type, tuple[str, ...]] = {
 class Format1Folder(EarlierFolder):
     """What that release misread or could not model is fitted again."""
 
-    defaults, drawback = "v1", "give higher jet powers"
+    defaults, changed, drawback = "v1", "priors", "give higher jet powers"
 
     stored: Digests  # its hashes
     _mocks_are_outdated: bool = False

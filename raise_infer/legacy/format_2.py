@@ -33,7 +33,7 @@ _LIKELIHOOD: Keys = {
 class Format2Folder(EarlierFolder):
     """A setting that came later changes its hashes only if it is not at its default."""
 
-    defaults, drawback = "v2", "suit only mature, powerful FR IIs"
+    defaults, changed, drawback = "v2", "equations", "suit only mature, powerful FR IIs"
 
     def survey_digests(self, assumptions: Assumptions) -> Digests:
         own = {key: x for key, x in assumptions.model.fit_defaults._asdict().items() if key != "kind" or x}

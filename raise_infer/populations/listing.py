@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from raise_infer.basics.arrays import Array, Values
+from raise_infer.basics.constants import KPC
 from raise_infer.inference.matching import Matching
 from raise_infer.inference.posterior import Assumptions, Posterior, build
 from raise_infer.inputs.entries import FitSettings
@@ -34,6 +35,7 @@ _TERMS: dict[str, type[Measured]] = {"flux": Spectrum, "size": Size, "surface_br
 _REACH = 5  # σ beyond a cut in redshift, from which a source can still scatter into it
 _SEARCHED, _SEARCHES, _FARTHEST = 2000, 12, 4.5  # in the search for any listed source: draws, steps, and σ of a prior
 _LN_UNLIKELY = -10  # a chance of being listed that no real selection leaves to its best source
+_LONGEST = 10_000 * KPC  # a bare jet can be longer, but the longest known source spans 7 Mpc (Oei et al. 2024)
 
 
 def under(population: Population, assumptions: Assumptions) -> Assumptions:
@@ -125,7 +127,8 @@ def _can_be_listed(posterior: Posterior, state: str) -> bool:
     prior, rng = posterior.priors.given(state), np.random.default_rng(0)
     points = rng.standard_normal((_SEARCHED, len(prior.free)))
     for _ in range(_SEARCHES):
-        ln_listed = posterior.log_likelihood(posterior.grow(prior.transform(base.to_cube(points))))
+        galaxies = posterior.grow(prior.transform(base.to_cube(points)))
+        ln_listed = np.where(galaxies.lobes.state.length < _LONGEST, posterior.log_likelihood(galaxies), -np.inf)
         if ln_listed.max() > _LN_UNLIKELY:
             return True
         best = points[np.argsort(-ln_listed)[: _SEARCHED // 20]]

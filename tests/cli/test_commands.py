@@ -107,7 +107,7 @@ def test_overwriting_spares_the_users_folders_and_waits_for_the_new_fit_to_succe
     for name in ("source_plots", "checkpoints"):
         (tmp_path / name).mkdir()
         (tmp_path / name / "mine.toml").write_text(GOOD)
-    (tmp_path / "impossible.toml").write_text(GOOD + 'state = "active"\n[priors]\nt_on = "> 5000 Myr"')
+    (tmp_path / "impossible.toml").write_text(GOOD + 'state = "active"\n[priors]\nt_on = "> 9000 Myr"')
     for _ in range(2):
         assert command("fit", tmp_path / "source_plots/mine.toml", "--out", tmp_path, "--overwrite", *QUICK)[0] == 0
     stored = snapshot(tmp_path)

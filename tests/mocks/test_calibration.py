@@ -49,11 +49,11 @@ def test_the_truths_of_mock_images_fit_them_as_the_error_model_says(mock_source)
     assert report["mocks"] == 12 and report["quantities"]["t_on"]["coverage_95"] > 0.7 and report["poor_fit_rate"] < 0.2
 
 
-def test_half_of_the_prior_mocks_are_remnants_and_all_have_lobes():
+def test_half_of_the_prior_mocks_are_remnants_and_those_all_have_lobes():
     problem, rng = ri.Problem(double()), np.random.default_rng(0)
     truths = [draw_mock(problem._inner, rng)[1] for _ in range(300)]
     assert np.mean([truth["t_off"] > 0 for truth in truths]) == pytest.approx(0.5, abs=0.12)
-    assert min(truth["lobe_fraction"] for truth in truths) >= 0.1
+    assert min(truth["lobe_fraction"] for truth in truths if truth["t_off"]) >= 0.1
 
 
 def test_a_truth_in_a_pile_of_samples_gets_a_uniform_share_of_it():

@@ -179,7 +179,7 @@ def test_a_selection_is_judged_on_the_whole_table():
 def test_a_selection_that_no_model_can_meet_is_refused_at_the_door(tmp_path):
     template = TEMPLATE | {"size": "{size} deg", "selection": CUT | {"size": "> 30 deg", "redshift": "0.1 to 1"}}
     with pytest.raises(ri.InputError, match="no model source"):
-        ri.fit_population(table(), template, model=ri.Model(bare_jets=False), out=tmp_path / "out")
+        ri.fit_population(table(), template, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 

@@ -21,6 +21,7 @@ TRUTH = {"faint_slope": 0.6, "bright_slope": 1.6, "log_break_power": 38.3, "evol
 TRUTH |= {"log_lifetime": 1.7, "lifetime_scatter": 0.35}
 SELECTION = {"flux": {"150 MHz": "> 1 Jy"}, "redshift": "0.1 to 1", "area": "100 deg2"}
 FREE = {"priors": TRUTH | {"faint_slope": "-1 to 1.5", "log_lifetime": "1 to 2.5"}}
+BARE = {"log_age": "-2 to -1.9", "log_jet_power": "40.9 to 41"}
 
 
 def mock(sources=20, population=TRUTH, selection=SELECTION, **options):
@@ -213,9 +214,9 @@ def test_a_mock_survey_meets_its_cuts_and_has_the_stated_errors(tmp_path):
         ({"sources": None, "log_rate": 5}, "a mock holds 1 to"),
         ({"error": 5}, "a fraction"),
         ({"sources": 200_001}, "from 1 to 200,000"),
-        ({"selection": SELECTION | {"flux": {"150 MHz": "1 to 2 Jy", "1400 MHz": "> 100 Jy"}}}, "no model source"),
+        ({"selection": SELECTION | {"flux": {"150 MHz": "1 to 2 Jy", "200 MHz": "> 100 Jy"}}}, "no model source"),
         ({"selection": SELECTION | {"size": "> 100 deg"}}, "no model source"),
-        ({"model": ri.Model(priors={"log_age": "-2 to -1.9", "log_jet_power": "40.9 to 41"})}, "has lobes"),
+        ({"model": ri.Model(bare_jets=False, priors=BARE)}, "has lobes"),
     ],
 )
 def test_a_bad_request_for_a_mock_survey_is_refused(options, message):
