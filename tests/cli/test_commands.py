@@ -90,13 +90,16 @@ def test_tracks_prints_stores_and_plots_a_history(command, tmp_path):
 def test_every_model_file_works_in_every_command(command, tmp_path, monkeypatch, model):
     monkeypatch.setattr("raise_infer.plots.style.save", lambda *arguments: None)  # drawing is tested elsewhere
     (tmp_path / "one.csv").write_text("name,z,s178_jy,alpha,las_arcsec\nA,0.1,3,0.8,100\n")
+    (tmp_path / "active.toml").write_text(
+        'state = "active"\n' + (ROOT / "catalogs/3crr.toml").read_text("utf-8"), "utf-8"
+    )
     survey = (tmp_path / "one.csv", "--template", ROOT / "catalogs/3crr.toml", "--workers", 1, *QUICK)
     for arguments in (
         ("tracks", "--steps", 5),
         ("simulate", "--out", tmp_path / "mock"),
         ("fit", CYGNUS, "--out", tmp_path / "fit", *QUICK),
         ("catalog", *survey, "--out", tmp_path / "catalog"),
-        ("calibrate", *survey, "--mocks", 10),
+        ("calibrate", *survey, "--template", tmp_path / "active.toml", "--mocks", 10),
     ):
         status, printed, errors = command(*arguments, "--model", model)
         assert status == 0 and "1 failed" not in printed, (arguments, printed, errors)
