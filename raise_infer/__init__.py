@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 from raise_infer.version import __version__
 
 if TYPE_CHECKING:
+    from raise_infer.estimates.classical import classical
     from raise_infer.fitting.fit import fit
-    from raise_infer.fitting.result import Result
+    from raise_infer.fitting.result import Result, latex_table
     from raise_infer.inference.problem import Problem
     from raise_infer.inputs.errors import InputError
     from raise_infer.likelihoods.settings import Likelihood
@@ -24,17 +25,21 @@ if TYPE_CHECKING:
     from raise_infer.observations.source import Source
     from raise_infer.populations.fit import fit_population
     from raise_infer.populations.result import PopulationResult
-    from raise_infer.surveys.catalog import fit_catalog, load_catalog_source
+    from raise_infer.surveys.catalog import fit_catalog
+    from raise_infer.surveys.loading import load_catalog_samples, load_catalog_source
+    from raise_infer.surveys.subsamples import compare, distribution
 
 __all__ = [
     "Halo", "InputError", "Jet", "King", "Likelihood", "Model", "PopulationResult", "PowerLaw", "Prediction", "Problem",
-    "Result", "Source", "Tabulated", "__version__", "calibrate", "fit", "fit_catalog", "fit_population",
-    "load_catalog_source", "simulate", "simulate_survey",
+    "Result", "Source", "Tabulated", "__version__", "calibrate", "classical", "compare", "distribution", "fit",
+    "fit_catalog", "fit_population", "latex_table", "load_catalog_samples", "load_catalog_source", "simulate",
+    "simulate_survey",
 ]  # fmt: skip
 
 _HOMES = {
+    "estimates.classical": ("classical",),
     "fitting.fit": ("fit",),
-    "fitting.result": ("Result",),
+    "fitting.result": ("Result", "latex_table"),
     "inputs.errors": ("InputError",),
     "inference.problem": ("Problem",),
     "likelihoods.settings": ("Likelihood",),
@@ -48,7 +53,9 @@ _HOMES = {
     "observations.source": ("Source",),
     "populations.fit": ("fit_population",),
     "populations.result": ("PopulationResult",),
-    "surveys.catalog": ("fit_catalog", "load_catalog_source"),
+    "surveys.catalog": ("fit_catalog",),
+    "surveys.loading": ("load_catalog_samples", "load_catalog_source"),
+    "surveys.subsamples": ("compare", "distribution"),
 }
 
 

@@ -26,9 +26,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     resume = f" {_RESUME}" if arguments.command in ("fit", "catalog", "population", "calibrate") else ""
     try:
-        from raise_infer.cli import commands
+        from raise_infer.cli import commands, stored
 
-        return getattr(commands, arguments.command.replace("-", "_"))(arguments) or 0
+        return (vars(commands) | vars(stored))[arguments.command.replace("-", "_")](arguments) or 0
     except InputError as error:
         status, message = 2, f"error: {error}"
     except KeyboardInterrupt:

@@ -1,26 +1,20 @@
-"""One function for each command. Each imports what it needs."""
+"""One function for each command that makes something. Each imports what it needs."""
 
 import json
 import logging
-import re
-import sys
 from argparse import Namespace
-from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import raise_infer as ri
 from raise_infer.basics.facade import inner
 from raise_infer.basics.plurals import counted
-from raise_infer.cli import examples, printing
+from raise_infer.cli import examples, printing, saving
 from raise_infer.cli.parser import SOURCE_FLAGS
 from raise_infer.files import atomic
 from raise_infer.inputs.errors import InputError, located, whole_number
 
 if TYPE_CHECKING:
-    from astropy.table import Table
     from astropy.units import Quantity
-    from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +24,9 @@ def fit(arguments: Namespace) -> None:
     source, options = ri.Source.read(arguments.source), _sampling(arguments)
     result = ri.fit(source, workers=1 if arguments.workers is None else arguments.workers, **options)
     printing.result(result)
-    _save(arguments, arguments.out, {"corner": result.corner, "fit": result.plot_fit}, only_missing=True)
+    if arguments.classical:
+        printing.classical(ri.classical(result))
+    saving.save(arguments, arguments.out, {"corner": result.corner, "fit": result.plot_fit}, only_missing=True)
 
 
 def catalog(arguments: Namespace) -> None:
@@ -46,7 +42,7 @@ def catalog(arguments: Namespace) -> None:
         raise InputError("a catalog needs a folder for its results. Add, for example: --out out/catalog")
     table = ri.fit_catalog(arguments.table, arguments.template, compact_text=True, **_table_options(arguments))
     printing.catalog(table, arguments.out)
-    _save_overview(arguments, arguments.out, table, only_missing=True)
+    saving.save_overview(arguments, arguments.out, table, only_missing=True)
 
 
 def population(arguments: Namespace) -> int:
@@ -55,7 +51,7 @@ def population(arguments: Namespace) -> int:
         raise InputError("a population needs --template, with a [selection]. The catalog command drafts one.")
     result = ri.fit_population(arguments.table, arguments.template, arguments.population, **_table_options(arguments))
     printing.catalog(result.sources, arguments.out)
-    _save_population(arguments, arguments.out, result, only_missing=True)
+    saving.save_population(arguments, arguments.out, result, only_missing=True)
     printing.population(result)
     return 0 if inner(result).record.is_settled else 1
 
@@ -85,48 +81,8 @@ def calibrate(arguments: Namespace) -> int:
     report = ri.calibrate(source, **options, **_sampling(arguments))
     printing.calibration(report)
     if arguments.out:
-        _save(arguments, arguments.out, {"pp": lambda: pp_figure(report)}, only_missing=True)
+        saving.save(arguments, arguments.out, {"pp": lambda: pp_figure(report)}, only_missing=True)
     return 0 if report["passed"] else 1
-
-
-def plot(arguments: Namespace) -> None:
-    """Plot again whatever a folder holds."""
-    folder = arguments.folder
-    if (folder / "posterior.h5").is_file() or folder.is_file():
-        result = ri.Result.load(folder)
-        if arguments.source not in (None, result.name) or arguments.row:
-            raise InputError(f"{folder}: holds one fit, of {result.name}. Leave out --source and --row.")
-        folder, prefix = (folder.parent, f"{folder.stem}_") if folder.is_file() else (folder, "")
-    elif arguments.source is not None or arguments.row is not None:
-        from raise_infer.records.folder import PLOTS
-
-        result = ri.load_catalog_source(folder, arguments.source, row=arguments.row)
-        folder, prefix = folder / PLOTS, _file_name(result.name) + (f"_row{arguments.row}_" if arguments.row else "_")
-        folder.mkdir(exist_ok=True)
-        printing.result(result)
-    else:
-        return _plot_survey(arguments, folder)
-    if arguments.quantities:
-        corner = f"{prefix}corner_of_{_file_name('-'.join(arguments.quantities))}"
-        _save(arguments, folder, {corner: lambda: result.corner(arguments.quantities)})
-    figures = {f"{prefix}corner": result.corner, f"{prefix}fit": result.plot_fit}
-    _save(arguments, folder, figures, only_missing=bool(arguments.quantities))
-
-
-def _plot_survey(arguments: Namespace, folder: Path) -> None:
-    from raise_infer.plots.survey_plots import pp_figure
-    from raise_infer.records import calibration
-    from raise_infer.surveys import results_table
-
-    if (folder / "population.h5").is_file():
-        _save_population(arguments, folder, ri.PopulationResult.load(folder))
-    elif (folder / "results.fits").is_file():
-        _save_overview(arguments, folder, results_table.read(folder / "results.fits"))
-    elif (folder / "calibration.json").is_file():
-        report = calibration.read(folder / "calibration.json")
-        _save(arguments, folder, {"pp": lambda: pp_figure(report)})
-    else:
-        raise InputError(f"{folder}: holds no finished results. Give the --out folder of a run, or resume that run.")
 
 
 def tracks(arguments: Namespace) -> None:
@@ -146,12 +102,12 @@ def tracks(arguments: Namespace) -> None:
     track = _model(arguments).tracks(ages=ages, t_on=t_on, **_source_parameters(arguments))
     if arguments.out:
         atomic.refuse_existing(
-            [arguments.out / f"tracks.{kind}" for kind in ("ecsv", *_formats(arguments))], arguments.overwrite
+            [arguments.out / f"tracks.{kind}" for kind in ("ecsv", *saving.formats(arguments))], arguments.overwrite
         )
         arguments.out.mkdir(parents=True, exist_ok=True)
         with atomic.replacing(arguments.out / "tracks.ecsv") as temporary:
             track.write(temporary)
-        _save(arguments, arguments.out, {"tracks": lambda: track_figure(track)})
+        saving.save(arguments, arguments.out, {"tracks": lambda: track_figure(track)})
     printing.table(track)
 
 
@@ -207,42 +163,3 @@ def _quantity(name: str, text: str, unit: str) -> "Quantity":
 def _source_parameters(arguments: Namespace) -> dict[str, Any]:
     parameters = {name: _quantity(name, getattr(arguments, name), unit) for name, (unit, *_) in SOURCE_FLAGS.items()}
     return parameters | {"frequencies": [_quantity("frequencies", text, "MHz") for text in arguments.frequencies]}
-
-
-def _file_name(name: str) -> str:
-    """A source's name as a harmless file name. If characters had to go, a hash keeps it apart from other names."""
-    from raise_infer.records.identity import digest
-
-    encodable = name.encode(encoding := sys.getfilesystemencoding(), "replace").decode(encoding)
-    plain = re.sub(r"[^\w+.-]", "_", encodable).lstrip(".-")[:50]
-    return plain if plain == name.replace(" ", "_") else f"{plain}_{digest(name)[:6]}"
-
-
-def _formats(arguments: Namespace) -> list[str]:
-    return ["png", "pdf"] if arguments.pdf else ["png"]
-
-
-def _save(
-    arguments: Namespace, folder: Path, figures: Mapping[str, Callable[[], "Figure"]], only_missing: bool = False
-) -> None:
-    from raise_infer.plots.style import save
-
-    for name, draw in figures.items():
-        if kinds := [k for k in _formats(arguments) if not (only_missing and (folder / f"{name}.{k}").exists())]:
-            save(draw(), folder / name, kinds)
-    log.info(f"Plots: {', '.join(str(folder / f'{name}.png') for name in figures)}")
-
-
-def _save_overview(arguments: Namespace, folder: Path, table: "Table", only_missing: bool = False) -> None:
-    from raise_infer.plots.survey_plots import overview_figure
-
-    if (table["status"] == "ok").any():
-        _save(arguments, folder, {"overview": lambda: overview_figure(table)}, only_missing)
-
-
-def _save_population(
-    arguments: Namespace, folder: Path, result: "ri.PopulationResult", only_missing: bool = False
-) -> None:
-    figures = {"corner": result.corner, "functions": result.plot_functions, "survey": result.plot_survey}
-    _save(arguments, folder, figures, only_missing)
-    _save_overview(arguments, folder, result.sources, only_missing)

@@ -13,6 +13,7 @@ SOURCE_FLAGS = {
     if each.name not in ("log_age", "off_fraction")  # each command has its own flags for the times
 }
 _NEED_A_FOLDER = ("fit", "population", "simulate", "mock-survey")
+_ONLY_PRINT = ("table", "sensitivity")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -25,9 +26,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        if name not in ("simulate", "mock-survey"):
+        if name not in ("simulate", "mock-survey", *_ONLY_PRINT):
             added.add_argument("--pdf", action="store_true", help="also write each plot as PDF")
-        if name != "plot":
+        if name not in ("plot", *_ONLY_PRINT):
             added.add_argument(
                 "--out", type=Path, required=name in _NEED_A_FOLDER, metavar="DIR", help="folder for the results"
             )
@@ -39,6 +40,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "Fit one source.")
     fit.add_argument("source", type=Path, help="a source file (TOML)")
+    fit.add_argument("--classical", action="store_true", help="also print the equipartition field and the spectral age")
     _add_sampling(fit, samples=2000, workers="threads (default: 1)")
 
     catalog = command("catalog", "Fit every row of a table. With no template, print a draft of one.")
@@ -48,13 +50,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_table(population, first="use only the first N rows, which must be a random part of the table")
     population.add_argument("--population", type=Path, metavar="FILE", help="the priors on the population")
 
-    plot = command("plot", "Plot again from stored results.")
-    plot.add_argument(
-        "folder", type=Path, metavar="DIR", help="the folder of a fit, a catalog, a population or a calibration"
-    )
-    plot.add_argument("--source", type=_text, metavar="NAME", help="plot this source of a catalog")
-    plot.add_argument("--row", type=int, metavar="N", help="plot the source in this row of a catalog, counted from 1")
-    plot.add_argument("--quantities", nargs="+", metavar="NAME", help="what the corner plot shows")
+    _add_plot(command("plot", "Plot again from stored results."))
+    _add_printed_table(command("table", "Print stored fits as a LaTeX table, or a population's function as CSV."))
+    sensitivity = command("sensitivity", "Print how far a stored fit's answers move when each prior is changed.")
+    sensitivity.add_argument("folder", type=Path, metavar="DIR", help="the folder of a fit or a catalog")
+    _add_one_row(sensitivity)
 
     tracks = command("tracks", "One model source's size, pressure, field and luminosity against age.")
     _add_source(tracks)
@@ -86,6 +86,41 @@ def build_parser() -> argparse.ArgumentParser:
 def _text(argument: str) -> str:
     """An ASCII locale cannot decode what was typed, which is then taken to be UTF-8."""
     return argument.encode(errors="surrogateescape").decode(errors="replace")
+
+
+def _add_one_row(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--source", type=_text, metavar="NAME", help="this source of a catalog")
+    parser.add_argument("--row", type=int, metavar="N", help="the source in this row of a catalog, counted from 1")
+
+
+def _add_quantities(parser: argparse.ArgumentParser, shown_in: str) -> None:
+    parser.add_argument("--quantities", nargs="+", metavar="NAME", help=f"what {shown_in} shows")
+    parser.add_argument("--units", nargs="+", metavar="NAME=UNIT", help="such as jet_power=erg/s magnetic_field=uG")
+
+
+def _add_plot(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder", type=Path, metavar="DIR", help="the folder of a fit, a catalog, a population or a calibration"
+    )
+    _add_one_row(parser)
+    _add_quantities(parser, "the corner plot")
+    parser.add_argument("--prior", action="store_true", help="show the priors in the corner plot")
+    parser.add_argument(
+        "--beside",
+        nargs="+",
+        type=Path,
+        default=[],
+        metavar="DIR",
+        help="other fits to draw in it, or other sources of the catalog",
+    )
+    parser.add_argument("--track", action="store_true", help="also plot the source's past and future")
+
+
+def _add_printed_table(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="those of fits, or of a catalog")
+    parser.add_argument("--sources", nargs="+", type=_text, metavar="NAME", help="of a catalog (default: all)")
+    _add_quantities(parser, "the table")
+    parser.add_argument("--function", choices=("lifetime", "power", "kinetic_luminosity"), help="of a population")
 
 
 def _add_sampling(parser: argparse.ArgumentParser, samples: int, workers: str) -> None:

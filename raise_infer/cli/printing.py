@@ -4,8 +4,9 @@ import logging
 import re
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
+from raise_infer.basics.cautions import Quality
 from raise_infer.basics.plurals import counted
 
 if TYPE_CHECKING:
@@ -27,6 +28,20 @@ def result(fitted: "Result") -> None:
         log.warning(warning)
 
 
+def classical(estimates: "Table") -> None:
+    """Those of one source. What was left out has been said already."""
+    print(f"\n{'Classical estimates':26} {'median':>8} {'16%':>10} {'84%':>10}  unit")
+    for name, low, median, high, unit in estimates.iterrows():
+        print(f"{name:26} {median:8.3g} {low:10.3g} {high:10.3g}  {unit}".rstrip(), flush=True)
+    for note in estimates.meta["notes"]:
+        log.info(f"note: {note}")
+
+
+def sensitivity(moves: "Table") -> None:
+    """How far each change of a prior moves the answers."""
+    print("\n".join(moves.pformat(max_lines=-1, max_width=-1, align=["<"] * 3 + [">"] * 6)))
+
+
 def catalog(results: "Table", out: Path) -> None:
     """How many rows ended in each status, and the commonest reasons."""
     statuses = Counter(results["status"])
@@ -41,6 +56,8 @@ def catalog(results: "Table", out: Path) -> None:
             reasons.setdefault((status, re.sub(r"[-\d.]+", "", message)), []).append(message.split(". ")[0].rstrip("."))
     for (status, _), messages in sorted(reasons.items(), key=lambda item: -len(item[1]))[:6]:
         print(f"  {len(messages):,} {status}: {messages[0]}")
+    if statuses["ok"]:
+        _quality(results)
     print(f"Results: {out / 'results.fits'} and {out / 'results.csv'}", flush=True)
     if warned := sum(map(bool, results["warnings"])):
         codes = Counter(code for codes in results["warning_codes"] for code in codes.split())
@@ -48,6 +65,15 @@ def catalog(results: "Table", out: Path) -> None:
         log.warning(
             f"There are warnings on {counted(warned, 'row')} ({counts}). Read the warnings column before you use them."
         )
+
+
+def _quality(results: "Table") -> None:
+    from raise_infer.surveys.advice import ADVICE
+
+    grades = Counter(results["quality"])
+    print(f"Quality: {', '.join(f'{grades[grade]:,} {grade}' for grade in get_args(Quality))}.")
+    for entry, count in Counter(filter(None, results["would_help"])).most_common(2):
+        print(f"  For {counted(count, 'row')}, the most helpful thing to add is {ADVICE[entry]} ({entry}).")
 
 
 def population(fitted: "PopulationResult") -> None:

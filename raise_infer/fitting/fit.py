@@ -19,7 +19,7 @@ from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model
 from raise_infer.observations.source import Source
-from raise_infer.records import folder, identity, report, signatures, storage
+from raise_infer.records import folder, identity, latex, report, signatures, storage
 from raise_infer.records.record import Record
 
 log = logging.getLogger(__name__)
@@ -91,7 +91,7 @@ def _stored_fit(path: Path, posterior: Posterior) -> Record | None:
 def _write_reports(record: Record, out: Path) -> None:
     texts = {
         "summary.json": json.dumps(record.summary, indent=2, allow_nan=False) + "\n",
-        "table.tex": report.latex(record),
+        "table.tex": latex.of_one(record),
         "citations.txt": "\n".join(report.citations(record)) + "\n",
     }
     for name, text in texts.items():

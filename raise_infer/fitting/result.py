@@ -1,7 +1,7 @@
 """The result of a fit, as users see it."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
@@ -12,6 +12,8 @@ from raise_infer.basics.facade import Facade, inner, wrap
 from raise_infer.basics.plurals import counted
 from raise_infer.display import notebooks
 from raise_infer.files import atomic
+from raise_infer.inputs.errors import InputError
+from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models import arguments
 from raise_infer.models.core import Core
@@ -20,13 +22,15 @@ from raise_infer.models.lobes import Inputs
 from raise_infer.models.model import Model, grow_in_chunks
 from raise_infer.models.prediction import Prediction
 from raise_infer.observations.source import Source
-from raise_infer.records import provenance, report, storage
+from raise_infer.records import latex, provenance, report, storage
+from raise_infer.records.presentation import Units
 from raise_infer.records.record import Record
 from raise_infer.records.summary import Summary, ln_evidence
 
 if TYPE_CHECKING:
     from astropy.table import Table
     from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
 
 
 class FitArguments(TypedDict):
@@ -50,6 +54,8 @@ class Result(Facade[Record]):
     def load(cls, path: str | Path) -> "Result":
         """Read a stored result, from its file or from the folder of a fit."""
         path = Path(path)
+        if (path / "rows.sqlite").is_file():
+            raise InputError(f"{path}: holds many fits. Take one with load_catalog_source(folder, name).")
         return cls(storage.read(path / "posterior.h5" if path.is_dir() else path))
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
@@ -124,20 +130,24 @@ class Result(Facade[Record]):
 
     def summary(self) -> "Table":
         """An astropy table with a row for each quantity: name, p16, median, p84 and unit. Rows are indexed by name."""
-        from astropy.table import Table
-
-        rows = [{"name": name, **row} for name, row in report.rows(self._inner.summary).items()]
         meta = {
             "source": self.name,
             "kind": self.kind,
             "remnant_probability": self.remnant_probability,
             "warnings": self.warnings,
         }
-        table = Table(rows, meta=meta)
-        for column in ("p16", "median", "p84"):
-            table[column].format = ".4g"
-        table.add_index("name")
-        return table
+        return report.table(report.rows(self._inner.summary), meta)
+
+    def sensitivity(self, *, terms: Sequence[UserTerm] = (), progress: bool = False) -> "Table":
+        """How much of the answer is the priors: an astropy table with a row for each change of each prior.
+
+        ``jet_power``, ``age`` and ``magnetic_field`` are the shifts of the medians in dex, with a sampling ``error``.
+        ``remnant_probability`` is the change in that. It takes some tens of fits, for which any ``terms`` of your own
+        must be passed again.
+        """
+        from raise_infer.fitting.sensitivity import sensitivity_table
+
+        return sensitivity_table(self._inner, provenance.whole_posterior(self._inner, terms), progress)
 
     def predict(self, frequencies: Quantity | None = None, *, energies: Quantity | None = None) -> Prediction:
         """The model for each of `samples`, at any observed radio ``frequencies`` and X-ray ``energies``.
@@ -151,25 +161,57 @@ class Result(Facade[Record]):
         core = provenance.stored_posterior(record).core if "compact" in record.summary else Core()
         return Prediction(Galaxies(lobes, self.samples, core), inputs.age.shape, bands)
 
-    def latex(self) -> str:
-        """A LaTeX table of the medians and 68% intervals. What lies against its prior's edge is given as a limit."""
-        return report.latex(self._inner)
+    def latex(self, names: Sequence[str] | None = None, *, units: Units | None = None) -> str:
+        """A LaTeX table of the medians and 68% intervals. What lies against its prior's edge is given as a limit.
+
+        ``names`` are any in `summary`, "remnant_probability" and "kind". ``units`` are by name, as for `corner`.
+        """
+        return latex.of_one(self._inner, names, units)
 
     def citations(self) -> list[str]:
         """The works to cite with this fit."""
         return report.citations(self._inner)
 
-    def corner(self, names: Sequence[str] | None = None) -> "Figure":
-        """A corner plot of any ``names`` in `samples`. By default: jet power, t_on, t_off and magnetic field."""
-        from raise_infer.plots.corner_plot import corner_figure
+    def corner(
+        self,
+        names: Sequence[str] | None = None,
+        *,
+        units: Units | None = None,
+        labels: Mapping[str, str] | None = None,
+        truths: Mapping[str, float | Quantity | None] | None = None,
+        color: "ColorType | None" = None,
+        fig: "Figure | None" = None,
+        prior: bool = False,
+        legend: str | None = None,
+        remarks: bool = True,
+    ) -> "Figure":
+        """A corner plot of any ``names`` in `samples`. By default: jet power, t_on, t_off and magnetic field.
 
-        return corner_figure(self._inner, names)
+        - ``units``: by name, as in ``{"jet_power": "erg/s", "magnetic_field": "uG"}``.
+        - ``labels``: axis labels, by name. One that is not valid mathtext is drawn as it is written.
+        - ``truths``: values to mark, by name. Each is a Quantity, or a number in the unit that is plotted.
+        - ``fig``: an earlier corner plot to draw over, whose quantities and units then hold; or an empty figure.
+        - ``color``, ``legend``: this fit's colour, and its name in the legend.
+        - ``prior``: whether to show the priors on the diagonal.
+        - ``remarks``: if False, the figure does not state the kind, the constants, or that there are warnings.
+        """
+        from raise_infer.plots.corner_plot import corner_figure
+        from raise_infer.plots.corner_samples import CornerSamples
+
+        fit = CornerSamples.of_source(self._inner)
+        return corner_figure(fit, names, units, labels, truths, color, fig, prior, legend, remarks)
 
     def plot_fit(self) -> "Figure":
         """The data with the posterior's predictions and the residuals, as a matplotlib figure."""
         from raise_infer.plots.fit_plot import fit_figure
 
         return fit_figure(self._inner)
+
+    def plot_track(self) -> "Figure":
+        """The source on the plane of size and luminosity, with its posterior's past and future tracks."""
+        from raise_infer.plots.history_plot import history_figure
+
+        return history_figure(self._inner, inner(provenance.stored_model(self._inner)).physics)
 
     def inputs(self) -> FitArguments:
         """The arguments that repeat this fit: ``fit(**result.inputs())``. Terms of your own must be passed again."""
@@ -182,3 +224,18 @@ class Result(Facade[Record]):
             seed=record.inputs["seed"],
             effective_samples=record.inputs["effective_samples"],
         )
+
+
+def latex_table(
+    results: Iterable[Result] | Mapping[str, Result], names: Sequence[str] | None = None, *, units: Units | None = None
+) -> str:
+    """A LaTeX table with a row for each result. A dictionary's keys stand in for the sources' names.
+
+    ``names`` and ``units`` are those of `Result.latex`. By default: jet power, age, field and the chance of a remnant.
+    """
+    given = results.values() if isinstance(results, Mapping) else results
+    listed = list(given) if isinstance(given, Iterable) else []
+    if not listed or not all(isinstance(each, Result) for each in listed):
+        raise InputError("results must be a list of one Result or more. load_catalog_source gives those of a catalog.")
+    labels = map(str, results) if isinstance(results, Mapping) else (each.name for each in listed)
+    return latex.of_many(list(zip(labels, map(inner, listed), strict=True)), names, units)

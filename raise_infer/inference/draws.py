@@ -1,4 +1,4 @@
-"""Weighted samples of the posterior."""
+"""Weighted samples of the posterior, and of the prior."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,8 +7,10 @@ import numpy as np
 
 from raise_infer.basics.arrays import Array, Values
 from raise_infer.inference.posterior import Posterior
+from raise_infer.likelihoods.constraints import DerivedPrior
+from raise_infer.likelihoods.term import Sum
 from raise_infer.models.light import Galaxies
-from raise_infer.samplers.weights import resampled
+from raise_infer.samplers.weights import normalised, resampled
 
 _CHUNK = 2048  # models at a time, for the memory
 _LEVELS = np.array([[0.16], [0.5], [0.84]])
@@ -59,3 +61,16 @@ class Draws:
         """Draws of equal weight, in random order."""
         rows = resampled(self.weights, count, rng)
         return {name: values[rows] for name, values in self.values.items()}
+
+
+def from_prior(posterior: Posterior, count: int, rng: np.random.Generator) -> tuple[Values, Array]:
+    """Every reported quantity for models that have seen no data, and their weights. Each state has as many."""
+    priors, parts, ln_weights = posterior.priors, [], []
+    derived = Sum(term for term in posterior.terms if isinstance(term, DerivedPrior))
+    for state, chance in priors.weights.items():
+        for _ in range(0, count, _CHUNK * len(priors.weights)):
+            values = priors.given(state).transform(rng.random((_CHUNK, len(priors.given(state).free))))
+            parts.append(values | posterior.reported(galaxies := posterior.grow(values)))
+            ln_weights.append(np.log(chance) + priors.ln_reweighting(values) + derived.log_likelihood(galaxies))
+    joined = {name: np.concatenate([each[name] for each in parts]) for name in parts[0]}
+    return joined, normalised(np.maximum(np.concatenate(ln_weights), -1e300))

@@ -13,8 +13,13 @@ REPORTED_BAND = Band(150e6, rest_frame=True)
 # A prior on one of these acts as a datum.
 MEASURABLE = ("t_on", "t_off", "age", "magnetic_field", "pressure", "enthalpy", "enthalpy_power", "mach_number")
 IF_REMNANT = "_if_remnant"  # ends the name of a quantity under that hypothesis alone
+REMNANTS_OWN = ("t_off", "off_fraction")
+LOGARITHMIC = (  # what is plotted and binned in its logarithm. The last two are a population's.
+    "jet_power", "t_on", "t_off", "age", "magnetic_field", "pressure", "energy", "length", "size", "luminosity_150",
+    "energy_share", "enthalpy", "enthalpy_power", "mach_number", "peak_frequency", "median_lifetime",
+    "kinetic_luminosity_density",
+)  # fmt: skip
 
-_REMNANTS_OWN = ("t_off", "off_fraction")
 _DERIVED = {
     "jet_power": Description("W", "Q"),
     "t_on": Description("Myr", r"t_\mathrm{on}"),
@@ -45,7 +50,7 @@ def quantities() -> dict[str, Description]:
     found = {}
     for name, description in listed.items():
         found[name] = description
-        if name in _REMNANTS_OWN:
+        if name in REMNANTS_OWN:
             found[name + IF_REMNANT] = description._replace(symbol=rf"{description.symbol}\,|\,\mathrm{{remnant}}")
     return found
 

@@ -17,7 +17,7 @@ from raise_infer.inputs.units import SPEED_OF_LIGHT
 from raise_infer.observations import k_corrections
 from raise_infer.observations import measurements as reading
 from raise_infer.observations.measurements import Calibration, Measurement
-from raise_infer.observations.observables import SECTIONS
+from raise_infer.observations.observables import OBSERVABLES, SECTIONS
 from raise_infer.observations.redundancy import independent
 from raise_infer.observations.spectrum import read_spectrum
 from raise_infer.observations.surroundings import Surroundings
@@ -26,9 +26,13 @@ if TYPE_CHECKING:
     from raise_infer.observations.images.resolved import Resolved
 
 IMAGE_KEYS = ("image", "host", "middle", "mask", "position_angle", "lobe_lengths")
-_SINGLE = ("redshift", "size", "width", *Surroundings._fields)
+_SINGLE = ("redshift", "size", "width", "lobes", *Surroundings._fields)
 KEYS = ("name", *_SINGLE, "spectrum", *SECTIONS, "calibration", *IMAGE_KEYS, *FitSettings._fields)
 REDSHIFTS = (1e-5, 20.0)
+
+_ONE_LOBE = (
+    "The data are of one lobe. They are doubled, and the results and the plots are for a source with two such lobes."
+)
 
 
 class MissingData(InputError):
@@ -60,6 +64,8 @@ def from_entries(
     name, redshift = str(entries.get("name", default_name)), _redshift(entries)
     notes = _gather_fluxes(entries, folder, redshift)
     listed, warnings = _usable(_read_measurements(entries))
+    if is_one_lobe(entries):
+        listed, notes = _as_a_double(listed, entries), [*notes, _ONE_LOBE]
     calibrations = reading.read_calibrations(entries.get("calibration"))
     resolved = resolved or _read_images(entries, folder, listed)
     imaged = [image.frequency for image in resolved.images] if resolved else []
@@ -84,6 +90,20 @@ def from_entries(
         entries=_as_plain(entries) | {"name": name},
         surroundings=Surroundings.read(entries),
     )
+
+
+def is_one_lobe(entries: Entries) -> bool:
+    """Whether they describe one lobe, and not the whole source."""
+    with located("lobes"):
+        if (count := as_text(entries.get("lobes", 2)).strip().removesuffix(".0")) not in ("1", "2"):
+            raise InputError("give 1 if the size and the fluxes are those of one lobe, or 2 for the whole source.")
+    return count == "1"
+
+
+def _as_a_double(measurements: list[Measurement], entries: Entries) -> list[Measurement]:
+    if entries.get("image") or any(m.observable == "core" for m in measurements):
+        raise InputError("lobes = 1 is for the numbers of one lobe alone. Leave out any images and the [core].")
+    return [replace(m, value=m.value.scaled(2)) if OBSERVABLES[m.observable].adds_up else m for m in measurements]
 
 
 def _gather_fluxes(entries: dict[str, Entry], folder: Path, redshift: Value) -> list[str]:

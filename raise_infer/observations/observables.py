@@ -10,15 +10,16 @@ class Observable(NamedTuple):
     unit: str
     floor: str  # which of `FLOORS` it takes
     has_bands: bool = True  # whether its entry is a section, with a value for each
+    adds_up: bool = True  # whether that of a source is twice that of one lobe
 
 
 OBSERVABLES = {
     "size": Observable("size", "arcsec", "size", has_bands=False),
-    "width": Observable("width", "arcsec", "width", has_bands=False),
+    "width": Observable("width", "arcsec", "width", has_bands=False, adds_up=False),
     "flux": Observable("flux", "Jy", "flux"),
     "luminosity": Observable("luminosity", "W/Hz", "flux"),
-    "spectral_index": Observable("spectral index", "", "spectral_index"),
-    "surface_brightness": Observable("surface brightness", "Jy/arcsec2", "surface_brightness"),
+    "spectral_index": Observable("spectral index", "", "spectral_index", adds_up=False),
+    "surface_brightness": Observable("surface brightness", "Jy/arcsec2", "surface_brightness", adds_up=False),
     "xray": Observable("X-ray flux", "Jy", "xray"),
     "hotspots": Observable("hotspot flux", "Jy", "hotspots"),
     "core": Observable("core flux", "Jy", ""),  # it is taken as it is

@@ -19,6 +19,7 @@ class Source(Facade[SourceData]):
 
     ``size`` runs from tip to tip, as an angle or a projected length. ``flux`` is of the whole source, at observed
     frequencies, and ``luminosity`` at rest-frame ones. ``spectral_index`` is α in S ∝ ν^−α, so steep is positive.
+    With ``lobes=1``, the size runs from the host to one tip, and the fluxes are that lobe's.
 
     ``kind`` is "FR II", "quasar", "FR I", "compact" or "peaked". The host's ``stellar_mass``, such as "10^11.3 Msun",
     or a ``gas_temperature``, such as "1.5 keV", sets the prior on the halo's mass.

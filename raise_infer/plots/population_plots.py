@@ -7,13 +7,10 @@ from matplotlib.figure import Figure
 from raise_infer.basics.arrays import Array
 from raise_infer.basics.plurals import counted
 from raise_infer.plots import style
-from raise_infer.plots.corner_plot import contours
-from raise_infer.priors.population import PIVOT, Population
+from raise_infer.plots.corner_panels import contours
+from raise_infer.records import functions
 from raise_infer.records.population import PopulationRecord
-from raise_infer.records.report import tex_interval, tex_limit
-from raise_infer.records.summary import percentiles
 
-_CURVES = 500  # samples that a band is drawn from
 _AXES = {
     "redshift": "Redshift",
     "flux": "Flux density (Jy)",
@@ -23,56 +20,22 @@ _AXES = {
 _HALVES = (("<", np.less, style.BLUE), (">", np.greater_equal, style.ORANGE))
 
 
-def corner_figure(record: PopulationRecord) -> Figure:
-    """Contours hold 68% and 95%."""
-    rows, samples = record.summary["parameters"], record.samples
-    names = [name for name in rows if name != "log_rate" and np.ptp(samples[name]) > 0]
-    limits = {name: tuple(np.quantile(samples[name], [0.002, 0.998])) for name in names}
-    side = 1.5 * max(len(names), 2.5) + 1.5
-    with style.styled():
-        figure = style.new_figure(side, side)
-        edges = {"left": 0.85 / side, "bottom": 0.7 / side, "right": 1 - 0.3 / side, "top": 1 - 0.75 / side}
-        grid = figure.add_gridspec(len(names), len(names), wspace=0.06, hspace=0.06, **edges)
-        for row, y in enumerate(names):
-            for column, x in enumerate(names[: row + 1]):
-                ax = figure.add_subplot(grid[row, column])
-                if x == y:
-                    ax.stairs(*np.histogram(samples[x], 26, limits[x]), color=style.BLUE, linewidth=1.3)
-                    ax.set(xlim=limits[x], yticks=[])
-                    edge = record.summary.get("prior_edges", {}).get(x)
-                    value = tex_limit(samples[x], edge) if edge else tex_interval(*percentiles(rows[x]))
-                    ax.set_title(f"${value}$", fontsize=9, y=1.0)
-                else:
-                    contours(ax, samples[x], samples[y], [limits[x], limits[y]], style.BLUE)
-                ax.set_xticks(style.inner_ticks(limits[x][0], limits[x][1], most=4))
-                ax.tick_params(labelbottom=row == len(names) - 1, labelleft=column == 0 < row, labelsize=8)
-                ax.set_xlabel(x if row == len(names) - 1 else "", fontsize=8)
-                ax.set_ylabel(y if column == 0 < row else "", fontsize=8)
-        style.heading(figure, _title(record), y=1 - 0.1 / side)
-    return figure
-
-
 def functions_figure(record: PopulationRecord) -> Figure:
     """Both are of jets as they are born, before any selection. Bands hold 68% and 95%."""
-    summary, population = record.summary, record.population.without_learned().select(slice(_CURVES))
-    redshift, (low, high) = summary["median_redshift"], summary["log_power_range"]
-    log_lifetime, log_power = np.linspace(-1, 3.5, 226), np.linspace(low - 0.7, high + 0.7, 80)
-    rates = np.array([population.ln_rate(x, redshift) for x in log_power]).T / np.log(10)
-    if has_rate := "log_rate" in record.samples:
-        rates += record.samples["log_rate"][:_CURVES, None]
-    else:
-        rates -= rates[:, [len(log_power) // 2]]
+    redshift, (low, high) = record.summary["median_redshift"], record.summary["log_power_range"]
+    lives, births = functions.lifetimes(record), functions.births(record, redshift)
+    log_power = births.x
     with style.styled():
         figure = style.new_figure(10, 4.4, layout="constrained")
         lifetimes, powers = figure.subplots(1, 2)
-        _bands(lifetimes, log_lifetime, _lifetime_densities(population, log_lifetime))
+        _bands(lifetimes, lives.x, lives.y)
         lifetimes.set(
             xlabel=r"$\log_{10}$(lifetime / Myr)", ylabel=r"Share of $10^{38}$ W jets per dex", ylim=(0, None)
         )
-        _bands(powers, log_power, rates)
+        _bands(powers, log_power, np.log10(births.y))
         for ends in ((log_power[0], low), (high, log_power[-1])):
             powers.axvspan(*ends, color=style.GREY, alpha=0.12, linewidth=0)
-        unit = r"births / Myr Mpc$^3$ dex" if has_rate else "births per dex, relative"
+        unit = r"births / Myr Mpc$^3$ dex" if births.unit else "births per dex, relative"
         powers.set(xlabel=style.axis_label("jet_power", logarithmic=True), ylabel=rf"$\log_{{10}}$({unit})")
         powers.set(title=f"At z = {redshift:.2g}. Few sources lie in the grey.", xlim=log_power[[0, -1]])
         style.heading(figure, _title(record))
@@ -105,14 +68,6 @@ def _title(record: PopulationRecord) -> str:
     count = len(record.summary["warnings"])
     title = f"A population of {record.summary['sources']:,} sources"
     return f"{title}, with {counted(count, 'warning')}" if count else title
-
-
-def _lifetime_densities(population: Population, log_lifetime: Array) -> Array:
-    """From the density of remnants that have only just switched off."""
-    fixed = {"log_jet_power": PIVOT, "off_fraction": 1e-9, "redshift": 0}
-    values = {"log_age": log_lifetime} | {name: np.array([x], float) for name, x in fixed.items()}
-    shapes = np.array([population.select(slice(i, i + 1)).ln_shape(values) for i in range(len(population))])
-    return np.exp(shapes - population.ln_rate(PIVOT, 0)[:, None])
 
 
 def _bands(ax: Axes, x: Array, curves: Array) -> None:

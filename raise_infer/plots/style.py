@@ -9,13 +9,16 @@ from typing import Any, Literal
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from raise_infer.display.notebooks import ipython
 from raise_infer.files import atomic
 from raise_infer.models.quantities import quantities
 from raise_infer.records import report
+from raise_infer.records.presentation import Shown
 from raise_infer.records.report import printable
 from raise_infer.records.summary import Summary
 
@@ -89,12 +92,22 @@ def kind_label(figure: Figure, summary: Summary, y: float) -> None:
     figure.text(0.98, y, text, ha="right", va="top", color=GREY, parse_math=False)
 
 
-def axis_label(name: str, logarithmic: bool) -> str:
+def axis_label(quantity: str | Shown, logarithmic: bool) -> str:
     """A quantity's symbol and unit."""
-    unit, symbol = quantities()[name]
+    shown = Shown(quantities()[quantity]) if isinstance(quantity, str) else quantity
     if logarithmic:
-        return rf"$\log_{{10}}({symbol}\,/\,\mathrm{{{unit}}})$" if unit else rf"$\log_{{10}} {symbol}$"
-    return f"${symbol}$" + (f" ({unit})" if unit and not unit.startswith("dex") else "")
+        return rf"$\log({shown.symbol}/{shown.math_unit})$" if shown.unit else rf"$\log {shown.symbol}$"
+    return f"${shown.symbol}$" + (f" ({shown.unit})" if shown.unit else "")
+
+
+def is_mathtext(text: str) -> bool:
+    """Whether matplotlib can typeset a user's text."""
+    try:
+        for line in filter(is_math_text, text.splitlines()):
+            MathTextParser("path").parse(line)
+    except (ValueError, RecursionError):
+        return False
+    return True
 
 
 def inner_ticks(low: float, high: float, most: int) -> list[float]:
@@ -120,4 +133,4 @@ def save(figure: Figure, stem: Path, formats: Sequence[str]) -> None:
     """Write ``stem``.png, and so on."""
     for kind in formats:
         with atomic.replacing(stem.with_name(f"{stem.name}.{kind}")) as temporary:
-            figure.savefig(temporary, dpi=150, **_FILE_OPTIONS.get(kind, {}))
+            figure.savefig(temporary, dpi=max(150, 1100 / figure.get_figwidth()), **_FILE_OPTIONS.get(kind, {}))

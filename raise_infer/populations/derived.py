@@ -1,12 +1,11 @@
 """What follows from a population's parameters."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from raise_infer.basics.arrays import Array, Values
-from raise_infer.basics.constants import LN10, MYR
+from raise_infer.basics.constants import LN10
 from raise_infer.models.kernels.population import SHORTEST
 from raise_infer.populations.drawing import Reference, Survey
 from raise_infer.populations.estimate import Estimate, first_look
@@ -19,8 +18,10 @@ from raise_infer.priors.distributions import Normal
 from raise_infer.priors.population import Population
 from raise_infer.priors.prior import Prior
 from raise_infer.priors.reweighting import Parameters, midpoints
+from raise_infer.records.functions import active_density
+from raise_infer.records.population import PopulationSummary
 
-_POWERS, _AGES = 32, 96  # steps of an integral
+_POWERS = 32  # steps of an integral
 _MEMBERS = 24  # that stand for the whole posterior
 _DEGENERATE, _SHIFT = ("log_halo_mass", "log_radiating_fraction"), 0.3
 
@@ -35,18 +36,17 @@ def log_median_lifetime(population: Population) -> Array:
     return SHORTEST - np.log1p(np.expm1(-slope * span) / 2) / slope
 
 
+def from_prior(summary: PopulationSummary, count: int) -> Values:
+    """Draws from the priors of a stored fit."""
+    priors = Hyperpriors.from_words(summary["lifetime"], summary["priors"])
+    population = priors.transform(np.random.default_rng(0).random((count, len(priors.free))))
+    return population.values | {"median_lifetime": 10 ** log_median_lifetime(population)}
+
+
 def kinetic_luminosity_density(population: Population, prior: Prior, redshift: float, log_powers: list[float]) -> Array:
     """2 ∫ Q n_active between two log powers, in W/Mpc³ for R0 = 1, for each member."""
-    ages, plain = prior.free["log_age"], population.without_learned()
-    oldest = min(ages.high, math.log10(prior.universe.age(np.array(redshift)) / MYR))
-    (power, power_step), (age, age_step) = (
-        midpoints(log_powers[0], log_powers[1], _POWERS),
-        midpoints(ages.low, oldest, _AGES),
-    )
-    grid = {"log_jet_power": power.repeat(_AGES), "log_age": np.tile(age, _POWERS)}
-    grid |= {"off_fraction": np.zeros(1), "redshift": np.array([redshift])}
-    weights = 2 * 10 ** grid["log_jet_power"] * power_step * age_step
-    return np.array([weights @ np.exp(plain.select(slice(i, i + 1)).ln_density(grid)) for i in range(len(plain))])
+    powers, step = midpoints(log_powers[0], log_powers[1], _POWERS)
+    return active_density(population, prior, redshift, powers) @ (2 * 10**powers * step)
 
 
 def marginalised(found: Estimate, pool: DrawPool, rng: np.random.Generator) -> Reference:

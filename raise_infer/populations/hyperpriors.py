@@ -1,5 +1,6 @@
 """The priors on a population's parameters, and the file that holds them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -58,6 +59,12 @@ class Hyperpriors:
                         parameters[name] = _prior(name, entry)
                 _check_order(parameters["faint_slope"], parameters["bright_slope"])
         return cls(lifetime, parameters)
+
+    @classmethod
+    def from_words(cls, lifetime: str, words: Mapping[str, str]) -> "Hyperpriors":
+        """Those that `describe` gave."""
+        notation = {name: re.sub(r"^(fixed at|[a-z ]+,) |, (from|above) .*", "", text) for name, text in words.items()}
+        return cls(lifetime, {name: _prior(name, text) for name, text in notation.items()})
 
     @cached_property
     def free(self) -> dict[str, Distribution]:

@@ -2,21 +2,35 @@
 
 import copy
 import logging
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from astropy.units import Quantity
+
 from raise_infer.basics.arrays import Array
+from raise_infer.basics.constants import MAX_REDSHIFT
 from raise_infer.basics.facade import Facade, wrap
 from raise_infer.basics.plurals import counted
 from raise_infer.display import notebooks
+from raise_infer.inference.problem import assumptions_of
+from raise_infer.inputs.notation import parse_scalar
 from raise_infer.models import model_file
 from raise_infer.models.model import Model
+from raise_infer.populations import derived
+from raise_infer.populations.listing import Listing
+from raise_infer.populations.selection import Selection
+from raise_infer.records import functions
 from raise_infer.records import population as stored
 from raise_infer.records.population import PopulationRecord, PopulationSummary
+from raise_infer.records.presentation import Units
 
 if TYPE_CHECKING:
     from astropy.table import Table
     from matplotlib.figure import Figure
+    from matplotlib.typing import ColorType
 
 log = logging.getLogger(__name__)
 
@@ -79,11 +93,48 @@ class PopulationResult(Facade[Fitted]):
             log.warning("This population had not settled, so do not use it as a prior.")
         return Model(**model_file.interpret(self._inner.record.model_entries(), Path()))
 
-    def corner(self) -> "Figure":
-        """A corner plot of the free parameters."""
-        from raise_infer.plots.population_plots import corner_figure
+    def lifetime_function(self, log_jet_power: float = 38) -> "Table":
+        """The share of jets in each dex of lifetime, in Myr, among those born with this log10 of their power in W."""
+        return functions.lifetimes(self._inner.record, parse_scalar("log_jet_power", log_jet_power, "", 30, 43)).table()
 
-        return corner_figure(self._inner.record)
+    def power_function(self, redshift: float | None = None) -> "Table":
+        """Births per Myr, comoving Mpc³ and dex of one jet's power, at the survey's median ``redshift`` or another.
+
+        Like the other two functions, it is an astropy table with a 68% band. Without the survey's area it is relative.
+        """
+        return functions.births(self._inner.record, self._redshift(redshift)).table()
+
+    def kinetic_luminosity_function(self, redshift: float | None = None) -> "Table":
+        """Active sources per comoving Mpc³ and dex of one jet's power. See `power_function`."""
+        record = self._inner.record
+        model = Model(**model_file.interpret(record.model_entries(), Path()))
+        selection = Selection.read(record.summary["selection"])
+        posterior = Listing(selection, (1,) * len(selection.cuts)).posterior(assumptions_of(model, None, ()))
+        return functions.active(record, self._redshift(redshift), posterior.priors.widest).table()
+
+    def _redshift(self, given: float | None) -> float:
+        median = self._inner.record.summary["median_redshift"]
+        return median if given is None else parse_scalar("redshift", given, "", -math.ulp(0), MAX_REDSHIFT)
+
+    def corner(
+        self,
+        names: Sequence[str] | None = None,
+        *,
+        units: Units | None = None,
+        labels: Mapping[str, str] | None = None,
+        truths: Mapping[str, float | Quantity | None] | None = None,
+        color: "ColorType | None" = None,
+        fig: "Figure | None" = None,
+        prior: bool = False,
+        legend: str | None = None,
+        remarks: bool = True,
+    ) -> "Figure":
+        """A corner plot of any ``names`` in `samples`, or of the free parameters. See `Result.corner` for the rest."""
+        from raise_infer.plots.corner_plot import corner_figure
+        from raise_infer.plots.corner_samples import CornerSamples
+
+        fit = CornerSamples.of_population(self._inner.record, partial(derived.from_prior, self._inner.record.summary))
+        return corner_figure(fit, names, units, labels, truths, color, fig, prior, legend, remarks)
 
     def plot_functions(self) -> "Figure":
         """The lifetime function and the power function."""

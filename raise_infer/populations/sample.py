@@ -47,6 +47,8 @@ class Sample:
     def choose(cls, rows: Rows, length: int, assumptions: Assumptions) -> "Sample":
         """Go through the first ``length`` rows. A selection that contradicts them is refused."""
         with located(rows.origin):
+            if "lobes" in rows.bound.entries:
+                raise InputError("a population's cuts are on whole sources. Remove lobes, and give the sum of both.")
             selection = Selection.of(rows.template)
             selection = replace(selection, completeness=selection.completeness * length / len(rows))
             plain = replace(assumptions, user_terms=())

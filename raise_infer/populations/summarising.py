@@ -10,7 +10,7 @@ from raise_infer.populations.learning import Learned
 from raise_infer.records import provenance
 from raise_infer.records.population import Check, Diagnostics, PopulationRecord, PopulationSummary
 from raise_infer.records.record import FORMAT_VERSION
-from raise_infer.records.summary import Interval
+from raise_infer.records.summary import Interval, interval_of
 from raise_infer.version import __version__
 
 _SAMPLES, _PREDICTED = 4000, 20_000
@@ -73,10 +73,7 @@ def summarise(
 
 
 def _intervals(samples: Values) -> dict[str, Interval]:
-    ends = {
-        name: [float(f"{x:.7g}") for x in np.quantile(column, [0.16, 0.5, 0.84])] for name, column in samples.items()
-    }
-    return {name: Interval(p16=a, median=b, p84=c, unit=_UNITS.get(name, "")) for name, (a, b, c) in ends.items()}
+    return {name: interval_of(column, _UNITS.get(name, "")) for name, column in samples.items()}
 
 
 def _diagnostics(learned: Learned, priors: Hyperpriors, reference: Reference, tests: list[Check]) -> Diagnostics:

@@ -184,3 +184,30 @@ class UniformInPower(Distribution):
 
     def __str__(self) -> str:
         return f"uniform in the quantity itself, with its log from {self.low:g} to {self.high:g}"
+
+
+@dataclass(frozen=True)
+class Tilted(Distribution):
+    """A density in proportion to 10^(slope · x)."""
+
+    slope: float
+
+    @property
+    def _rate(self) -> float:
+        return math.log(10) * self.slope or 1e-9
+
+    @property
+    def _peak(self) -> float:
+        return self.high if self._rate > 0 else self.low
+
+    def _integral(self, x: Array | float) -> Array:
+        return np.exp(self._rate * (x - self._peak)) / self._rate
+
+    def _inverse(self, integral: Array) -> Array:
+        return self._peak + np.log(np.maximum(integral * self._rate, 1e-300)) / self._rate
+
+    def _ln_density(self, x: Array) -> Array:
+        return self._rate * (x - self._peak)
+
+    def __str__(self) -> str:
+        return f"in proportion to 10^({self.slope:.3g} x), from {self.low:g} to {self.high:g}"

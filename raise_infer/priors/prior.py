@@ -90,6 +90,11 @@ class Priors:
         return self.reweighting.ln_weight(values, self.weights, self.widest.oldest(values["redshift"]))
 
     @property
+    def from_population(self) -> tuple[str, ...]:
+        """The parameters whose priors a population sets."""
+        return (*REPLACED, *self.reweighting.population.learned) if self.reweighting else ()
+
+    @property
     def weights(self) -> dict[str, float]:
         """The prior probability of each hypothesis that is in play."""
         if self.state == "either":
@@ -123,6 +128,15 @@ class Priors:
         values["off_fraction"][cube[:, column] < 0] = 0
         return values
 
+    def ln_density(self, values: Values) -> Array:
+        """Of both hypotheses together, at points that they allow. It leaves out `ln_reweighting`."""
+        is_remnant, joint = values["off_fraction"] > 0, self.widest
+        total = np.log(np.where(is_remnant, self.weights.get("remnant", 1), self.weights.get("active", 1)))
+        for name, prior in joint.free.items():
+            own = prior.ln_density(values[name], joint.oldest(values["redshift"]) if name == "log_age" else math.inf)
+            total += own * is_remnant if name == "off_fraction" else own
+        return total
+
     def allows(self, values: Values) -> Array:
         """Whether each point lies within the range of either hypothesis."""
         joint = self.widest
@@ -138,7 +152,7 @@ class Priors:
         """Each prior, in words."""
         parameters = self.parameters | ({"off_fraction": 0.0} if self.state == "active" else {})
         words = {name: str(p) if isinstance(p, Distribution) else f"fixed at {p:g}" for name, p in parameters.items()}
-        for name in (*REPLACED, *self.reweighting.population.learned) if self.reweighting else ():
+        for name in self.from_population:
             if name in self.widest.free:
                 own = self.settings["priors"].get(name)
                 words[name] = "the population's" + (f", times {own}" if own else "")

@@ -12,10 +12,12 @@ from raise_infer.inference.draws import Draws
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inputs.notation import Value
 from raise_infer.models.core import Core
-from raise_infer.models.quantities import quantities
+from raise_infer.models.quantities import IF_REMNANT, quantities
 from raise_infer.observations.measurements import Measurement
+from raise_infer.priors.distributions import LogNormal, Normal, SplitNormal
+from raise_infer.priors.prior import Priors
 from raise_infer.records import diagnostics
-from raise_infer.records.summary import Summary
+from raise_infer.records.summary import Summary, percentiles
 from raise_infer.samplers.weights import HEAVY_TAIL
 
 POOR_FIT = 0.01  # posterior-predictive p-value
@@ -30,6 +32,25 @@ _HEADLINES = {
     "magnetic_field": ("magnetic field", "log_equipartition"),
 }
 _LOOSE: dict[str, Code] = {"jet_power": "loose_power", "age": "loose_age", "magnetic_field": "loose_field"}
+_GAS = (
+    "the source lies in thinner gas than was assumed, or is fainter than the model allows for its size and age",
+    "the source lies in denser gas than was assumed, such as a cluster's or its host's",
+)
+_CAUSES = {  # of a value far below its prior, and far above it
+    "log_halo_mass": _GAS,
+    "log_density_scale": _GAS,
+    "log_equipartition": (
+        "the spectrum has aged little for the source's size, or the X-rays are not all from the lobes",
+        "the spectrum has aged much for the source's size, or the lobes are faint in X-rays",
+    ),
+    "log_radiating_fraction": (
+        "the lobes hold many particles that do not radiate, as an FR I's do, or that some flux is missing",
+        "the fluxes include hotspots or a core",
+    ),
+    "axis_ratio": ("the source is seen end on, or has wings", "the width is that of the jets, and not of the lobes"),
+    "injection_index": ("a core or absorption flattens the spectrum", "the spectrum has aged more than the model's"),
+    "redshift": ("the redshift is wrong, or the host is",) * 2,
+}
 
 
 def cautions(
@@ -41,6 +62,7 @@ def cautions(
         *_unconverged(summary),
         *_unconstrained(summary),
         *_against_edges(summary),
+        *_prior_conflicts(summary, posterior.priors),
         *_two_modes(draws),
         *_inside_host(summary, draws, measurements),
         *_jet_phase(summary),
@@ -102,6 +124,21 @@ def _against_edges(summary: Summary) -> Iterator[Caution]:
                 "prior_edge",
                 f"The {words} lies against the {edge} edge of the prior on {parameter}, so it is only a limit.",
             )
+
+
+def _prior_conflicts(summary: Summary, priors: Priors) -> Iterator[Caution]:
+    """A flat prior has no centre to be pulled from, and a population's stands in for another."""
+    for name, prior in priors.widest.free.items():
+        if isinstance(prior, Normal | LogNormal | SplitNormal) and name not in priors.from_population:
+            row = summary["parameters"][name + IF_REMNANT * (name == "off_fraction")]
+            if row["median"] is not None and (pull := diagnostics.conflict(percentiles(row), prior)):
+                usually = _CAUSES.get(name, ("", ""))[pull > 0] or "this prior does not suit the source"
+                yield Caution(
+                    "prior_conflict",
+                    f"The data pull {name} to {row['median']:.3g}, which is {abs(pull):.1f}σ "
+                    f"{'above' if pull > 0 else 'below'} its prior. That usually means that {usually}. "
+                    "The answer is then a compromise between the two, so check its sensitivity to the priors.",
+                )
 
 
 def _two_modes(draws: Draws) -> Iterator[Caution]:

@@ -9,6 +9,8 @@ from raise_infer.priors.distributions import Distribution
 
 _EDGE_ZONE, _PILED = 0.025, 0.1  # a tenth of the posterior in the outer fortieth of the range
 _FAR_TAIL = 0.001
+_CONFLICT = 2.7  # σ, which one of four parameters passes by chance in 3% of sources
+_LEAST_VARIANCE = 1 / 3  # of a median among sources. Below this, it is lost in the noise of the posterior's width.
 
 
 def predictive_p_value(draws: Draws) -> float | None:
@@ -36,6 +38,16 @@ def pressed_edge(draws: Draws, name: str, median: float, prior: Distribution) ->
         if share > max(_PILED, 3 * expected) or tail < _FAR_TAIL:
             return edge
     return None
+
+
+def conflict(interval: tuple[float, float, float], prior: Distribution) -> float | None:
+    """How many σ of its prior the median has been pulled, if that is too far to be chance.
+
+    Among sources that follow the prior, a median's variance is the prior's less the posterior's.
+    """
+    low, median, high = special.ndtri(np.clip(prior.cumulative(np.array(interval)), 1e-15, 1 - 1e-15))
+    variance = max(1 - ((high - low) / 2) ** 2, _LEAST_VARIANCE)
+    return float(median) if median**2 > _CONFLICT**2 * variance else None
 
 
 def two_modes(values: Array, weights: Array) -> tuple[float, float] | None:

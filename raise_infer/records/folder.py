@@ -22,14 +22,8 @@ PLOTS = "source_plots"
 _REPLACED = ".replaced"  # where overwritten results wait until the new run has succeeded
 DAMAGED = "damaged"
 _CURE = "Choose another folder, or pass --overwrite to replace them."
-_FIGURES = (
-    "corner",
-    "fit",
-    "overview",
-    "pp",
-    "corner_of_*",
-    *(f"{PLOTS}/*_{n}" for n in ("corner", "fit", "corner_of_*")),
-)
+_OF_A_SOURCE = ("corner", "fit", "corner_of_*", "past_and_future")
+_FIGURES = (*_OF_A_SOURCE, "overview", "pp", *(f"{PLOTS}/*_{name}" for name in _OF_A_SOURCE))
 _OUTPUTS = (
     "posterior.h5", "summary.json", "table.tex", "citations.txt", "results.fits", "results.csv", "calibration.json",
     "rows.sqlite", "rows.sqlite-journal", *(f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")),

@@ -5,26 +5,30 @@ range of each quantity, and those that follow from others by plain arithmetic ar
 """
 
 import json
+import math
 import zlib
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from raise_infer.basics.arrays import Array, Values
-from raise_infer.basics.constants import GAMMA, MU_0, MYR
+from raise_infer.basics.constants import GAMMA, LN10, MU_0, MYR
+from raise_infer.inputs.types import Entries
 from raise_infer.legacy import results as legacy
+from raise_infer.models.quantities import IF_REMNANT
 from raise_infer.records.record import Record, StoredInputs
 from raise_infer.records.summary import Summary
 
 _STEPS = 65_534  # between the codes 1 and 65,535. Code 0 is for a value of exactly 0.
 FOLLOWING: dict[str, Callable[[Values], Array]] = {  # these are part of the format
-    "jet_power": lambda values: 10 ** values["log_jet_power"],
-    "age": lambda values: 10 ** values["log_age"],
+    "jet_power": lambda values: np.exp(LN10 * values["log_jet_power"]),
+    "age": lambda values: np.exp(LN10 * values["log_age"]),
     "t_on": lambda values: values["age"] * (1 - values["off_fraction"]),
     "t_off": lambda values: values["age"] * values["off_fraction"],
     "energy": lambda values: 2 * values["jet_power"] * values["t_on"] * MYR,
     "magnetic_field": lambda values: (
-        1e9 * np.sqrt(2 * MU_0 * values["pressure"] / (GAMMA - 1) / (1 + 10 ** -values["log_equipartition"]))
+        1e9 * np.sqrt(2 * MU_0 * values["pressure"] / (GAMMA - 1) / (1 + np.exp(-LN10 * values["log_equipartition"])))
     ),
     "enthalpy": lambda values: 4 / 3 * values["energy_share"] * values["energy"],
     "enthalpy_power": lambda values: 4 / 3 * values["energy_share"] * values["jet_power"],
@@ -60,30 +64,59 @@ def unpack(summary: Summary, inputs: StoredInputs | None, content: bytes) -> Rec
     """The record that `pack` was given. An old row has its ``inputs`` in the ``content``."""
     if inputs is None:
         return legacy.unpack(summary, content)
-    decompressor = zlib.decompressobj()
-    header = json.loads(decompressor.decompress(content))
-    body, names = memoryview(decompressor.unused_data), [name for name in header["names"] if name not in FOLLOWING]
+    packed = Packed(content)
+    samples, remnant = ({name: packed[name][order] for name in packed.names} for order in packed.orders)
+    return Record(summary, inputs, samples, remnant if len(remnant["age"]) else {}, packed.pixels())
 
-    def take(kind: str, *shape: int) -> Array:
-        nonlocal body
-        array = np.frombuffer(body, kind, int(np.prod(shape))).reshape(shape)
-        body = body[array.nbytes :]
+
+class Packed(dict[str, Array]):
+    """What `pack` gave. A quantity is decoded when it is first asked for, for the distinct draws."""
+
+    def __init__(self, content: bytes) -> None:
+        decompressor = zlib.decompressobj()
+        self._header = header = _read_header(decompressor.decompress(content))
+        self._body, self.names = memoryview(decompressor.unused_data), header["names"]
+        self._ends = self._take("<f8", 2, len(header["stored"])).tolist()
+        self._is_logged, self._varies = self._take("?", 2, len(header["stored"])).tolist()
+        order = self._take(_index_type(header["distinct"]), sum(header["draws"])).astype(int)
+        self.orders = order[: header["draws"][0]], order[header["draws"][0] :]  # of the samples, and of a remnant's
+        self._codes = self._take("<u2", header["distinct"], sum(self._varies))
+
+    def __missing__(self, name: str) -> Array:
+        self[name] = FOLLOWING[name](self) if name in FOLLOWING else self._decoded(self._header["stored"].index(name))
+        return self[name]
+
+    def draws(self, name: str) -> Array | None:
+        """As `Record.draws`."""
+        plain = name.removesuffix(IF_REMNANT)
+        order = self.orders[plain != name]
+        return self[plain][order] if len(order) and plain in self.names else None
+
+    def pixels(self) -> list[Array]:
+        """They can be taken only once."""
+        return [self._take("<f4", *shape).astype(float) for shape in self._header["pixels"]]
+
+    def _take(self, kind: str, *shape: int) -> Array:
+        array = np.frombuffer(self._body, kind, math.prod(shape)).reshape(shape)
+        self._body = self._body[array.nbytes :]
         return array
 
-    (low, high), (is_logged, varies) = take("<f8", 2, len(names)), take("?", 2, len(names))
-    order = take(_index_type(header["distinct"]), sum(header["draws"]))
-    codes = np.ones((len(names), len(order)))
-    codes[varies] = take("<u2", header["distinct"], varies.sum())[order].T
-    start, span = _scale(low, high, is_logged)
-    table = start + (codes - 1) / _STEPS * span
-    table[is_logged] = np.exp(table[is_logged])
-    values = dict(zip(names, np.clip(table, low[:, None], high[:, None]) * (codes > 0), strict=True))
-    for name, follow in FOLLOWING.items():
-        values[name] = follow(values)
-    count = header["draws"][0]
-    samples = {name: values[name][:count] for name in header["names"]}
-    remnant = {name: values[name][count:] for name in header["names"] if count < len(order)}
-    return Record(summary, inputs, samples, remnant, [take("<f4", *shape).astype(float) for shape in header["pixels"]])
+    def _decoded(self, place: int) -> Array:
+        low, high, is_logged = self._ends[0][place], self._ends[1][place], self._is_logged[place]
+        if not self._varies[place]:
+            return np.full(len(self._codes), low)
+        codes = self._codes[:, sum(self._varies[:place])].astype(float)
+        start, end = (math.log(low), math.log(high)) if is_logged else (low, high)
+        values = codes * ((end - start) / _STEPS) + (start - (end - start) / _STEPS)
+        values = np.minimum(np.maximum(np.exp(values) if is_logged else values, low), high)
+        values[codes == 0] = 0
+        return values
+
+
+@lru_cache(maxsize=1024)
+def _read_header(text: bytes) -> Entries:
+    header = json.loads(text)
+    return header | {"stored": [name for name in header["names"] if name not in FOLLOWING]}
 
 
 def _scale(low: Array, high: Array, is_logged: Array) -> tuple[Array, Array]:

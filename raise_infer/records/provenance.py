@@ -1,6 +1,7 @@
 """A posterior's inputs as JSON and pixels, and back."""
 
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,10 +12,13 @@ from raise_infer.basics.cautions import Caution
 from raise_infer.basics.facade import inner
 from raise_infer.inference.posterior import Assumptions, Posterior, build
 from raise_infer.inference.sampling import Sampling
+from raise_infer.inputs.entries import as_list
+from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.notation import as_text
 from raise_infer.inputs.sky import Beam
 from raise_infer.inputs.types import Entries
 from raise_infer.legacy import results as legacy
+from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models import model_file
 from raise_infer.models.model import Model
@@ -98,3 +102,13 @@ def stored_likelihood(record: Record) -> Likelihood:
 def stored_posterior(record: Record) -> Posterior:
     """The posterior of a stored fit, without any terms of the user's own: code is never stored."""
     return build(stored_source(record), Assumptions(inner(stored_model(record)), inner(stored_likelihood(record))))
+
+
+def whole_posterior(record: Record, terms: Sequence[UserTerm]) -> Posterior:
+    """That of a stored fit with the user's own ``terms``, which must be the ones that it had."""
+    plain, own = stored_posterior(record), tuple(as_list(terms))
+    posterior = build(plain.source, replace(plain.assumptions, user_terms=own))
+    if len(own) != len(record.inputs["terms"]) or not signatures.reproduces(posterior, record):
+        names = ", ".join(each["name"] for each in record.inputs["terms"]) or "none"
+        raise InputError(f"terms must be the likelihood terms of your own that this fit had, which were: {names}.")
+    return posterior

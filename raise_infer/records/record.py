@@ -9,6 +9,7 @@ from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.types import Entries
 from raise_infer.likelihoods.custom import Fingerprint
 from raise_infer.likelihoods.settings import LikelihoodSettings
+from raise_infer.models.quantities import IF_REMNANT
 from raise_infer.priors.prior import PriorSettings
 from raise_infer.records.summary import Summary
 
@@ -54,6 +55,11 @@ class Record:
     samples: dict[str, Array]  # of equal weight
     remnant_samples: dict[str, Array]  # of equal weight, if the source is a remnant; empty if it cannot be
     pixels: list[Array]
+
+    def draws(self, name: str) -> Array | None:
+        """Those of any quantity that it has, even one that holds for a remnant alone."""
+        plain = name.removesuffix(IF_REMNANT)
+        return (self.samples if plain == name else self.remnant_samples).get(plain)
 
 
 def check_version(version: object) -> None:

@@ -1,18 +1,17 @@
-"""A result in words: for the terminal, for a paper, and the works that it should cite."""
+"""A result in words: for the terminal, and the works that it should cite."""
 
-import math
 import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from raise_infer.basics.arrays import Array
 from raise_infer.legacy import results as legacy
-from raise_infer.models.quantities import quantities
 from raise_infer.priors.defaults import DEFAULT_PRIORS
 from raise_infer.priors.kinds import find_kind, known_kinds
-from raise_infer.records import tex
 from raise_infer.records.record import Record
 from raise_infer.records.summary import CompactFluxes, Interval, Summary, percentiles
+
+if TYPE_CHECKING:
+    from astropy.table import Table
 
 _HEADLINES = (
     "jet_power",
@@ -32,8 +31,6 @@ _SET_BY = {
     "log_equipartition": ("magnetic_field",),
     "off_fraction_if_remnant": ("t_off_if_remnant",),
 }
-_LIMIT = 0.95
-ON_LIMITS = f"Limits hold {_LIMIT:.0%} of the posterior."
 _WORKS = {
     "model": "Turner R. J. et al., 2023, MNRAS, 518, 945 (the model)",
     "particles": "Yates-Jones P. M. et al., 2022, MNRAS, 511, 5225 (the particles)",
@@ -54,6 +51,19 @@ def printable(text: str) -> str:
 def rows(summary: Summary) -> dict[str, Interval]:
     """The quantities that have values."""
     return {name: row for name, row in summary["parameters"].items() if row["median"] is not None}
+
+
+def table(intervals: Mapping[str, Interval], meta: Mapping[str, object]) -> "Table":
+    """A row for each, indexed by name."""
+    from astropy.table import Table
+
+    listed = [(name, *percentiles(row), row["unit"]) for name, row in intervals.items()]
+    names, kinds = ("name", "p16", "median", "p84", "unit"), (str, float, float, float, str)
+    result = Table(rows=listed, names=names, dtype=kinds, meta=dict(meta))
+    for column in names[1:4]:
+        result[column].format = ".4g"
+    result.add_index("name")
+    return result
 
 
 def kind(summary: Summary) -> str:
@@ -127,60 +137,12 @@ def _compact_line(row: CompactFluxes) -> str:
     return f"Compact light at {row['frequency_mhz']:.5g} MHz: {', '.join(parts)}."
 
 
-def tex_interval(low: float, median: float, high: float) -> str:
-    """A median with its errors, in TeX's math mode, to the precision that the errors warrant."""
-    exponent = _exponent(median)
-    low, median, high = (value / 10.0**exponent for value in (low, median, high))
-    errors = [error for error in (high - median, median - low) if error > 0]
-    if errors:
-        places = min(max(1 - math.floor(math.log10(min(errors))), 0), 4)
-        text = f"{median:.{places}f}^{{+{high - median:.{places}f}}}_{{-{median - low:.{places}f}}}"
-    else:
-        text = f"{median:.4g}"
-    return rf"{text} \times 10^{{{exponent}}}" if exponent else text
-
-
-def tex_limit(samples: Array, edge: str) -> str:
-    """The limit on a quantity that lies against one ``edge`` of its prior, in TeX's math mode."""
-    sign, limit = ("<", np.quantile(samples, _LIMIT)) if edge == "lower" else (">", np.quantile(samples, 1 - _LIMIT))
-    exponent = _exponent(limit)
-    text = f"{limit / 10.0**exponent:.3g}" if abs(limit) < 1000 or exponent else f"{limit:.0f}"
-    return rf"{sign} {text} \times 10^{{{exponent}}}" if exponent else f"{sign} {text}"
-
-
 def edges(summary: Summary) -> dict[str, str]:
     """The edge of its prior that each quantity lies against, itself or through the parameter that sets it."""
     found = {name: edge for each, edge in summary["prior_edges"].items() for name in (each, *_SET_BY.get(each, ()))}
     if summary["remnant_probability"] == 1:
         found |= {name.removesuffix("_if_remnant"): edge for name, edge in found.items()}
     return found
-
-
-def tex_value(record: Record, name: str) -> str:
-    """A quantity's median with its errors, or else its limit."""
-    if edge := edges(record.summary).get(name):
-        plain = name.removesuffix("_if_remnant")
-        return tex_limit((record.samples if plain == name else record.remnant_samples)[plain], edge)
-    return tex_interval(*percentiles(record.summary["parameters"][name]))
-
-
-def _exponent(value: float) -> int:
-    return math.floor(math.log10(abs(value))) if value and not 0.01 <= abs(value) < 10_000 else 0
-
-
-def latex(record: Record) -> str:
-    """A tabular of the medians and 68% intervals, and of any limits."""
-    summary = record.summary
-    name = tex.escaped(printable(summary["name"]))
-    lines = [r"\begin{tabular}{lcl}", r"\hline", rf"Quantity & {name} & Unit \\", r"\hline"]
-    for key, row in rows(summary).items():
-        unit = "" if row["unit"].startswith("dex") else row["unit"]
-        lines.append(rf"${quantities()[key].symbol}$ & ${tex_value(record, key)}$ & {unit} \\")
-    lines.append(rf"$P(\mathrm{{remnant}})$ & ${summary['remnant_probability']:.3f}$ & \\")
-    lines += [rf"Kind & {tex.escaped(printable(kind(summary)))} & \\", r"\hline"]
-    if edges(summary):
-        lines.append(rf"\multicolumn{{3}}{{l}}{{{tex.escaped(ON_LIMITS)}}} \\")
-    return "\n".join([*lines, r"\end{tabular}"]) + "\n"
 
 
 def citations(record: Record) -> list[str]:

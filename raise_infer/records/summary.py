@@ -3,6 +3,10 @@
 import math
 from typing import NotRequired, TypedDict
 
+import numpy as np
+
+from raise_infer.basics.arrays import Array
+
 
 class Interval(TypedDict):
     """One quantity's 16th, 50th and 84th percentiles. Those of a remnant are None if that was not allowed."""
@@ -84,6 +88,12 @@ class Summary(TypedDict):
     compact: NotRequired[list[CompactFluxes]]
     warnings: list[str]
     warning_codes: NotRequired[list[str]]  # one for each warning
+
+
+def interval_of(samples: Array, unit: str) -> Interval:
+    """That of draws of equal weight."""
+    low, median, high = (float(f"{x:.7g}") for x in np.quantile(samples, [0.16, 0.5, 0.84]))
+    return Interval(p16=low, median=median, p84=high, unit=unit)
 
 
 def percentiles(interval: Interval) -> tuple[float, float, float]:

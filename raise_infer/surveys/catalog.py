@@ -7,27 +7,22 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from raise_infer.fitting.result import Result
 from raise_infer.fitting.solve import solve
 from raise_infer.inference.problem import assumptions_of
 from raise_infer.inference.sampling import Sampling
-from raise_infer.inputs.errors import InputError, located, suggestion, whole_number
+from raise_infer.inputs.errors import InputError, located, whole_number
 from raise_infer.inputs.types import TableLike, TemplateLike
 from raise_infer.legacy.folders import run_folder
 from raise_infer.legacy.rows import keys_of
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models.model import Model
-from raise_infer.records import packing, provenance
-from raise_infer.records.agreement import disagreement
-from raise_infer.records.record import Record, StoredInputs, check_version
-from raise_infer.records.summary import Summary
-from raise_infer.surveys import resuming, scheduling, store
-from raise_infer.surveys.opening import open_store, read_store
+from raise_infer.records import packing
+from raise_infer.surveys import resuming, scheduling
+from raise_infer.surveys.opening import open_store
 from raise_infer.surveys.rows import Row, Rows
 from raise_infer.surveys.setup import Setup, describe_failure, warm_up
 from raise_infer.surveys.store import Outcome
-from raise_infer.version import __version__
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -35,7 +30,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 LEAST_EFFECTIVE_SAMPLES = 200
-_REMAKES = 3  # seeds to try: where a fit cannot be repeated exactly, one in a hundred misses its summary by chance
 
 
 def fit_catalog(
@@ -136,54 +130,3 @@ def fail_row(item: Outcome | tuple[Row, str], reason: str) -> Outcome:
         return item
     row, key = item
     return Outcome(row.number, row.entries["name"], "failed", reason, key=key)
-
-
-def load_catalog_source(out: str | Path, name: str | None = None, *, row: int | None = None) -> Result:
-    """One source's stored result from a catalog's folder, by its name or by its row, counted from 1."""
-    with located(out):
-        if not (Path(out) / store.FILE).is_file():
-            raise InputError("holds no catalog run. Give the folder that `raise-infer catalog` wrote.")
-        with read_store(Path(out)) as saved:
-            names = saved.names()
-            found = [i for i, known in names.items() if name in (None, known) and row in (None, i + 1)]
-            if len(found) != 1:
-                saved.verify()  # so that a damaged name is not taken for the user's mistake
-            if not found:
-                hint = suggestion(name, names.values()) if name is not None else ""
-                raise InputError(
-                    f"holds no source {f'named {name!r}' if row is None else f'in row {row}'}. {hint}".strip()
-                )
-            if len(found) > 1:
-                listed = ", ".join(str(i + 1) for i in found[:10])
-                raise InputError(
-                    f"has several sources that match, in rows {listed}. Choose one with --row (row= in Python)."
-                )
-            outcome = saved.outcome(found[0])
-        if outcome.samples is None or outcome.summary is None:
-            raise InputError(
-                f"{outcome.name} has no samples, because its status is {outcome.status}: {outcome.message}"
-            )
-        check_version(outcome.summary["format_version"])
-        summary, inputs = outcome.summary | {"name": outcome.name}, outcome.inputs
-        return Result(packing.unpack(summary, inputs, outcome.samples) if outcome.samples else _remade(summary, inputs))
-
-
-def _remade(summary: Summary, inputs: StoredInputs) -> Record:
-    """With the samples that a row would have stored, by fitting it again with its own seed."""
-    posterior = provenance.stored_posterior(Record(summary, inputs, {}, {}, []))
-    for seed in range(inputs["seed"], inputs["seed"] + _REMAKES):
-        again = solve(posterior, Sampling(inputs["sampler"], seed, inputs["effective_samples"]))
-        if not (quantity := disagreement(record := packing.unpack(summary, inputs, packing.pack(again)))):
-            break
-    else:
-        raise InputError(
-            f"the samples of {summary['name']} were not stored, and those that raise-infer {__version__} remakes "
-            f"differ from its summary in {quantity}, by more than Monte Carlo error. Load it with {inputs['version']}, "
-            "which made it, or fit the catalog again with --overwrite."
-        )
-    if inputs["version"] != __version__:
-        log.warning(
-            f"{summary['name']} was fitted by raise-infer {inputs['version']}. Its samples are remade by "
-            f"{__version__}, and agree with its summary within Monte Carlo error."
-        )
-    return record

@@ -16,6 +16,7 @@ import numpy as np
 from astropy.io import fits
 from astropy.table import Column, MaskedColumn, Table
 
+from raise_infer.basics.cautions import quality
 from raise_infer.files import checksums
 from raise_infer.inputs.errors import Damaged, located
 from raise_infer.inputs.tables import columns
@@ -28,6 +29,7 @@ from raise_infer.records.record import FORMAT_VERSION
 from raise_infer.records.report import printable
 from raise_infer.records.summary import Summary, ln_evidence
 from raise_infer.surveys import resuming
+from raise_infer.surveys.advice import would_help
 from raise_infer.surveys.rows import Rows
 from raise_infer.surveys.store import Store
 
@@ -40,7 +42,10 @@ _FIGURES = (
     "predictive_p_value",
 )
 _NARROWED = ("log_jet_power", "log_age", "log_equipartition")
-_TEXTS = ("name", "status", "message", "sampler", "warnings", "warning_codes", "kind", "raise_infer_version")
+_TEXTS = (
+    "name", "status", "message", "sampler", "warnings", "warning_codes", "kind", "quality", "would_help",
+    "raise_infer_version",
+)  # fmt: skip
 _ASCII = str.maketrans(
     {"σ": " sigma", "α": "alpha", "ν": "nu", "±": "+/-", "−": "-", "∝": "~", "″": " arcsec", "Λ": "Lambda"}
 )
@@ -64,7 +69,8 @@ def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table
         samplers = " and ".join(sorted({run["sampler"] for run in summary["runs"].values()}))
         codes = " ".join(dict.fromkeys(report.warning_codes(summary)))
         warned, kind = " | ".join(summary["warnings"]), report.kind(summary) if outcome.summary else ""
-        words = (outcome.status, outcome.message, samplers, warned, codes, kind, outcome.version)
+        verdict = (quality(codes.split()), would_help(summary)) if outcome.status == "ok" else ("", "")
+        words = (outcome.status, outcome.message, samplers, warned, codes, kind, *verdict, outcome.version)
         for column, text in zip(texts.values(), (outcome.name, *(w.translate(_ASCII) for w in words)), strict=True):
             column.append(sys.intern(printable(text)))
         if outcome.status == "ok":

@@ -8,7 +8,7 @@ import json
 import sqlite3
 import struct
 import zlib
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -27,6 +27,7 @@ TABLES = (
 )
 
 _BY_ROW = ("rows", "keys", "seals")
+_READ_TOGETHER = 200  # rows
 _UNREADABLE = (zlib.error, ValueError, KeyError, TypeError, IndexError, AttributeError, ArithmeticError)
 
 
@@ -133,6 +134,24 @@ class Store:
         """The name of each saved row."""
         return dict(self._connection.execute("SELECT row, name FROM rows ORDER BY row"))
 
+    def statuses(self) -> dict[int, str]:
+        """The status of each saved row."""
+        return dict(self._connection.execute("SELECT row, status FROM rows"))
+
+    def packed(self, rows: Sequence[int]) -> Iterator[tuple[int, bytes]]:
+        """The checked samples of some rows, quickly. They are empty where only the row's `outcome` can give them."""
+        query = (
+            "SELECT row, name, status, message, summary, samples, ifnull(key, ''), version, checksum "
+            "FROM rows LEFT JOIN keys USING (row) LEFT JOIN seals USING (row) WHERE row IN ({})"
+        )
+        for start in range(0, len(rows), _READ_TOGETHER):
+            batch, whole = rows[start : start + _READ_TOGETHER], {}
+            found = self._connection.execute(query.format(",".join("?" * len(batch))), batch) if self.is_sealed else ()
+            for row, *fields, checksum in found:
+                if isinstance(fields[3], bytes) and _checksum(fields) == checksum:
+                    whole[row] = fields[4]
+            yield from ((row, whole.get(row, b"")) for row in batch)
+
     def outcome(self, row: int) -> Outcome:
         """One saved row, with its samples, if it is whole."""
         try:
@@ -188,19 +207,13 @@ class Store:
             raise BrokenRow(f"row {row + 1} is missing")
         return *found, self._cell("keys", "key", row) or ""
 
-    def _checksum(self, row: int, version: str) -> int:
-        checksum = 0
-        for field in (*self._fields(row)[1:], version):
-            content = field if isinstance(field, bytes) else json.dumps(field).encode()
-            checksum = zlib.crc32(content, zlib.crc32(struct.pack("<Q", len(content)), checksum))
-        return checksum
-
     def _seal(self, row: int, version: str) -> None:
-        seal = (row, version, self._checksum(row, version))
+        seal = (row, version, _checksum([*self._fields(row)[1:], version]))
         self._connection.execute("INSERT OR REPLACE INTO seals VALUES (?, ?, ?)", seal)
 
     def _matches_its_seal(self, row: int) -> bool:
-        return bool(self._checksum(row, self._cell("seals", "version", row)) == self._cell("seals", "checksum", row))
+        fields = [*self._fields(row)[1:], self._cell("seals", "version", row)]
+        return bool(_checksum(fields) == self._cell("seals", "checksum", row))
 
     def _version(self, row: int, inputs: str) -> str:
         return str(self._cell("seals", "version", row))
@@ -228,3 +241,11 @@ class Store:
         if not decompressor.eof:  # only there is its own checksum compared
             raise zlib.error("a summary is cut short")
         return text.decode().split("\n")
+
+
+def _checksum(fields: Iterable[Entry]) -> int:
+    checksum = 0
+    for field in fields:
+        content = field if isinstance(field, bytes) else json.dumps(field).encode()
+        checksum = zlib.crc32(content, zlib.crc32(struct.pack("<Q", len(content)), checksum))
+    return checksum

@@ -12,7 +12,8 @@ def test_the_corner_plot_has_units_and_labels_t_off_with_the_probability_of_a_re
     figure = fitted.corner()
     labels = [ax.get_xlabel() for ax in figure.axes if ax.get_xlabel()]
     assert [unit in label for unit, label in zip(("{W}", "{Myr}", "{Myr}", "{nT}"), labels, strict=True)] == [True] * 4
-    assert any(f"if a remnant (P = {fitted.remnant_probability:.3f})" in ax.get_title() for ax in figure.axes)
+    assert f"P(remnant) = {fitted.remnant_probability:.3f}" in [text.get_text() for text in figure.texts]
+    assert figure.legends[0].get_texts()[0].get_text() == "If a remnant"
     with pytest.raises(ri.InputError, match='Did you mean "pressure"'):
         fitted.corner(["age", "presure"])
 

@@ -27,7 +27,9 @@ def test_every_released_name_takes_the_arguments_that_it_took():
         kept = [parameter for parameter in current[name] if parameter[0] in {old[0] for old in released}]
         added = [parameter for parameter in current[name] if parameter not in kept]
         assert kept == released, name
-        assert all(kind == "KEYWORD_ONLY" and default != "required" for _, kind, default in added), name
+        assert all(default != "required" for _, _, default in added), name
+        positional = [parameter for parameter in released if "POSITIONAL" in parameter[1]]
+        assert current[name][: len(positional)] == positional, name
 
 
 def test_the_released_classes_keep_their_kinship_and_their_settable_attributes():

@@ -1,0 +1,1 @@
+"""The classical estimates of a field and an age, which owe nothing to the dynamical model."""
