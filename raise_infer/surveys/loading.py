@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from raise_infer.basics.arrays import Array
-from raise_infer.basics.plurals import counted
 from raise_infer.fitting.result import Result
 from raise_infer.fitting.solve import solve
 from raise_infer.inference.sampling import Sampling
@@ -69,7 +68,7 @@ def load_catalog_samples(
             for name, table in found.items():
                 own = source(name)
                 table[place] = np.nan if own is None else own[:count] if len(own) >= count else np.resize(own, count)
-    _note_remade(counted(len(remade), "source"), remade)
+    _note_remade(str(out), remade)
     return found | {"row": np.array(numbers) + 1}
 
 
@@ -152,6 +151,6 @@ def _remade(summary: Summary, inputs: StoredInputs) -> Record:
 def _note_remade(what: str, versions: Iterable[str]) -> None:
     if others := sorted(set(versions) - {__version__}):
         log.warning(
-            f"The samples of {what}, fitted by raise-infer {' and '.join(others)}, are remade by {__version__}. They "
+            f"{what} was fitted by raise-infer {' and '.join(others)}. Its samples are remade by {__version__}, and "
             "agree with what was stored within Monte Carlo error."
         )

@@ -14,7 +14,7 @@ from astropy.table import Table
 import raise_infer as ri
 from raise_infer.files import locks
 from raise_infer.mocks import calibration
-from raise_infer.surveys import catalog
+from raise_infer.surveys import catalog, loading
 from tests.helpers import ROOT, double
 
 OLD = ROOT / "tests/stored/format_2"
@@ -43,19 +43,19 @@ def test_one_versions_rows_get_no_such_warning(tmp_path, caplog):
 
 
 def test_remade_samples_that_differ_from_their_summary_are_refused(monkeypatch):
-    def with_longer_lobes(posterior, sampling, solve=catalog.solve):
+    def with_longer_lobes(posterior, sampling, solve=loading.solve):
         record = solve(posterior, sampling)
         return replace(record, samples=record.samples | {"length": 1.2 * record.samples["length"]})
 
-    monkeypatch.setattr(catalog, "solve", with_longer_lobes)
+    monkeypatch.setattr(loading, "solve", with_longer_lobes)
     with pytest.raises(ri.InputError, match="differ from its summary in length"):
         ri.load_catalog_source(OLD / "catalog_without_samples", "F")
 
 
 @pytest.mark.parametrize("name", "ACEF")
 def test_remade_samples_that_differ_only_by_chance_are_given_with_a_note(name, monkeypatch, caplog):
-    solve = catalog.solve
-    monkeypatch.setattr(catalog, "solve", lambda p, sampling: solve(p, replace(sampling, seed=sampling.seed + 9)))
+    solve = loading.solve
+    monkeypatch.setattr(loading, "solve", lambda p, sampling: solve(p, replace(sampling, seed=sampling.seed + 9)))
     ri.load_catalog_source(OLD / "catalog_without_samples", name)
     assert "was fitted by raise-infer 0.2.0" in caplog.text
 
