@@ -276,7 +276,10 @@ def test_an_earlier_releases_population_that_has_lost_its_sources_keeps_its_answ
     (folder / "rows.sqlite").unlink()
     before, after = ri.PopulationResult.load(folder), ri.fit_population(*POPULATION, out=folder, **QUICK)
     assert after.to_dict() == before.to_dict()
-    assert list(after.sources["log_age"]) == pytest.approx(list(before.sources["log_age"]), abs=0.15)
+    assert abs(after.sources["log_age"] - before.sources["log_age"]).mean() < 0.06
+    # A stored row has the noise of that release's population as well as its own, which together reach 0.1 dex.
+    closer = ri.fit_catalog(*POPULATION[:2], model=ri.Model.read(folder / "prior.toml"), workers=1)
+    assert list(after.sources["log_age"]) == pytest.approx(list(closer["log_age"]), abs=0.15)
 
 
 @pytest.fixture
