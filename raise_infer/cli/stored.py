@@ -72,11 +72,11 @@ def _result(arguments: Namespace) -> "ri.Result":
 
 
 def _results(folder: Path, names: list[str] | None) -> list["ri.Result"]:
+    from raise_infer.surveys.loading import all_results
+
     if _is_one_fit(folder):
         return [ri.Result.load(folder)]
-    if names:
-        return [ri.load_catalog_source(folder, name) for name in names]
-    return [ri.load_catalog_source(folder, row=row) for row in ri.load_catalog_samples(folder, ["age"], draws=1)["row"]]
+    return [ri.load_catalog_source(folder, name) for name in names] if names else all_results(folder)
 
 
 def _units(arguments: Namespace) -> dict[str, str]:

@@ -64,7 +64,7 @@ def from_entries(
     name, redshift = str(entries.get("name", default_name)), _redshift(entries)
     notes = _gather_fluxes(entries, folder, redshift)
     listed, warnings = _usable(_read_measurements(entries))
-    if is_one_lobe(entries):
+    if _is_one_lobe(entries):
         listed, notes = _as_a_double(listed, entries), [*notes, _ONE_LOBE]
     calibrations = reading.read_calibrations(entries.get("calibration"))
     resolved = resolved or _read_images(entries, folder, listed)
@@ -92,8 +92,7 @@ def from_entries(
     )
 
 
-def is_one_lobe(entries: Entries) -> bool:
-    """Whether they describe one lobe, and not the whole source."""
+def _is_one_lobe(entries: Entries) -> bool:
     with located("lobes"):
         if (count := as_text(entries.get("lobes", 2)).strip().removesuffix(".0")) not in ("1", "2"):
             raise InputError("give 1 if the size and the fluxes are those of one lobe, or 2 for the whole source.")

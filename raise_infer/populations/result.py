@@ -91,6 +91,9 @@ class PopulationResult(Facade[Fitted]):
         """The model of prior.toml, for fits to other sources of the same kind."""
         if not self._inner.record.is_settled:
             log.warning("This population had not settled, so do not use it as a prior.")
+        return self._model()
+
+    def _model(self) -> Model:
         return Model(**model_file.interpret(self._inner.record.model_entries(), Path()))
 
     def lifetime_function(self, log_jet_power: float = 38) -> "Table":
@@ -107,9 +110,8 @@ class PopulationResult(Facade[Fitted]):
     def kinetic_luminosity_function(self, redshift: float | None = None) -> "Table":
         """Active sources per comoving Mpc³ and dex of one jet's power. See `power_function`."""
         record = self._inner.record
-        model = Model(**model_file.interpret(record.model_entries(), Path()))
         selection = Selection.read(record.summary["selection"])
-        posterior = Listing(selection, (1,) * len(selection.cuts)).posterior(assumptions_of(model, None, ()))
+        posterior = Listing(selection, (1,) * len(selection.cuts)).posterior(assumptions_of(self._model(), None, ()))
         return functions.active(record, self._redshift(redshift), posterior.priors.widest).table()
 
     def _redshift(self, given: float | None) -> float:

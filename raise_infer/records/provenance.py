@@ -1,7 +1,7 @@
 """A posterior's inputs as JSON and pixels, and back."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -99,15 +99,16 @@ def stored_likelihood(record: Record) -> Likelihood:
     return Likelihood(**record.inputs["likelihood"])
 
 
-def stored_posterior(record: Record) -> Posterior:
-    """The posterior of a stored fit, without any terms of the user's own: code is never stored."""
-    return build(stored_source(record), Assumptions(inner(stored_model(record)), inner(stored_likelihood(record))))
+def stored_posterior(record: Record, terms: tuple[UserTerm, ...] = ()) -> Posterior:
+    """The posterior of a stored fit, with only those of the user's ``terms`` that are given: code is never stored."""
+    assumptions = Assumptions(inner(stored_model(record)), inner(stored_likelihood(record)), user_terms=terms)
+    return build(stored_source(record), assumptions)
 
 
 def whole_posterior(record: Record, terms: Sequence[UserTerm]) -> Posterior:
     """That of a stored fit with the user's own ``terms``, which must be the ones that it had."""
-    plain, own = stored_posterior(record), tuple(as_list(terms))
-    posterior = build(plain.source, replace(plain.assumptions, user_terms=own))
+    own = tuple(as_list(terms))
+    posterior = stored_posterior(record, own)
     if len(own) != len(record.inputs["terms"]) or not signatures.reproduces(posterior, record):
         names = ", ".join(each["name"] for each in record.inputs["terms"]) or "none"
         raise InputError(f"terms must be the likelihood terms of your own that this fit had, which were: {names}.")

@@ -1,6 +1,7 @@
 """Which entry, added to a row, would do most for its fit."""
 
 from raise_infer.basics.cautions import Code
+from raise_infer.priors.defaults import DEFAULT_PRIORS
 from raise_infer.records import report
 from raise_infer.records.summary import Summary
 
@@ -14,6 +15,7 @@ ADVICE = {
 }
 _NAMING_A_KIND: set[Code] = {"likely_fr1", "inside_host", "flat_spectrum", "centre_bright"}
 _WANTING_DATA: set[Code] = {"loose_power", "loose_age", "loose_field", "two_modes", "no_width"}
+_UNKNOWN_HALO = str(DEFAULT_PRIORS["log_halo_mass"])
 _UNRESOLVED = 2  # the 84th percentile of the size over the 16th
 
 
@@ -29,7 +31,7 @@ def would_help(summary: Summary) -> str:
         "size": size["p84"] > _UNRESOLVED * size["p16"],
         "spectral_index": not has_spectrum and "no_width" not in codes,
         "width": "width" not in labels,
-        "gas_temperature": summary["priors"].get("log_halo_mass", "").startswith("normal, 13.5 ± 0.5"),
+        "gas_temperature": summary["priors"].get("log_halo_mass") == _UNKNOWN_HALO,
         "xray": not any(label.startswith("X-ray") for label in labels),
     }
     if lacks["size"] and "inside_host" in codes and not codes & (_NAMING_A_KIND - {"inside_host"}):

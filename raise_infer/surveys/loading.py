@@ -32,11 +32,13 @@ _REMAKES = 3  # seeds to try: where a fit cannot be repeated exactly, one in a h
 def load_catalog_source(out: str | Path, name: str | None = None, *, row: int | None = None) -> Result:
     """One source's stored result from a catalog's folder, by its name or by its row, counted from 1."""
     with _opened(out) as saved:
-        outcome = saved.outcome(_find(saved, name, row))
-        record = _record(outcome)
-    if not outcome.samples:
-        _note_remade(outcome.name, {outcome.version})
-    return Result(record)
+        return _result(saved.outcome(_find(saved, name, row)))
+
+
+def all_results(out: Path) -> list[Result]:
+    """Those of every row that is fitted."""
+    with _opened(out) as saved:
+        return [_result(saved.outcome(number)) for number in _chosen(saved, None)]
 
 
 def load_catalog_samples(
@@ -53,10 +55,8 @@ def load_catalog_samples(
     """
     names, remade = chosen_names(names, [*quantities(), "log_likelihood"]), []
     with _opened(out) as saved:
-        if not (numbers := _chosen(saved, rows)):
-            raise InputError("none of these rows has been fitted. See the status column of its results.")
-        check_version((first := saved.outcome(numbers[0])).summary["format_version"])
-        stored = len(_record(first).samples["age"])
+        numbers = _chosen(saved, rows)
+        stored = len(_record(saved.outcome(numbers[0])).samples["age"])
         count = stored if draws is None else whole_number("draws", draws, 1, stored)
         found = {name: np.empty((len(numbers), count)) for name in names}
         for place, (number, content) in enumerate(saved.packed(numbers)):
@@ -116,7 +116,10 @@ def _chosen(saved: Store, rows: ArrayLike | None) -> list[int]:
         )
     if not numbers:
         raise InputError("no row was chosen. Check the condition that chooses them.")
-    return [n for n in numbers if n in statuses and (statuses[n] == "ok" or saved.outcome(n).status == "ok")]
+    fitted = [n for n in numbers if n in statuses and (statuses[n] == "ok" or saved.outcome(n).status == "ok")]
+    if not fitted:
+        raise InputError("none of these rows has been fitted. See the status column of its results.")
+    return fitted
 
 
 def _named(saved: Store, wanted: list[str]) -> list[int]:
@@ -124,6 +127,13 @@ def _named(saved: Store, wanted: list[str]) -> list[int]:
     if unknown := sorted(asked - set(names.values())):
         raise InputError(f"holds no source named {', '.join(unknown[:10])}. {suggestion(unknown[0], names.values())}")
     return [number for number, name in names.items() if name in asked]
+
+
+def _result(outcome: Outcome) -> Result:
+    record = _record(outcome)
+    if not outcome.samples:
+        _note_remade(outcome.name, {outcome.version})
+    return Result(record)
 
 
 def _record(outcome: Outcome) -> Record:
