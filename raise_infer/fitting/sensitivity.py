@@ -101,7 +101,7 @@ def sensitivity_table(record: Record, posterior: Posterior, progress: bool) -> "
             rows.append((*each[:3], *moves, math.hypot(found.error, usual.error), method))
             show(number / len(changes))
     names = ["parameter", "change", "prior", *_MOVED, "remnant_probability", "error", "method"]
-    table = Table(rows=rows, names=names, meta={"source": record.summary["name"]})
+    table = Table(rows=rows or None, names=names, meta={"source": record.summary["name"]})
     for name in names[3:-1]:
         table[name].format = ".3f" if name == "error" else "+.3f"
         table[name].unit = None if name == "remnant_probability" else "dex"

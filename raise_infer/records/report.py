@@ -59,7 +59,7 @@ def table(intervals: Mapping[str, Interval], meta: Mapping[str, object]) -> "Tab
 
     listed = [(name, *percentiles(row), row["unit"]) for name, row in intervals.items()]
     names, kinds = ("name", "p16", "median", "p84", "unit"), (str, float, float, float, str)
-    result = Table(rows=listed, names=names, dtype=kinds, meta=dict(meta))
+    result = Table(rows=listed or None, names=names, dtype=kinds, meta=dict(meta))
     for column in names[1:4]:
         result[column].format = ".4g"
     result.add_index("name")
