@@ -12,8 +12,8 @@ from tests.helpers import ROOT
 
 LAYERS = [
     "version", "basics", "inputs", "files", "display", "simd", "models", "observations", "priors", "likelihoods",
-    "samplers", "inference", "records", "plots", "fitting", "estimates", "surveys", "populations", "mocks", "__init__",
-    "cli", "__main__",
+    "samplers", "inference", "library", "records", "plots", "fitting", "estimates", "surveys", "populations", "mocks",
+    "__init__", "cli", "__main__",
 ]  # fmt: skip
 KEPT_APART = {
     "simd": "inputs",

@@ -70,9 +70,9 @@ def test_every_parameter_can_be_fixed_at_once():
 
 def test_weights_count_in_quantiles_and_in_plot_ranges(fitted):
     x = np.linspace(-50, 50, 20_001)
-    draws = Draws({"x": x}, np.empty((0, len(x))), stats.norm.pdf(x, 3) / stats.norm.pdf(x, 3).sum())
-    assert draws.quantiles(["x"])["x"] == pytest.approx([2, 3, 4], abs=0.02)
-    assert abs(draws.resample(1000, np.random.default_rng(0))["x"] - 3).max() < 4
+    draws = Draws({"x": x[None]}, np.empty(0), stats.norm.pdf([x], 3) / stats.norm.pdf(x, 3).sum())
+    assert draws.quantiles(["x"])["x"][0] == pytest.approx([2, 3, 4], abs=0.02)
+    assert abs(draws.resample(0, 1000, np.random.default_rng(0))["x"] - 3).max() < 4
     assert np.ptp(fitted.corner().axes[0].get_xlim()) < 5 * np.ptp(np.log10(interval(fitted, "jet_power")))
 
 

@@ -110,10 +110,10 @@ def sensitivity_table(record: Record, posterior: Posterior, progress: bool) -> "
 
 def _fit(posterior: Posterior, effective_samples: int, seed: int) -> _Weighted:
     with one_thread():
-        draws = weigh(posterior, Sampling("importance", seed, effective_samples)).draws
+        draws = weigh(posterior, Sampling("importance", seed, effective_samples), np.random.default_rng(seed)).draws
     kept = draws.weights > 0
     values = {name: x[kept] for name, x in draws.values.items()}
-    return _Weighted(values, draws.weights[kept], min(draws.effective_size, 1.3 * effective_samples))
+    return _Weighted(values, draws.weights[kept], min(draws.effective_size[0], 1.3 * effective_samples))
 
 
 def _changes(priors: Priors) -> Iterator[_Change]:

@@ -4,8 +4,10 @@ from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from raise_infer.inference.cohort import Cohort
 from raise_infer.inference.hypotheses import weigh
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inference.sampling import Sampling
@@ -18,11 +20,12 @@ def solve(
     posterior: Posterior, sampling: Sampling, workers: int = 1, progress: bool = False, checkpoints: Path | None = None
 ) -> Record:
     """Sample it, and summarise it."""
+    rng = np.random.default_rng(sampling.seed)
     with one_thread():
-        weighed = weigh(posterior, sampling, workers, progress, checkpoints)
-        summary = summarise(posterior, weighed)
+        weighed = weigh(posterior, sampling, rng, workers, progress, checkpoints)
+        (summary,) = summarise(Cohort([posterior]), weighed)
     inputs, pixels = provenance.describe(posterior, sampling)
-    return Record(summary, inputs, weighed.samples, weighed.remnant_samples, pixels)
+    return Record(summary, inputs, *weighed.samples(0, sampling.effective_samples, rng), pixels)
 
 
 def one_thread() -> AbstractContextManager[object]:

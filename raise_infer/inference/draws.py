@@ -10,57 +10,62 @@ from raise_infer.inference.posterior import Posterior
 from raise_infer.likelihoods.constraints import DerivedPrior
 from raise_infer.likelihoods.term import Sum
 from raise_infer.models.light import Galaxies
+from raise_infer.samplers.percentiles import percentiles
 from raise_infer.samplers.weights import normalised, resampled
 
 _CHUNK = 2048  # models at a time, for the memory
-_LEVELS = np.array([[0.16], [0.5], [0.84]])
 
 
 @dataclass(frozen=True)
 class Draws:
-    """Every reported quantity, the log likelihood and the residuals, at weighted points."""
+    """Every reported quantity, the log likelihood and the residuals, at weighted points. Each is (source, point)."""
 
     values: Values
-    residuals: Array  # (datum, point)
+    residuals: Array  # with one more axis, the first, for the data
     weights: Array
 
     @classmethod
     def at(
         cls, posterior: Posterior, galaxies: Galaxies, ln_likelihood: Array, weights: Array, rng: np.random.Generator
     ) -> "Draws":
-        """All that is reported of some models."""
-        values, residuals = [], []
-        for start in range(0, len(galaxies), _CHUNK):
-            part = galaxies.select(slice(start, start + _CHUNK)) if len(galaxies) > _CHUNK else galaxies
+        """All that is reported of some models, which are those of each source in turn."""
+        values, residuals, size = [], [], _CHUNK if len(weights) == 1 else len(galaxies)
+        for start in range(0, len(galaxies), size):
+            part = galaxies.select(slice(start, start + size)) if len(galaxies) > size else galaxies
             residuals.append(posterior.total.residuals(part))
             part = posterior.with_compact_light(part, rng)
             values.append({**part.values, **posterior.reported(part)})
-        joined = {name: np.concatenate([each[name] for each in values]) for name in values[0]}
-        return cls(joined | {"log_likelihood": ln_likelihood}, np.concatenate(residuals, axis=1), weights)
+        joined = {name: _joined([each[name] for each in values], weights.shape) for name in values[0]}
+        joined["log_likelihood"] = ln_likelihood.reshape(weights.shape)
+        return cls(joined, _joined(residuals, weights.shape), weights)
 
     def head(self, weights: Array) -> "Draws":
         """The first points, with new weights."""
-        count = len(weights)
-        return Draws({name: x[:count] for name, x in self.values.items()}, self.residuals[:, :count], weights)
+        count = weights.shape[1]
+        return Draws({name: x[:, :count] for name, x in self.values.items()}, self.residuals[..., :count], weights)
 
     @property
-    def effective_size(self) -> float:
+    def effective_size(self) -> Array:
         """Kish's, which takes the points to be independent."""
-        return float(1 / (self.weights @ self.weights))
+        return 1 / np.vecdot(self.weights, self.weights)
 
-    def quantiles(self, names: Sequence[str]) -> dict[str, list[float]]:
-        """The 16th, 50th and 84th percentiles. Each is a value that some point has, so a pile at 0 stays exactly 0."""
-        table = np.array([self.values[name] for name in names])
-        order = np.argsort(table)
-        cumulative = np.cumsum(self.weights[order], axis=1)
-        places = np.sum(cumulative[:, None] < _LEVELS * cumulative[:, None, -1:], axis=2)
-        rows = np.arange(len(names))[:, None]
-        return dict(zip(names, table[rows, order[rows, places]].tolist(), strict=True))
+    def mean(self, values: Array) -> Array:
+        """Over each source's points."""
+        return np.vecdot(self.weights, values)
 
-    def resample(self, count: int, rng: np.random.Generator) -> Values:
+    def quantiles(self, names: Sequence[str]) -> Values:
+        """The 16th, 50th and 84th percentiles, as (source, 3). Each is a point's value, so a pile at 0 stays 0."""
+        return {name: percentiles(self.values[name], self.weights) for name in names}
+
+    def resample(self, source: int, count: int, rng: np.random.Generator) -> Values:
         """Draws of equal weight, in random order."""
-        rows = resampled(self.weights, count, rng)
-        return {name: values[rows] for name, values in self.values.items()}
+        rows = resampled(self.weights[source], count, rng)
+        return {name: values[source, rows] for name, values in self.values.items()}
+
+
+def _joined(parts: list[Array], shape: tuple[int, ...]) -> Array:
+    whole = np.concatenate(parts, axis=-1) if len(parts) > 1 else parts[0]
+    return whole.reshape(*whole.shape[:-1], *shape)
 
 
 def from_prior(posterior: Posterior, count: int, rng: np.random.Generator) -> tuple[Values, Array]:

@@ -28,21 +28,24 @@ _SPARE = 1.15  # dynesty and emcee aim this much higher than asked, since their 
 
 @dataclass(frozen=True)
 class Weighed:
-    """The hypotheses, each sampled, and their mixture."""
+    """The hypotheses of one source or more, each sampled, and their mixture."""
 
-    runs: dict[str, Run]
-    probabilities: dict[str, float]
+    runs: list[dict[str, Run]]
+    probabilities: list[dict[str, float]]
     draws: Draws  # of the mixture
     remnant: Draws | None  # of that hypothesis alone
-    samples: Values  # the same two, with equal weights
-    remnant_samples: Values
+
+    def samples(self, source: int, effective_samples: int, rng: np.random.Generator) -> tuple[Values, Values]:
+        """The same two, with equal weights."""
+        mixture = self.draws.resample(source, 2 * effective_samples, rng)
+        return mixture, self.remnant.resample(source, effective_samples, rng) if self.remnant else {}
 
 
 def weigh(
-    posterior: Posterior, sampling: Sampling, workers: int = 1, progress: bool = False, checkpoints: Path | None = None
-) -> Weighed:
-    """Sample each hypothesis, and weigh them by their evidence."""
-    rng = np.random.default_rng(sampling.seed)
+    posterior: Posterior, sampling: Sampling, rng: np.random.Generator, workers: int = 1, progress: bool = False,
+    checkpoints: Path | None = None,
+) -> Weighed:  # fmt: skip
+    """Sample each hypothesis with a proposal of its own, and weigh them by their evidence."""
     with ThreadPoolExecutor(workers) if workers > 1 else nullcontext() as pool:
         matching = Matching(posterior, pool.map if pool else map)
         runs = _Runner(matching, sampling, progress, checkpoints).run(rng)
@@ -50,12 +53,10 @@ def weigh(
     possible = {state: run for state, run in runs.items() if len(run.weights)}
     weights = np.concatenate([run.weights * probabilities[state] for state, run in possible.items()])
     draws = Draws.at(
-        posterior, *matching.galaxies(np.concatenate([run.points for run in possible.values()])), weights, rng
+        posterior, *matching.galaxies(np.concatenate([run.points for run in possible.values()])), weights[None], rng
     )
-    remnant = draws.head(possible["remnant"].weights) if "remnant" in possible else None
-    samples = draws.resample(2 * sampling.effective_samples, rng)
-    remnant_samples = remnant.resample(sampling.effective_samples, rng) if remnant else {}
-    return Weighed(runs, probabilities, draws, remnant, samples, remnant_samples)
+    remnant = draws.head(possible["remnant"].weights[None]) if "remnant" in possible else None
+    return Weighed([runs], [probabilities], draws, remnant)
 
 
 def no_model() -> InputError:

@@ -19,7 +19,10 @@ from raise_infer.models.kernels.dynamics import Dynamics
 from raise_infer.models.light import Galaxies
 from raise_infer.models.lobes import Inputs, KnownLight, Lobes
 from raise_infer.models.quantities import REPORTED_BAND
+from raise_infer.priors.prior import Priors
 from raise_infer.samplers.base import Hypothesis, Placed, Run, Target
+
+IMPORTANCE = {"active": 0.4, "remnant": 1.0}  # of a state's own samples, if it proves improbable
 
 _REGIMES = (-3.5, -2.25, -1, 0, 0.7, 1.5, 2.1, 2.6)  # log ages, from lobes that are forming to subsonic ones
 _CHUNK = 2048  # draws that are evaluated together. It is fixed, so that the number of workers changes no bit.
@@ -51,7 +54,7 @@ class Matching:
             return usual
         first_round, patience = 1.3 if coordinates.spectrum else 0.8, 2 if coordinates.is_steep else usual.patience
         return usual._replace(
-            first_round=first_round, importance=0.4, patience=patience, expects_modes=coordinates.is_steep
+            first_round=first_round, importance=IMPORTANCE[state], patience=patience, expects_modes=coordinates.is_steep
         )
 
     def target(self, without: Collection[str] = (), apply: Map | None = None) -> Target:
@@ -130,13 +133,17 @@ class Matching:
         return np.array([ln_likelihood + ln_jacobian, ln_likelihood, *galaxies.values.values(), *lobes.state, *light])
 
     def _brighten(self, galaxies: Galaxies, terms: Term, position: Array) -> tuple[Galaxies, Array | float]:
-        """With the radiating fraction near what the flux asks, and ln of its Jacobian and a population's weight."""
-        ln_change: Array | float = 0.0
-        if prior := self._posterior.priors.widest.free.get(FRACTION):
-            if mismatch := terms.mismatch("brightness", galaxies):
-                guess = galaxies.values[FRACTION] + mismatch.offset / LN10, mismatch.error / LN10
-                fraction, ln_change = near(*guess, position, prior)
-            else:
-                fraction = prior.quantile(position)
-            galaxies = galaxies.with_values(**{FRACTION: fraction})
+        """`brightened`, with ln of a population's weight added to that of the Jacobian."""
+        galaxies, ln_change = brightened(galaxies, self._posterior.priors, terms, position)
         return galaxies, ln_change + self._posterior.priors.ln_reweighting(dict(galaxies.values))
+
+
+def brightened(galaxies: Galaxies, priors: Priors, terms: Term, position: Array) -> tuple[Galaxies, Array | float]:
+    """With the radiating fraction near what the flux asks, at each ``position`` on its axis; and ln of the Jacobian."""
+    if not (prior := priors.widest.free.get(FRACTION)):
+        return galaxies, 0.0
+    if not (mismatch := terms.mismatch("brightness", galaxies)):
+        return galaxies.with_values(**{FRACTION: prior.quantile(position)}), 0.0
+    guess = galaxies.values[FRACTION] + mismatch.offset / LN10, mismatch.error / LN10
+    fraction, ln_change = near(*guess, position, prior)
+    return galaxies.with_values(**{FRACTION: fraction}), ln_change

@@ -1,6 +1,7 @@
 """Terms that come from what is assumed, and not from a table of measurements."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -47,6 +48,9 @@ class DerivedPrior(Term):
     def __init__(self, name: str, value: Value) -> None:
         self._name, self._value, self.has_surrogate = name, value, bool(value.error)
         self.labels = [f"prior on {name}"] if value.kind == "value" else []
+
+    def layout(self) -> Hashable:
+        return self._name, self._value
 
     def log_likelihood(self, galaxies: Galaxies) -> Array:
         value = self._value

@@ -3,10 +3,10 @@
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -45,15 +45,33 @@ class Measured(Term):
             for m in measurements
             for frequency in m.frequencies
         ]
-        self._shared = np.zeros((len(measurements), len(measurements)))
-        for calibration in calibrations:
-            covered = [calibration.covers(m.frequencies[0]) for m in measurements]
-            self._shared += calibration.error**2 * np.outer(covered, covered)
-        self.comparison = self._compare([self._compared(measurement.value) for measurement in measurements])
+        self._calibrations = tuple(calibrations)
+        self._sources = [[self._compared(measurement.value) for measurement in measurements]]
 
-    def _compare(self, values: Sequence[Value]) -> Comparison:
-        detected = [measurement.detected for measurement in self.measurements]
-        return Comparison(values, detected, self._floor, self._shared, self.is_brightness)
+    @cached_property
+    def comparison(self) -> Comparison:
+        """Of its data with the values of `ln_model`."""
+        shared = np.zeros((len(self.measurements), len(self.measurements)))
+        for calibration in self._calibrations:
+            covered = [calibration.covers(m.frequencies[0]) for m in self.measurements]
+            shared += calibration.error**2 * np.outer(covered, covered)
+        return Comparison(self._sources, self._detected(), self._floor, shared, self.is_brightness)
+
+    def _detected(self) -> list[bool]:
+        return [measurement.detected for measurement in self.measurements]
+
+    def _holding(self, sources: list[list[Value]]) -> Self:
+        other = copy.copy(self)
+        vars(other).pop("comparison", None)
+        other._sources = sources  # noqa: SLF001 (it is of this class)
+        return other
+
+    def layout(self) -> Hashable:
+        kinds = [(m.observable, m.frequencies, m.physical, m.value.kind) for m in self.measurements]
+        return *kinds, *self._detected(), self._calibrations
+
+    def joined(self, terms: Sequence[Self]) -> Self:
+        return self._holding([values for term in terms for values in term._sources])  # noqa: SLF001
 
     def _compared(self, value: Value) -> Value:
         return value
@@ -70,11 +88,7 @@ class Measured(Term):
 
     def simulate(self, galaxies: Galaxies, rng: np.random.Generator) -> "Measured | None":
         values = self.comparison.simulate(self.ln_model(galaxies)[:, 0], rng)
-        if values is None:
-            return None
-        mock = copy.copy(self)
-        mock.comparison = self._compare(values)
-        return mock
+        return None if values is None else self._holding([values])
 
     def mismatch(self, scale: Scale, galaxies: Galaxies) -> Mismatch | None:
         return self.comparison.mismatch(self.ln_model(galaxies)) if scale == self.scale else None
@@ -130,7 +144,7 @@ class Spectrum(Measured):
         if scale != self.scale or not detected.any():
             return None
         light = galaxies.light(self.bands)
-        offsets = self.comparison.ln_data - self._ln_seen(light, galaxies)[detected]
+        offsets = self.comparison.offsets(self._ln_seen(light, galaxies))
         if not light.depths:
             return self.comparison.gaussian.common_offset(offsets)
         ln_depth, ln_escaping = (each[detected] for each in light.depths)
@@ -219,8 +233,8 @@ class Hotspots(Measured):
     sees_compact = True
     scale = None
 
-    def _compare(self, values: Sequence[Value]) -> Comparison:
-        return Comparison(values, [value.in_dex for value in values], self._floor, self._shared, self.is_brightness)
+    def _detected(self) -> list[bool]:
+        return [value.in_dex for value in self._sources[0]]
 
     def ln_model(self, galaxies: Galaxies) -> Array:
         return np.log(galaxies.hotspot_flux(self.bands) + _NO_FLUX)

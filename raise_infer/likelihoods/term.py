@@ -1,13 +1,13 @@
 """What every term of the likelihood provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from raise_infer.basics.arrays import Array
+from raise_infer.basics.arrays import Array, per_model
 from raise_infer.models.light import Galaxies
 from raise_infer.models.lobes import Band
 
@@ -75,6 +75,14 @@ class Term(ABC):
         """The part whose slope tells of ageing, and not of absorption."""
         return self
 
+    def layout(self) -> Hashable:
+        """What another source's term must share with this one for the two to be `joined`."""
+        return id(self)
+
+    def joined(self, terms: Sequence[Self]) -> Self:
+        """One term for several sources, this one's first. It takes as many models of each in turn."""
+        return self
+
     def parts(self) -> list["Term"]:
         """The simple terms that make up this one."""
         return [self]
@@ -109,25 +117,28 @@ class Sum(Term):
 
 
 class Gaussian:
-    """A multivariate normal of zero mean, for residuals of shape (..., datum, model)."""
+    """A multivariate normal of zero mean, for residuals of shape (..., datum, model).
+
+    A covariance of shape (source, datum, datum) is for as many models of each source in turn.
+    """
 
     def __init__(self, covariance: Array) -> None:
-        sigma = np.sqrt(np.diag(covariance))
-        variances, axes = np.ones(len(sigma)), np.eye(len(sigma))
-        if np.count_nonzero(covariance) > len(sigma):
-            variances, axes = np.linalg.eigh(covariance / np.outer(sigma, sigma))
-        self._whitening = (axes / np.sqrt(variances)) @ axes.T / sigma  # symmetric, so each row stays near its datum
-        self.ln_norm = -0.5 * np.log(2 * np.pi * variances).sum() - np.log(sigma).sum()
+        sigma = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+        variances, axes, across = np.ones(sigma.shape), np.eye(sigma.shape[-1]), sigma[..., None, :]
+        if np.count_nonzero(covariance) > sigma.size:
+            variances, axes = np.linalg.eigh(covariance / (sigma[..., None] * across))
+        self._whitening = (axes / np.sqrt(variances)[..., None, :]) @ axes.mT / across  # each row stays near its datum
+        self.ln_norm = -0.5 * np.log(2 * np.pi * variances).sum(-1) - np.log(sigma).sum(-1)
         self.sigma = sigma
 
     def whiten(self, residuals: Array) -> Array:
         """Residuals of unit variance and no correlation."""
-        return self._whitening @ residuals
+        return _times(self._whitening, residuals)
 
     def ln_density(self, residuals: Array) -> Array:
         """For each model."""
         white = self.whiten(residuals)
-        return self.ln_norm - 0.5 * np.einsum("...ij,...ij->...j", white, white)
+        return _for_each(self.ln_norm, residuals) - 0.5 * np.einsum("...ij,...ij->...j", white, white)
 
     def draw(self, rng: np.random.Generator) -> Array:
         """One vector of errors."""
@@ -141,18 +152,31 @@ class Gaussian:
 
     def mean(self, values: Array) -> Array:
         """Weighted as in a least-squares fit of a constant."""
-        return self._common[0] @ values
+        return self._common[0][0] @ values
 
     def common_offset(self, residuals: Array, responses: Array | None = None) -> Mismatch:
         """The least-squares constant in the residuals. Each one's error is divided by its ``responses``."""
-        weights, error = self._common
+        weights, error = self._common[0], _for_each(self._common[1], residuals)
         if responses is None:
-            return Mismatch(weights @ residuals, error)
+            return Mismatch(_times(weights, residuals)[..., 0, :], error)
         squares = responses**2
-        total = abs(weights) @ squares / abs(weights).sum()
-        return Mismatch(weights @ (squares * residuals) / total, error / np.sqrt(total))
+        total = _times(abs(weights) / abs(weights).sum(-1, keepdims=True), squares)[..., 0, :]
+        return Mismatch(_times(weights, squares * residuals)[..., 0, :] / total, error / np.sqrt(total))
 
     @cached_property
-    def _common(self) -> tuple[Array, float]:
-        ones = self._whitening.sum(axis=1)
-        return ones @ self._whitening / (ones @ ones), (ones @ ones) ** -0.5
+    def _common(self) -> tuple[Array, Array]:
+        ones = self._whitening.sum(axis=-1)[..., None, :]
+        precision = ones @ ones.mT
+        return ones @ self._whitening / precision, precision[..., 0, 0][()] ** -0.5
+
+
+def _times(matrix: Array, residuals: Array) -> Array:
+    if matrix.ndim == 2:
+        return matrix @ residuals
+    *trials, data, models = residuals.shape
+    by_source = residuals.reshape(*trials, data, len(matrix), models // len(matrix)).swapaxes(-3, -2)
+    return (matrix @ by_source).swapaxes(-3, -2).reshape(*trials, matrix.shape[1], models)
+
+
+def _for_each(number: Array, residuals: Array) -> Array:
+    return per_model(number, residuals.shape[-1]) if number.ndim else number

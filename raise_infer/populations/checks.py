@@ -38,9 +38,9 @@ def warnings(summary: PopulationSummary, samples: Values, priors: Hyperpriors, f
 def prior_edges(samples: Values, priors: Hyperpriors) -> dict[str, str]:
     """The end of its prior that each parameter lies against, for those that do."""
     count = len(next(iter(samples.values())))
-    draws = Draws(samples, np.empty((0, count)), np.full(count, 1 / count))
-    edges = {n: diagnostics.pressed_edge(draws, n, float(np.median(samples[n])), p) for n, p in priors.free.items()}
-    return {name: edge for name, edge in edges.items() if edge}
+    draws = Draws({name: x[None] for name, x in samples.items()}, np.empty(0), np.full((1, count), 1 / count))
+    edges = {n: diagnostics.pressed_edge(draws, n, np.median(draws.values[n], 1), p) for n, p in priors.free.items()}
+    return {name: str(edge) for name, (edge,) in edges.items() if edge}
 
 
 def _mismatches(summary: PopulationSummary) -> Iterator[str]:

@@ -2,8 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 from scipy import special
@@ -43,12 +45,12 @@ class Distribution(ABC):
     @cached_property
     def spread(self) -> float:
         """The width of the central 68%."""
-        return float(np.ptp(self.quantile(np.array([0.16, 0.84]))))
+        return cast(float, self.quantile(np.array(0.84)) - self.quantile(np.array(0.16)))
 
     @cached_property
     def middle(self) -> float:
         """The median."""
-        return float(self.quantile(np.array(0.5)))
+        return cast(float, self.quantile(np.array(0.5)))
 
     def mass(self, ceiling: Array | float = math.inf) -> Array:
         """The shape's integral over the range, up to ``ceiling``."""
@@ -67,6 +69,17 @@ class Distribution(ABC):
     def ln_density(self, x: Array, ceiling: Array | float = math.inf) -> Array:
         """The log of the probability density, for ``x`` within the range."""
         return self._ln_density(x) - np.log(self.mass(ceiling))
+
+
+def stacked(priors: Sequence[Any]) -> Distribution | float:
+    """Several sources' distributions of one class, or fixed values, as one that takes arrays of (source, draw)."""
+    first = priors[0]
+    if priors.count(first) == len(priors):
+        return first
+    if not isinstance(first, Distribution):
+        return cast(float, np.array(priors)[:, None])
+    columns: list[Any] = [np.array([[getattr(prior, field.name)] for prior in priors]) for field in fields(first)]
+    return type(first)(*columns)
 
 
 @dataclass(frozen=True)
@@ -100,7 +113,7 @@ class Normal(Distribution):
         return self.mean + self.sigma * special.ndtri(integral)
 
     def _ln_density(self, x: Array) -> Array:
-        return -0.5 * ((x - self.mean) / self.sigma) ** 2 - math.log(self.sigma) - LN_SQRT_2PI
+        return -0.5 * ((x - self.mean) / self.sigma) ** 2 - np.log(self.sigma) - LN_SQRT_2PI
 
     def __str__(self) -> str:
         return f"normal, {self.mean:g} ± {self.sigma:g}, from {self.low:g} to {self.high:g}"

@@ -1,12 +1,14 @@
 """The checks on a finished fit, each of which may warn, in plain words, that it should not be believed."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from raise_infer.basics.arrays import Values
 from raise_infer.basics.cautions import Caution, Code
 from raise_infer.inference.draws import Draws
 from raise_infer.inference.posterior import Posterior
@@ -17,7 +19,7 @@ from raise_infer.observations.measurements import Measurement
 from raise_infer.priors.distributions import LogNormal, Normal, SplitNormal
 from raise_infer.priors.prior import Priors
 from raise_infer.records import diagnostics
-from raise_infer.records.summary import Summary, percentiles
+from raise_infer.records.summary import Summary
 from raise_infer.samplers.weights import HEAVY_TAIL
 
 POOR_FIT = 0.01  # posterior-predictive p-value
@@ -53,20 +55,45 @@ _CAUSES = {  # of a value far below its prior, and far above it
 }
 
 
+class Symptoms(NamedTuple):
+    """What the checks need of one source's draws, beyond its summary."""
+
+    pulls: dict[str, float]  # on each parameter that is in conflict with its prior, in σ
+    modes: dict[str, tuple[float, float]]  # of each headline that has two, as logarithms
+    inside_host: float  # a chance, as is the next
+    overfilled: float
+
+
+def symptoms(draws: Draws, intervals: Values, priors: Priors) -> list[Symptoms]:
+    """For each source. A flat prior has no centre to be pulled from, and a population's stands in for another."""
+    chances = draws.mean(draws.values["length"] < _HOST_RADIUS), draws.mean(draws.values["energy_share"] > 1)
+    found = [Symptoms({}, {}, *each) for each in np.transpose(chances).tolist()]
+    for name, prior in priors.widest.free.items():
+        own = intervals.get(name + IF_REMNANT * (name == "off_fraction"))
+        has_centre = isinstance(prior, Normal | LogNormal | SplitNormal) and name not in priors.from_population
+        if has_centre and own is not None:
+            for source in np.flatnonzero(pulls := diagnostics.conflict(own, prior)):
+                found[source].pulls[name] = float(pulls[source])
+    for name in _HEADLINES:
+        for source, modes in diagnostics.two_modes(np.log10(draws.values[name]), draws.weights).items():
+            found[source].modes[name] = modes
+    return found
+
+
 def cautions(
-    summary: Summary, draws: Draws, measurements: Sequence[Measurement], posterior: Posterior
+    summary: Summary, found: Symptoms, measurements: Sequence[Measurement], posterior: Posterior
 ) -> list[Caution]:
-    """Every warning that the summary's figures call for."""
+    """Every warning that one source's figures call for."""
     return [
         *_poor_fit(summary),
         *_unconverged(summary),
         *_unconstrained(summary),
         *_against_edges(summary),
-        *_prior_conflicts(summary, posterior.priors),
-        *_two_modes(draws),
-        *_inside_host(summary, draws, measurements),
+        *_prior_conflicts(summary, found.pulls),
+        *_two_modes(found.modes),
+        *_inside_host(summary, found.inside_host, measurements),
         *_jet_phase(summary),
-        *_excess_energy(summary, draws),
+        *_excess_energy(summary, found.overfilled),
         *_flat_spectrum(summary, measurements, posterior.core),
         *_likely_fr1(summary, measurements, posterior),
         *_no_width(measurements, posterior),
@@ -104,11 +131,12 @@ def _unconverged(summary: Summary) -> Iterator[Caution]:
 
 def _unconstrained(summary: Summary) -> Iterator[Caution]:
     for name, (words, parameter) in _HEADLINES.items():
-        low, high = summary["parameters"][name]["p16"], summary["parameters"][name]["p84"]
-        interval = f"{low:.2g} to {high:.2g} {quantities()[name].unit}"
+        row = summary["parameters"][name]
+        low, high = row["p16"], row["p84"]
         if high > WIDE * low or (
             name != "magnetic_field" and summary["narrowing"].get(parameter, 0) > _BARELY_NARROWED
         ):
+            interval = f"{low:.2g} to {high:.2g} {row['unit']}"
             yield Caution(
                 _LOOSE[name], f"The data barely constrain the {words} ({interval}), so it depends on the priors."
             )
@@ -126,33 +154,28 @@ def _against_edges(summary: Summary) -> Iterator[Caution]:
             )
 
 
-def _prior_conflicts(summary: Summary, priors: Priors) -> Iterator[Caution]:
-    """A flat prior has no centre to be pulled from, and a population's stands in for another."""
-    for name, prior in priors.widest.free.items():
-        if isinstance(prior, Normal | LogNormal | SplitNormal) and name not in priors.from_population:
-            row = summary["parameters"][name + IF_REMNANT * (name == "off_fraction")]
-            if row["median"] is not None and (pull := diagnostics.conflict(percentiles(row), prior)):
-                usually = _CAUSES.get(name, ("", ""))[pull > 0] or "this prior does not suit the source"
-                yield Caution(
-                    "prior_conflict",
-                    f"The data pull {name} to {row['median']:.3g}, which is {abs(pull):.1f}σ "
-                    f"{'above' if pull > 0 else 'below'} its prior. That usually means that {usually}. "
-                    "The answer is then a compromise between the two, so check its sensitivity to the priors.",
-                )
+def _prior_conflicts(summary: Summary, pulls: Mapping[str, float]) -> Iterator[Caution]:
+    for name, pull in pulls.items():
+        median = summary["parameters"][name + IF_REMNANT * (name == "off_fraction")]["median"]
+        usually = _CAUSES.get(name, ("", ""))[pull > 0] or "this prior does not suit the source"
+        yield Caution(
+            "prior_conflict",
+            f"The data pull {name} to {median:.3g}, which is {abs(pull):.1f}σ "
+            f"{'above' if pull > 0 else 'below'} its prior. That usually means that {usually}. "
+            "The answer is then a compromise between the two, so check its sensitivity to the priors.",
+        )
 
 
-def _two_modes(draws: Draws) -> Iterator[Caution]:
-    for name, (words, _) in _HEADLINES.items():
-        if modes := diagnostics.two_modes(np.log10(draws.values[name]), draws.weights):
-            low, high = (f"{10**mode:.2g}" for mode in modes)
-            yield Caution(
-                "two_modes",
-                f"The {words} has two modes, near {low} and {high} {quantities()[name].unit}. "
-                "A median and an interval describe it poorly: see the corner plot.",
-            )
+def _two_modes(modes: Mapping[str, tuple[float, float]]) -> Iterator[Caution]:
+    for name, (low, high) in modes.items():
+        yield Caution(
+            "two_modes",
+            f"The {_HEADLINES[name][0]} has two modes, near {10**low:.2g} and {10**high:.2g} "
+            f"{quantities()[name].unit}. A median and an interval describe it poorly: see the corner plot.",
+        )
 
 
-def _inside_host(summary: Summary, draws: Draws, measurements: Sequence[Measurement]) -> Iterator[Caution]:
+def _inside_host(summary: Summary, chance: float, measurements: Sequence[Measurement]) -> Iterator[Caution]:
     if (length := summary["parameters"]["length"]["median"]) >= _HOST_RADIUS:
         return
     sizes = [m.value.kind for m in measurements if m.observable == "size"]
@@ -160,7 +183,6 @@ def _inside_host(summary: Summary, draws: Draws, measurements: Sequence[Measurem
     if {"value", "range"} & set(sizes) or (is_imaged and not sizes):
         text = f"Each lobe is about {length:.2g} kpc long, so it is inside its host galaxy, whose gas this fit lacks."
     else:
-        chance = draws.weights @ (draws.values["length"] < _HOST_RADIUS)
         known = "only a limit" if sizes or "images" in summary else "not given"
         text = (
             f"The size is {known}, so the source may be inside its host galaxy, whose gas this fit lacks. "
@@ -177,8 +199,8 @@ def _jet_phase(summary: Summary) -> Iterator[Caution]:
         )
 
 
-def _excess_energy(summary: Summary, draws: Draws) -> Iterator[Caution]:
-    if (chance := draws.weights @ (draws.values["energy_share"] > 1)) > 0.5:
+def _excess_energy(summary: Summary, chance: float) -> Iterator[Caution]:
+    if chance > 0.5:
         share = summary["parameters"]["energy_share"]["median"]
         yield Caution(
             "excess_energy",
@@ -202,6 +224,8 @@ def _without_core(summary: Summary, measurements: Sequence[Measurement], core: C
 
 
 def _flat_spectrum(summary: Summary, measurements: Sequence[Measurement], core: Core) -> Iterator[Caution]:
+    if sum(len(m.frequencies) for m in measurements) < 2:
+        return
     measurements = list(_without_core(summary, measurements, core))
     indices = [
         (m.value.value, m.value.error or 0) for m in measurements if m.observable == "spectral_index" and m.detected
@@ -233,11 +257,9 @@ def _likely_fr1(summary: Summary, measurements: Sequence[Measurement], posterior
     has_light = any(m.observable in ("flux", "luminosity", "surface_brightness") for m in measurements)
     if "kind" in posterior.priors.settings or not has_light:
         return
-    medians, mass = (
-        {name: row["median"] for name, row in summary["parameters"].items()},
-        posterior.source.surroundings.stellar_mass,
-    )
-    luminosity = medians["luminosity_150"] * (1 + medians.get("hotspot_share", 0)) * (144 / 150) ** -0.7
+    rows, mass = summary["parameters"], posterior.source.surroundings.stellar_mass
+    hotspots = rows["hotspot_share"]["median"] if "hotspot_share" in rows else 0
+    luminosity = rows["luminosity_150"]["median"] * (1 + hotspots) * (144 / 150) ** -0.7
     ln_odds = 0.41 + 1.93 * (math.log10(luminosity + 1e-300) - 26)  # on an FR II
     if mass and mass.kind in ("value", "range"):
         ln_odds -= 1.31 * (math.log10(mass.value * (mass.high or mass.value)) / 2 - 11.3)

@@ -16,14 +16,13 @@ import numpy as np
 
 from raise_infer.basics.arrays import Array
 from raise_infer.samplers.base import EDGE, Hypothesis, Placed, Run, Target, Task, to_cube
-from raise_infer.samplers.budget import Budget
+from raise_infer.samplers.budget import LEAST_KEPT, Budget
 from raise_infer.samplers.search import Round, Search
 from raise_infer.samplers.weights import effective_size, normalised
 
 MOST_ROUNDS = 30
 ATTEMPTS = 3  # at an integral
 
-_LEAST_KEPT = 0.6  # of what a hypothesis wants, if all of them together have enough
 _PILOT_SHARE, _PILOT_RANGE = 0.15, (130, 800)  # effective samples of the run that finds the way to an integral
 _SPARE, _LEAST_EFFICIENCY, _FEWEST = 1.35, 0.04, 20  # of its draws: what screening loses; and bounds on their number
 
@@ -56,7 +55,7 @@ class Loop:
                 self._weigh()
                 self._share_out(budget, ln_rival)
                 size = effective_size(np.concatenate([each.ln_weights + each.hypothesis.ln_prior for each in searches]))
-                share = _LEAST_KEPT if size >= budget.effective_samples else 1
+                share = LEAST_KEPT if size >= budget.effective_samples else 1
                 if all([each.passes(share, self._rng) for each in searches]):  # noqa: C419 (each must be asked)
                     return {name: each.run(converged=True) for name, each in self._searches.items()}
         return self.finish(converged=False)
@@ -87,11 +86,11 @@ class Loop:
         return {**rounds, name: self._searches[name].patched(rounds[name])}
 
     def _share_out(self, budget: Budget, ln_rival: float) -> float:
-        """Each hypothesis wants its share of the samples, which is the cheapest way to them. Returns the best odds."""
+        """Each hypothesis wants its share of the samples. Returns the best odds."""
         searches = self._searches.values()
         ln_odds = np.array([*(each.hypothesis.ln_prior + each.evidences[-1] for each in searches), ln_rival])
         for each, chance in zip(searches, normalised(ln_odds).tolist(), strict=False):
-            each.wanted = max(chance * budget.effective_samples, each.hypothesis.importance * budget.least)
+            each.wanted = float(budget.wanted(chance, each.hypothesis.importance))
         return float(ln_odds.max())
 
     def _draw(self) -> None:

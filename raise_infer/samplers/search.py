@@ -9,7 +9,7 @@ import numpy as np
 from raise_infer.basics.arrays import Array
 from raise_infer.samplers import base
 from raise_infer.samplers.base import Hypothesis, Placed, Run
-from raise_infer.samplers.budget import Budget, tolerance
+from raise_infer.samplers.budget import Budget, is_even, tolerance
 from raise_infer.samplers.history import FORBIDDEN, PATCH_WIDTH, History
 from raise_infer.samplers.mixture import Mixture
 from raise_infer.samplers.weights import HEAVY_TAIL, effective_size, ln_sum, normalised, pareto_shape, systematic
@@ -62,7 +62,8 @@ class Search:
 
     def plan(self, budget: Budget, ln_best: float, rng: np.random.Generator) -> None:
         """The next round, if it needs one. With an evidence of ``ln_best`` it would equal the best hypothesis."""
-        history, drawn, rounds, doubt = self.history, len(self._chances), len(self.evidences), tolerance(self.wanted)
+        history, drawn, rounds = self.history, len(self._chances), len(self.evidences)
+        doubt = float(tolerance(self.wanted))
         if history.allowed < _FEWEST_ALLOWED:
             self.next = self.next._replace(draws=min(3 * drawn, max(base.MOST_BLIND_DRAWS - drawn, 0)))
             return
@@ -135,11 +136,10 @@ class Search:
         """Whether the exact weights are sound, and worth ``share`` of what is wanted. If not, more is asked."""
         if self._ceiling is not None or self.history.allowed < _FEWEST_ALLOWED:
             return True
-        kept, doubt = float(effective_size(self.ln_weights)) / self.wanted, tolerance(self.wanted)
-        is_even = kept >= share and normalised(self.ln_weights).max() < 0.7 * doubt
+        kept, doubt = float(effective_size(self.ln_weights)) / self.wanted, float(tolerance(self.wanted))
         self._is_tail_heavy = self._shape >= HEAVY_TAIL and self._tail_rounds < TAIL_ROUNDS
         self._tail_rounds += self._is_tail_heavy
-        if is_even:
+        if kept and is_even(self.ln_weights, self.wanted, share):
             return not self._is_tail_heavy
         self._boost *= min(max(1.05 / max(kept, 0.1), 1.1), 1.6)
         if self.next.is_screened and self._boost > _MOST_BOOST:

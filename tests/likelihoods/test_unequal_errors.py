@@ -9,7 +9,7 @@ from tests.helpers import double, quick_fit
 
 
 def comparison(text, detected, floor=0.0, shared=0.0):
-    return Comparison([parse_value(text)], [detected], floor, np.array([[shared**2]]), brightness=True)
+    return Comparison([[parse_value(text)]], [detected], floor, np.array([[shared**2]]), brightness=True)
 
 
 def test_a_model_above_a_datum_is_held_to_its_upper_error_and_one_below_to_its_lower():

@@ -43,7 +43,7 @@ class TwoAges:
 def test_a_posterior_with_two_modes_is_found_and_flagged():
     result = quick_fit(double(state="active"), terms=[TwoAges()])
     assert any("age has two modes" in text for text in result.warnings)
-    assert two_modes(np.random.default_rng(0).standard_normal(250), np.full(250, 1 / 250)) is None
+    assert not two_modes(np.random.default_rng(0).standard_normal((1, 250)), np.full((1, 250), 1 / 250))
 
 
 @pytest.mark.slow
