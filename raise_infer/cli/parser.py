@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from raise_infer.basics.unasked import UNASKED
 from raise_infer.models.parameters import LOBE_PARAMETERS
 from raise_infer.version import __version__
 
@@ -123,10 +124,13 @@ def _add_printed_table(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--function", choices=("lifetime", "power", "kinetic_luminosity"), help="of a population")
 
 
-def _add_sampling(parser: argparse.ArgumentParser, samples: int, workers: str) -> None:
+def _add_sampling(parser: argparse.ArgumentParser, samples: int, workers: str, many: bool = False) -> None:
     parser.add_argument("--likelihood", type=Path, metavar="FILE", help="an error-model file, or default")
     parser.add_argument(
-        "--sampler", choices=("importance", "dynesty", "emcee"), default="importance", help="(default: %(default)s)"
+        "--sampler",
+        choices=("importance", "dynesty", "emcee", *["library"] * many),
+        default=UNASKED,
+        help=f"(default: importance{', or library for thousands of sources' * many})",
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: %(default)s)")
     parser.add_argument(
@@ -153,7 +157,7 @@ def _add_survey(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a source file whose values name the table's columns; or 3crr, g4jy, lotss, lotss_all or lotss_deep",
     )
-    _add_sampling(parser, samples=250, workers="processes (default: one for each core)")
+    _add_sampling(parser, samples=250, workers="processes (default: one for each core)", many=True)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
 

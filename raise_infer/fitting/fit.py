@@ -11,8 +11,8 @@ from raise_infer.fitting.result import Result
 from raise_infer.fitting.solve import solve
 from raise_infer.inference.posterior import Posterior
 from raise_infer.inference.problem import Problem
-from raise_infer.inference.sampling import Sampling
-from raise_infer.inputs.errors import Damaged, located, whole_number
+from raise_infer.inference.sampling import LIBRARY, Sampling
+from raise_infer.inputs.errors import Damaged, InputError, located, whole_number
 from raise_infer.inputs.types import ValueLike
 from raise_infer.legacy.folders import run_folder
 from raise_infer.likelihoods.custom import UserTerm
@@ -54,6 +54,8 @@ def fit(
     """
     posterior = inner(Problem(source, model=model, likelihood=likelihood, terms=terms, priors=priors, state=state))
     sampling, workers = Sampling.checked(sampler, seed, effective_samples), whole_number("workers", workers, 1)
+    if sampling.sampler == LIBRARY:
+        raise InputError('a library of models is for a catalog. For one source, the sampler "importance" is faster.')
     if out is None:
         return Result(solve(posterior, sampling, workers=workers, progress=progress))
 

@@ -12,6 +12,7 @@ from raise_infer.basics.facade import Facade, inner, wrap
 from raise_infer.basics.plurals import counted
 from raise_infer.display import notebooks
 from raise_infer.files import atomic
+from raise_infer.inference.sampling import Sampling
 from raise_infer.inputs.errors import InputError
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
@@ -220,7 +221,7 @@ class Result(Facade[Record]):
             source=wrap(Source, provenance.stored_source(record)),
             model=provenance.stored_model(record),
             likelihood=provenance.stored_likelihood(record),
-            sampler=record.inputs["sampler"],
+            sampler=Sampling(record.inputs["sampler"], 0, 0).alone.sampler,
             seed=record.inputs["seed"],
             effective_samples=record.inputs["effective_samples"],
         )

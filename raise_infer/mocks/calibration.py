@@ -4,19 +4,22 @@ import json
 import logging
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from raise_infer.basics.arrays import Array
+from raise_infer.basics.unasked import UNASKED
 from raise_infer.files import checksums
-from raise_infer.fitting.solve import solve
+from raise_infer.fitting.solve import solve, solve_together
 from raise_infer.inference.posterior import Posterior, build
 from raise_infer.inference.problem import assumptions_of, data_of
-from raise_infer.inference.sampling import Sampling
+from raise_infer.inference.sampling import LIBRARY, Sampling
 from raise_infer.inputs.errors import InputError, located, whole_number
 from raise_infer.inputs.types import TableLike, TemplateLike
 from raise_infer.legacy.folders import run_folder
+from raise_infer.library.library import Library
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.mocks import verdict
@@ -29,16 +32,20 @@ from raise_infer.observations.data import SourceData
 from raise_infer.observations.source import Source
 from raise_infer.records import identity
 from raise_infer.records.calibration import CalibrationReport
-from raise_infer.surveys import resuming, scheduling
+from raise_infer.records.record import Record
+from raise_infer.surveys import resuming, scheduling, serving
+from raise_infer.surveys.fitting import TOGETHER
 from raise_infer.surveys.opening import open_store
 from raise_infer.surveys.rows import Row, Rows
+from raise_infer.surveys.scheduling import Job, Workers
 from raise_infer.surveys.setup import Setup, describe_failure, warm_up
-from raise_infer.surveys.store import Outcome
+from raise_infer.surveys.store import Outcome, Store
 
 log = logging.getLogger(__name__)
 
 REALISTIC = Features(core=0.02, asymmetry=0.2)
 _BATCH, _MOST_BATCHES = 64, 2000
+_Item = tuple[int, Row | None]  # a mock's number, and any row that it follows
 
 
 def draw_mock(
@@ -86,20 +93,54 @@ class _Study:
         rng = np.random.default_rng(self.setup.seeded("mock", number).seed)
         return *draw_mock(self.setup.posterior(source), rng, self.hotspots), rng
 
-    def fit_mock(self, item: tuple[int, Row | None]) -> Outcome:
+    def fit_mock(self, item: _Item) -> Outcome:
         number, (mock, truth, rng) = item[0], self.draw(*item)
         try:
-            record = solve(mock, self.setup.seeded("fit", number))
+            return _ranked(number, solve(mock, self.setup.seeded("fit", number)), truth, rng)
         except Exception as error:
-            return Outcome(number, str(number), "failed", describe_failure(error))
-        fitted = MockFit(
-            remnant_probability=record.summary["remnant_probability"],
-            predictive_p_value=record.summary["predictive_p_value"],
-            converged=record.summary["converged"],
-            ranks={name: rank(record.samples[name], truth[name], rng) for name in RANKED},
-            truth=truth,
+            return _failed(item, describe_failure(error))
+
+    def fit_together(self, library: Library, items: Sequence[_Item]) -> list[Outcome]:
+        """Those that the library serves."""
+        mocks, samplings = [self.draw(*item) for item in items], [self.setup.seeded("fit", n) for n, _ in items]
+        records = solve_together(library, [mock for mock, _, _ in mocks], samplings, with_samples=True)
+        return [_ranked(items[place][0], record, *mocks[place][1:]) for place, record in records.items()]
+
+    def run(self, mocks: int, rows: Rows | None, saved: Store, workers: Workers) -> None:
+        """Save the outcome of each mock that has none."""
+
+        def waiting() -> list[_Item]:
+            numbers = sorted(set(range(mocks)) - saved.done())
+            return [(n, _usable_row(rows, self.setup, n) if rows else None) for n in numbers]
+
+        items, stage = waiting(), "Fitting"
+        done = mocks - len(items)
+        if items and self.setup.sampling.sampler == LIBRARY:
+            expected = [self.draw(*items[place])[0] for place in serving.some_of(range(len(items)))]
+            library = serving.library_for(rows, self.setup) if rows else serving.library_like(expected[0], self.setup)
+            library = serving.made_ready(library, expected, self.setup.sampling, workers)
+            job = Job(partial(self.fit_together, library), _failed, TOGETHER)
+            scheduling.run(job, items, mocks, saved.add, workers, stage, done)
+            items, stage, done = waiting(), "Fall-backs", 0
+            log.info(f"The library served {mocks - len(items):,} of {mocks:,} mocks.")
+        scheduling.run(
+            Job.one_by_one(self.fit_mock, _failed), items, done + len(items), saved.add, workers, stage, done
         )
-        return Outcome(number, str(number), "ok", summary=fitted)
+
+
+def _ranked(number: int, record: Record, truth: dict[str, float], rng: np.random.Generator) -> Outcome:
+    fitted = MockFit(
+        remnant_probability=record.summary["remnant_probability"],
+        predictive_p_value=record.summary["predictive_p_value"],
+        converged=record.summary["converged"],
+        ranks={name: rank(record.samples[name], truth[name], rng) for name in RANKED},
+        truth=truth,
+    )
+    return Outcome(number, str(number), "ok", summary=fitted)
+
+
+def _failed(item: _Item, reason: str) -> Outcome:
+    return Outcome(item[0], str(item[0]), "failed", reason)
 
 
 def calibrate(
@@ -112,7 +153,7 @@ def calibrate(
     model: Model | None = None,
     likelihood: Likelihood | None = None,
     terms: Sequence[UserTerm] = (),
-    sampler: str = "importance",
+    sampler: str = UNASKED,
     seed: int = 0,
     effective_samples: int = 250,
     workers: int | None = None,
@@ -126,11 +167,12 @@ def calibrate(
     ``hotspots`` adds a core and unequal lobes to mock images, whose hotspots are always drawn from their prior.
     Other arguments are those of `fit_catalog`.
     """
-    mocks, workers = whole_number("mocks", mocks, 10, 1_000_000), scheduling.worker_count(workers)
+    mocks, crew = whole_number("mocks", mocks, 10, 1_000_000), Workers.checked(workers, scheduler, progress)
     output = run_folder(out, overwrite)
     assumptions = output.as_started(assumptions_of(model, likelihood, terms))
-    setup = Setup(assumptions, Sampling.checked(sampler, seed, effective_samples))
-    rows = Rows(source, template) if template else None
+    sampling, rows = Sampling.checked(sampler, seed, effective_samples), Rows(source, template) if template else None
+    pays = bool(rows and serving.suits(rows, assumptions)) and mocks >= serving.FEWEST_ROWS
+    setup = Setup(assumptions, serving.settled(sampling, sampler, output, pays))
     example = setup.example(rows) if rows else build(data_of(source), setup.assumptions)
     study = _Study(setup, None if rows else example.source, hotspots)
     warm_up(example)
@@ -146,9 +188,8 @@ def calibrate(
                     output.check_mocks(truths, lambda number: study.draw(number, _usable_row(rows, setup, number))[1])
             resuming.forget_passing_failures(saved)
             done = saved.done()
-            items = ((n, _usable_row(rows, setup, n) if rows else None) for n in range(mocks) if n not in done)
-            job = scheduling.Job(study.fit_mock, lambda item, reason: Outcome(item[0], str(item[0]), "failed", reason))
-            scheduling.run_all(job, items, mocks, saved, workers=workers, scheduler=scheduler, progress=progress)
+            scheduling.say_if_resuming(len(done), mocks)
+            study.run(mocks, rows, saved, crew)
             outcomes = list(saved.outcomes())
         resuming.note_versions((each.version for each in outcomes), "mock")
         report = verdict.report(Path(rows.origin).stem if rows else example.source.name, outcomes)

@@ -56,6 +56,11 @@ class SourceData:
     surroundings: Surroundings = Surroundings()  # noqa: RUF009 (a tuple)
 
 
+def without_data(origin: str, redshift: Value, settings: FitSettings) -> SourceData:
+    """A source of which nothing has been measured, for its priors."""
+    return SourceData(origin, origin, redshift, (), (), None, settings, (), (), {})
+
+
 def from_entries(
     given: Entries, folder: Path, default_name: str = "source", resolved: "Resolved | None" = None
 ) -> SourceData:

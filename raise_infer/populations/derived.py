@@ -84,7 +84,7 @@ def sensitivity(
         settings = model.fit_defaults._replace(priors=written | {name: f"{centre + sign * _SHIFT} ± {width}"})
         assumptions = replace(survey.setup.assumptions, model=replace(model, fit_defaults=settings))
         other = replace(survey, setup=replace(survey.setup, assumptions=assumptions), failed=dict(survey.failed))
-        pool = DrawPool((other.draw(f"moving {name}", reference, first_size(survey)),), survey.workers)
+        pool = DrawPool((other.draw(f"moving {name}", reference, first_size(survey)),), survey.workers.processes)
         moved = first_look(pool, priors, survey.rng(name))
         powers = predict(other, marginalised(moved, pool, survey.rng(name)), 2000)["log_jet_power"]
         lifetimes = [each.weights @ log_median_lifetime(each.population) for each in (found, moved)]

@@ -1,7 +1,7 @@
 """One round of draws, for every source and for the selection, shared among workers and saved as they come."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -26,8 +26,9 @@ from raise_infer.surveys import resuming, scheduling
 from raise_infer.surveys.opening import open_store
 from raise_infer.surveys.pools import WorkersLost
 from raise_infer.surveys.rows import Row
+from raise_infer.surveys.scheduling import Workers
 from raise_infer.surveys.setup import Setup, describe_failure
-from raise_infer.surveys.store import Outcome, Store
+from raise_infer.surveys.store import Outcome
 
 _SCARCEST = 100  # how far in ln one member's weight may lie below another's
 _MOST_INTEGRALS = 128  # of listed sources in a round
@@ -93,27 +94,12 @@ class Survey:
     sample: Sample
     setup: Setup
     place: Path
-    workers: int
-    scheduler: str | None = None
-    progress: bool = False
+    workers: Workers
     failed: dict[int, str] = field(default_factory=dict)  # rows that could not be fitted, and why. It grows.
 
     def rng(self, *key: object) -> np.random.Generator:
         """A random stream that depends on the run's seed and on ``key`` alone."""
         return np.random.default_rng(self.setup.seeded(*key).seed)
-
-    def run(self, stage: str, job: scheduling.Job, items: Iterable[object], total: int, saved: Store) -> None:
-        """Save the outcome of each item."""
-        scheduling.run_all(
-            job,
-            items,
-            total,
-            saved,
-            workers=self.workers,
-            scheduler=self.scheduler,
-            progress=self.progress,
-            stage=stage,
-        )
 
     def draw(self, stage: str, reference: Reference, effort: RoundSize) -> RoundDraws:
         """Make the draws of a ``stage``, or read those that were saved."""
@@ -139,8 +125,10 @@ class Survey:
             planned_otherwise = {number for number, key in saved.keys().items() if key not in ("", effort.key)}
             if outdated := planned_otherwise | saved.done().difference(numbers):  # since an earlier round has changed
                 saved.rearrange({}, outdated)
-            job = scheduling.Job(partial(_draw, assumptions, sample.listing, proposals, effort), _fail)
-            self.run(stage.capitalize(), job, items(saved.done()), len(numbers), saved)
+            job = scheduling.Job.one_by_one(partial(_draw, assumptions, sample.listing, proposals, effort), _fail)
+            scheduling.run(
+                job, items(done := saved.done()), len(numbers), saved.add, self.workers, stage.capitalize(), len(done)
+            )
             self.failed.update({each.row: each.message for each in saved.outcomes() if each.status != "ok"})
             rows = [number for number in rows if number not in self.failed]
             if len(rows) < FEWEST:

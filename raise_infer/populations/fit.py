@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -30,14 +30,14 @@ from raise_infer.populations.listing import of_kind, under
 from raise_infer.populations.result import Fitted, PopulationResult
 from raise_infer.populations.sample import Sample
 from raise_infer.populations.summarising import summarise
-from raise_infer.priors.population import Population
 from raise_infer.records import folder
 from raise_infer.records import population as stored
 from raise_infer.records.identity import Digests, digest, term_digests
-from raise_infer.surveys import resuming, scheduling
-from raise_infer.surveys.catalog import fail_row, fit_row
+from raise_infer.surveys import resuming
+from raise_infer.surveys.fitting import Item, RowFitter, RowItem, fit_rows, has_small_rows
 from raise_infer.surveys.opening import open_store
-from raise_infer.surveys.rows import Row, Rows
+from raise_infer.surveys.rows import Rows
+from raise_infer.surveys.scheduling import Workers
 from raise_infer.surveys.setup import Setup, warm_up
 from raise_infer.surveys.store import Outcome, Store
 
@@ -47,7 +47,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _TRIED = 50  # rows by which a user's terms are recognised
-_Item = Outcome | tuple[Population, Row, str]
 _PRIOR_HEADING = """\
 # A model file, for --model on other sources of the same kind. Its population replaces the priors on power, age and
 # state. It is at the medians of a fit to {sources:,} sources, whose warnings ({count}) are in population.json.
@@ -89,15 +88,15 @@ def fit_population(
     output = run_folder(out, overwrite)
     assumptions = output.as_started(assumptions_of(model, likelihood, terms))
     setup = Setup(assumptions, Sampling.checked(sampler, seed, effective_samples))
-    workers, rows = scheduling.worker_count(workers), Rows(table, template)
+    crew, rows = Workers.checked(workers, scheduler, progress), Rows(table, template)
     length = len(rows) if first is None else min(whole_number("first", first, 1), len(rows))
     sample, priors = prepare(rows, length, setup, population)
     setup = replace(setup, assumptions=of_kind(sample.kind, assumptions))
     digests = output.survey_digests(setup.assumptions) | _digests(sample, priors, setup, length)
     with output.claim("population", digests) as place, one_thread():
-        survey = Survey(sample, setup, place, workers, scheduler, progress)
+        survey = Survey(sample, setup, place, crew)
         record = _finished(place)
-        with open_store(place, not store_samples) as saved:
+        with open_store(place, has_small_rows(setup, store_samples)) as saved:
             tabulate = partial(
                 results_table.results_table, saved, rows, length, setup.assumptions.model.settings["defaults"]
             )
@@ -182,32 +181,18 @@ def _reference_of(record: stored.PopulationRecord, survey: Survey, priors: Hyper
 
 
 def _fit_sources(survey: Survey, reference: Reference, length: int, saved: Store, store_samples: bool) -> None:
-    sample, done = survey.sample, saved.done()
-    if len(done) < length:
-        saved.written = ""
+    sample = survey.sample
 
-    def items() -> Iterator[_Item]:
-        for number in (number for number in range(length) if number not in done):
-            name, key = sample.rows.name(number), resuming.key_of(sample.rows, number)
-            if number in sample.skipped:
-                yield Outcome(number, name, "skipped", sample.skipped[number], key=key)
-            elif number in survey.failed:
-                yield Outcome(number, name, "failed", survey.failed[number], key=key)
-            else:
-                yield reference.for_source(number), sample.row(number), key
+    def item(number: int) -> Item:
+        name, key = sample.rows.name(number), resuming.key_of(sample.rows, number)
+        if number in sample.skipped:
+            return Outcome(number, name, "skipped", sample.skipped[number], key=key)
+        if number in survey.failed:
+            return Outcome(number, name, "failed", survey.failed[number], key=key)
+        return RowItem(sample.row(number), key, partial(under, reference.for_source(number)))
 
-    job = scheduling.Job(partial(_fit_under, survey.setup, store_samples), _fail)
-    survey.run("Each source", job, items(), length, saved)
-
-
-def _fail(item: _Item, reason: str) -> Outcome:
-    return fail_row(item if isinstance(item, Outcome) else item[1:], reason)
-
-
-def _fit_under(setup: Setup, store_samples: bool, item: _Item) -> Outcome:
-    if isinstance(item, Outcome):
-        return item
-    return fit_row(replace(setup, assumptions=under(item[0], setup.assumptions)), store_samples, item[1:])
+    setup = replace(survey.setup, assumptions=under(reference.members, survey.setup.assumptions))
+    fit_rows(RowFitter(setup, store_samples), sample.rows, item, length, saved, survey.workers, "Each source")
 
 
 def _log_powers(results: "Table") -> Array:

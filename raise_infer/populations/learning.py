@@ -56,7 +56,7 @@ def learn(survey: Survey, priors: Hyperpriors) -> Learned:
     for rounds in range(1, _MOST_ROUNDS + 1):
         stage = f"round {rounds}"
         kept = pool.rounds if is_settled else ()
-        pool = DrawPool((*kept, survey.draw(stage, reference, effort)), survey.workers)
+        pool = DrawPool((*kept, survey.draw(stage, reference, effort)), survey.workers.processes)
         found = first_look(pool, priors, survey.rng(stage, "population"))
         is_settled = previous is not None and _agree(previous, found)
         state = f"the Monte Carlo error is {found.errors.max():.2f}σ" if is_settled else "the answer is still moving"
@@ -65,7 +65,7 @@ def learn(survey: Survey, priors: Hyperpriors) -> Learned:
             break
         effort = more
         reference, previous = broad_reference(found, priors, pool, survey.rng(stage, "reference")), found
-    with fraction_bar("Population", survey.progress) as show:
+    with fraction_bar("Population", survey.workers.progress) as show:
         final = estimate(
             pool, found.surrogate, survey.setup.sampling.sampler, _FINAL_SAMPLES, survey.rng("population"), show
         )

@@ -17,7 +17,7 @@ from raise_infer.inputs.notation import Value
 from raise_infer.likelihoods.numbers import Measured, Size, Spectrum, SurfaceBrightness
 from raise_infer.likelihoods.term import Term
 from raise_infer.models.light import Galaxies
-from raise_infer.observations.data import REDSHIFTS, SourceData
+from raise_infer.observations.data import REDSHIFTS, without_data
 from raise_infer.observations.measurements import Measurement
 from raise_infer.populations.selection import Selection, describe, ends
 from raise_infer.priors.distributions import ln_normal_between
@@ -71,7 +71,7 @@ class Listing:
         (low, high), reach, state = self.selection.redshifts, _REACH * self.redshift_error, self.selection.state
         redshift = Value("range", max(low * (1 - reach), REDSHIFTS[0]), high=min(high * (1 + reach), REDSHIFTS[1]))
         settings = FitSettings(state=None if state == "either" else state)
-        source = SourceData("listed", "[selection]", redshift, (), (), None, settings, (), (), {})
+        source = without_data("[selection]", redshift, settings)
         posterior = build(source, replace(assumptions, user_terms=()))
         cuts = [
             _TERMS[cut.observable]([cut], each) for cut, each in zip(self.selection.cuts, self.scatters, strict=True)

@@ -1,7 +1,7 @@
 """The joint prior of one source: the defaults of its kind, overruled by the model file and then by the source."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NotRequired, TypedDict
@@ -31,6 +31,7 @@ from raise_infer.priors.reweighting import Reweighting, adopt
 STATES = ("active", "remnant", "either")
 _REMNANT_PRIOR, _HALO = 0.1, "log_halo_mass"
 DEFAULT_STATES = {"active": 1 - _REMNANT_PRIOR, "remnant": _REMNANT_PRIOR}
+_ROUNDING = 1e-9
 
 Layer = tuple[str, FitSettings]  # with where they came from
 
@@ -66,6 +67,18 @@ class Prior:
         if "log_age" in self.free:
             values["log_age"] = self.free["log_age"].quantile(columns["log_age"], self.oldest(values["redshift"]))
         return values
+
+    def ln_density(self, values: Values, names: Collection[str]) -> Array:
+        """That of the free parameters among ``names``. An active source has no off fraction to count."""
+        is_remnant, oldest = values["off_fraction"] > 0, self.oldest(values["redshift"])
+        total, is_outside = np.zeros(oldest.shape), values["log_age"] > oldest + _ROUNDING
+        for name, prior in self.free.items():
+            if name in names:
+                own = prior.ln_density(values[name], oldest if name == "log_age" else math.inf)
+                beyond = (values[name] < prior.low - _ROUNDING) | (values[name] > prior.high + _ROUNDING)
+                total += own * is_remnant if name == "off_fraction" else own
+                is_outside |= beyond & is_remnant if name == "off_fraction" else beyond
+        return np.where(is_outside, -np.inf, total)
 
 
 @dataclass(frozen=True)
@@ -129,13 +142,9 @@ class Priors:
         return values
 
     def ln_density(self, values: Values) -> Array:
-        """Of both hypotheses together, at points that they allow. It leaves out `ln_reweighting`."""
-        is_remnant, joint = values["off_fraction"] > 0, self.widest
-        total = np.log(np.where(is_remnant, self.weights.get("remnant", 1), self.weights.get("active", 1)))
-        for name, prior in joint.free.items():
-            own = prior.ln_density(values[name], joint.oldest(values["redshift"]) if name == "log_age" else math.inf)
-            total += own * is_remnant if name == "off_fraction" else own
-        return total
+        """Of both hypotheses together. It leaves out `ln_reweighting`."""
+        states = np.where(values["off_fraction"] > 0, self.weights.get("remnant", 1), self.weights.get("active", 1))
+        return np.log(states) + self.widest.ln_density(values, self.parameters)
 
     def allows(self, values: Values) -> Array:
         """Whether each point lies within the range of either hypothesis."""

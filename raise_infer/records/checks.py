@@ -72,7 +72,7 @@ def symptoms(draws: Draws, intervals: Values, priors: Priors) -> list[Symptoms]:
         own = intervals.get(name + IF_REMNANT * (name == "off_fraction"))
         has_centre = isinstance(prior, Normal | LogNormal | SplitNormal) and name not in priors.from_population
         if has_centre and own is not None:
-            for source in np.flatnonzero(pulls := diagnostics.conflict(own, prior)):
+            for source in np.flatnonzero(pulls := diagnostics.conflict(own, prior)).tolist():
                 found[source].pulls[name] = float(pulls[source])
     for name in _HEADLINES:
         for source, modes in diagnostics.two_modes(np.log10(draws.values[name]), draws.weights).items():

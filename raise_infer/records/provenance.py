@@ -12,20 +12,22 @@ from raise_infer.basics.cautions import Caution
 from raise_infer.basics.facade import inner
 from raise_infer.inference.posterior import Assumptions, Posterior, build
 from raise_infer.inference.sampling import Sampling
-from raise_infer.inputs.entries import as_list
+from raise_infer.inputs.entries import FitSettings, as_list
 from raise_infer.inputs.errors import InputError
 from raise_infer.inputs.notation import as_text
 from raise_infer.inputs.sky import Beam
 from raise_infer.inputs.types import Entries
 from raise_infer.legacy import results as legacy
+from raise_infer.library.library import Library
 from raise_infer.likelihoods.custom import UserTerm
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models import model_file
+from raise_infer.models.lobes import Band
 from raise_infer.models.model import Model
 from raise_infer.models.settings import ForwardModel
 from raise_infer.observations.data import SourceData, from_entries
 from raise_infer.records import signatures
-from raise_infer.records.record import Record, StoredImage, StoredInputs
+from raise_infer.records.record import Record, StoredImage, StoredInputs, StoredLibrary
 from raise_infer.version import __version__
 
 if TYPE_CHECKING:
@@ -58,6 +60,12 @@ def describe(posterior: Posterior, sampling: Sampling) -> tuple[StoredInputs, li
         for i in resolved.images
     ]  # fmt: skip
     return inputs, [image.data for image in resolved.images]
+
+
+def describe_library(library: Library, kind: str) -> StoredLibrary:
+    """That which served a source of this kind."""
+    priors, bands = library.guide(kind).example.priors.settings, [band[:2] for band in sorted(library.bands)]
+    return StoredLibrary(priors=priors, varied=list(library.varied), bands=bands, seed=library.seed)
 
 
 def model_entries(model: ForwardModel) -> Entries:
@@ -101,8 +109,18 @@ def stored_likelihood(record: Record) -> Likelihood:
 
 def stored_posterior(record: Record, terms: tuple[UserTerm, ...] = ()) -> Posterior:
     """The posterior of a stored fit, with only those of the user's ``terms`` that are given: code is never stored."""
-    assumptions = Assumptions(inner(stored_model(record)), inner(stored_likelihood(record)), user_terms=terms)
-    return build(stored_source(record), assumptions)
+    return build(stored_source(record), _stored_assumptions(record, terms))
+
+
+def stored_library(record: Record) -> Library:
+    """The library that served a stored fit."""
+    stored = record.inputs["library"]
+    shared, bands = FitSettings(**stored["priors"]), frozenset(Band(*each) for each in stored["bands"])
+    return Library(_stored_assumptions(record), shared, tuple(stored["varied"]), stored["seed"], bands)
+
+
+def _stored_assumptions(record: Record, terms: tuple[UserTerm, ...] = ()) -> Assumptions:
+    return Assumptions(inner(stored_model(record)), inner(stored_likelihood(record)), terms)
 
 
 def whole_posterior(record: Record, terms: Sequence[UserTerm]) -> Posterior:

@@ -28,6 +28,15 @@ class StoredImage(TypedDict):
     background: NotRequired[float]
 
 
+class StoredLibrary(TypedDict):
+    """With the model and the error model, enough to make the library that served a row."""
+
+    priors: PriorSettings  # that the rows shared
+    varied: list[str]
+    bands: list[tuple[float, bool]]  # each in Hz, and whether that is in the rest frame
+    seed: int
+
+
 class StoredInputs(TypedDict):
     """With the images' pixels, enough to repeat a fit. Of a user's term only a fingerprint is kept."""
 
@@ -40,6 +49,7 @@ class StoredInputs(TypedDict):
     images: NotRequired[list[StoredImage]]
     image_notes: NotRequired[list[str]]
     image_warnings: NotRequired[list[Caution]]
+    library: NotRequired[StoredLibrary]
     sampler: str
     seed: int
     effective_samples: int

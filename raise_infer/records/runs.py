@@ -25,6 +25,11 @@ class RunFolder:
         """What a survey's assumptions meant when its run began."""
         return assumptions
 
+    def sampler(self) -> object:
+        """That which its run began with, or None if it holds none or is about to be replaced."""
+        has_run = self.path and not self.overwrite and folder.outputs(self.path)
+        return (folder.manifest(self.path)[1] or {}).get("sampler") if self.path and has_run else None
+
     def survey_digests(self, assumptions: Assumptions) -> Digests:
         """Of what the rows of a catalog or the mocks of a calibration share."""
         return identity.survey_digests(assumptions)

@@ -22,7 +22,14 @@ log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).parents[1]
 # All that a kernel can refer to:
-_COMPILED = ("simd/*.py", "models/kernels/*.py", "samplers/percentiles.py", "library/kernel.py", "models/gas.py", "basics/constants.py")
+_COMPILED = (
+    "simd/*.py",
+    "models/kernels/*.py",
+    "samplers/percentiles.py",
+    "library/kernel.py",
+    "models/gas.py",
+    "basics/constants.py",
+)
 _CHECKSUM = hashlib.sha256().digest_size
 
 

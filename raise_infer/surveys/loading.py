@@ -1,44 +1,42 @@
 """Reading the fits that a catalog's folder holds."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raise_infer.basics.arrays import Array
+from raise_infer.basics.arrays import Array, Values
 from raise_infer.fitting.result import Result
-from raise_infer.fitting.solve import solve
-from raise_infer.inference.sampling import Sampling
 from raise_infer.inputs.errors import InputError, located, suggestion, whole_number
 from raise_infer.models.quantities import quantities
-from raise_infer.records import packing, provenance
-from raise_infer.records.agreement import disagreement
+from raise_infer.records import packing
 from raise_infer.records.presentation import chosen_names
-from raise_infer.records.record import Record, StoredInputs, check_version
-from raise_infer.records.summary import Summary
+from raise_infer.records.record import Record, check_version
 from raise_infer.surveys import store
 from raise_infer.surveys.opening import read_store
+from raise_infer.surveys.remaking import remade
 from raise_infer.surveys.store import Outcome, Store
 from raise_infer.version import __version__
 
 log = logging.getLogger(__name__)
 
-_REMAKES = 3  # seeds to try: where a fit cannot be repeated exactly, one in a hundred misses its summary by chance
+_TOGETHER = 1000  # rows whose samples are remade at a time
 
 
 def load_catalog_source(out: str | Path, name: str | None = None, *, row: int | None = None) -> Result:
     """One source's stored result from a catalog's folder, by its name or by its row, counted from 1."""
     with _opened(out) as saved:
-        return _result(saved.outcome(_find(saved, name, row)))
+        return _results(saved, [_find(saved, name, row)])[0]
 
 
 def all_results(out: Path) -> list[Result]:
     """Those of every row that is fitted."""
     with _opened(out) as saved:
-        return [_result(saved.outcome(number)) for number in _chosen(saved, None)]
+        return _results(saved, _chosen(saved, None), str(out))
 
 
 def load_catalog_samples(
@@ -53,22 +51,18 @@ def load_catalog_samples(
       their numbers, counted from 1.
     - ``draws``: only this many of each source, to save memory.
     """
-    names, remade = chosen_names(names, [*quantities(), "log_likelihood"]), []
+    names, versions, found = chosen_names(names, [*quantities(), "log_likelihood"]), set[str](), Values()
     with _opened(out) as saved:
         numbers = _chosen(saved, rows)
-        stored = len(_record(saved.outcome(numbers[0])).samples["age"])
-        count = stored if draws is None else whole_number("draws", draws, 1, stored)
-        found = {name: np.empty((len(numbers), count)) for name in names}
-        for place, (number, content) in enumerate(saved.packed(numbers)):
-            if content:
-                source = packing.Packed(content).draws
-            else:
-                source = _record(outcome := saved.outcome(number)).draws
-                remade += [outcome.version] * (not outcome.samples)
+        for place, source in enumerate(_draws(saved, numbers, versions)):
+            if not found:
+                stored = len(cast(Array, source("age")))
+                count = stored if draws is None else whole_number("draws", draws, 1, stored)
+                found = {name: np.empty((len(numbers), count)) for name in names}
             for name, table in found.items():
                 own = source(name)
                 table[place] = np.nan if own is None else own[:count] if len(own) >= count else np.resize(own, count)
-    _note_remade(str(out), remade)
+    _note_remade(str(out), versions)
     return found | {"row": np.array(numbers) + 1}
 
 
@@ -129,33 +123,35 @@ def _named(saved: Store, wanted: list[str]) -> list[int]:
     return [number for number, name in names.items() if name in asked]
 
 
-def _result(outcome: Outcome) -> Result:
-    record = _record(outcome)
-    if not outcome.samples:
-        _note_remade(outcome.name, {outcome.version})
-    return Result(record)
+def _results(saved: Store, numbers: Sequence[int], what: str = "") -> list[Result]:
+    outcomes = list(map(saved.outcome, numbers))
+    records = _records(outcomes)
+    _note_remade(what or outcomes[0].name, (each.version for each in outcomes if not each.samples))
+    return list(map(Result, records))
 
 
-def _record(outcome: Outcome) -> Record:
+def _records(outcomes: Sequence[Outcome]) -> list[Record]:
+    records = list(map(_as_stored, outcomes))
+    again = iter(remade([each for each in records if not each.samples]))
+    return [each if each.samples else next(again) for each in records]
+
+
+def _as_stored(outcome: Outcome) -> Record:
     if outcome.samples is None or outcome.summary is None:
         raise InputError(f"{outcome.name} has no samples, because its status is {outcome.status}: {outcome.message}")
     check_version(outcome.summary["format_version"])
     summary, inputs = outcome.summary | {"name": outcome.name}, outcome.inputs
-    return packing.unpack(summary, inputs, outcome.samples) if outcome.samples else _remade(summary, inputs)
+    return packing.unpack(summary, inputs, outcome.samples) if outcome.samples else Record(summary, inputs, {}, {}, [])
 
 
-def _remade(summary: Summary, inputs: StoredInputs) -> Record:
-    """With the samples that a row would have stored, by fitting it again with its own seed."""
-    posterior = provenance.stored_posterior(Record(summary, inputs, {}, {}, []))
-    for seed in range(inputs["seed"], inputs["seed"] + _REMAKES):
-        again = solve(posterior, Sampling(inputs["sampler"], seed, inputs["effective_samples"]))
-        if not (quantity := disagreement(record := packing.unpack(summary, inputs, packing.pack(again)))):
-            return record
-    raise InputError(
-        f"the samples of {summary['name']} were not stored, and those that raise-infer {__version__} remakes "
-        f"differ from its summary in {quantity}, by more than Monte Carlo error. Load it with {inputs['version']}, "
-        "which made it, or fit the catalog again with --overwrite."
-    )
+def _draws(saved: Store, numbers: Sequence[int], versions: set[str]) -> Iterator[Callable[[str], Array | None]]:
+    """What gives each row's draws of a quantity. The ``versions`` that made any remade row are noted."""
+    for start in range(0, len(numbers), _TOGETHER):
+        packed = dict(saved.packed(numbers[start : start + _TOGETHER]))
+        others = [saved.outcome(number) for number, content in packed.items() if not content]
+        versions.update(each.version for each in others if not each.samples)
+        records = iter(_records(others))
+        yield from (packing.Packed(content).draws if content else next(records).draws for content in packed.values())
 
 
 def _note_remade(what: str, versions: Iterable[str]) -> None:

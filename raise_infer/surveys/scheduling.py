@@ -16,20 +16,43 @@ from raise_infer.display.progress import counting_bar
 from raise_infer.inputs.errors import InputError, whole_number
 from raise_infer.surveys.cluster import DaskPool
 from raise_infer.surveys.pools import Future, LocalPool, Pool, WorkerDied
-from raise_infer.surveys.store import Outcome, Store
+from raise_infer.surveys.store import Outcome
 
 log = logging.getLogger(__name__)
 Item = TypeVar("Item")
+_Done = tuple[int, list[Outcome]]  # a number of items, and their outcomes. An item may have none.
 
 _BATCH, _LARGEST_BATCH, _ENOUGH_TASKS = 4, 32, 100  # items in one task, which grows once there are enough tasks
+_TASKS_EACH = 4  # of each worker, at least, for a job of large batches
 _LAST_CHANCE = 2  # workers that an item has been lost with, after which it is run with nothing beside it
 
 
 class Job(NamedTuple, Generic[Item]):
-    """What to do with an item; and its outcome, with the reason, if doing that kills the worker."""
+    """What to do with a batch of items; and one's outcome, with the reason, if doing that kills the worker."""
 
-    run: Callable[[Item], Outcome]
+    run: Callable[[Sequence[Item]], list[Outcome]]
     fail: Callable[[Item, str], Outcome]
+    batch: int = 0  # the most items in one task, if many are best done together
+
+    @classmethod
+    def one_by_one(cls, run: Callable[[Item], Outcome], fail: Callable[[Item, str], Outcome]) -> "Job[Item]":
+        """From what to do with one item."""
+        return cls(partial(_each, run), fail)
+
+
+class Workers(NamedTuple):
+    """Who does a run's work, and whether its progress is shown."""
+
+    processes: int
+    scheduler: str | None = None
+    progress: bool = False
+
+    @classmethod
+    def checked(cls, workers: int | None, scheduler: str | None, progress: bool) -> "Workers":
+        """From a user's arguments. By default there is one for each core that this process may use."""
+        import loky
+
+        return cls(loky.cpu_count() if workers is None else whole_number("workers", workers, 1), scheduler, progress)
 
 
 class _Batch(NamedTuple, Generic[Item]):
@@ -37,58 +60,49 @@ class _Batch(NamedTuple, Generic[Item]):
     losses: int = 0
 
 
-def run_all(
-    job: Job[Item],
-    items: Iterable[Item],
-    total: int,
-    store: Store,
-    *,
-    workers: int | None,
-    scheduler: str | None,
-    progress: bool,
-    stage: str = "",
-) -> None:
-    """Save the outcome of each item as it comes. ``total`` counts these and the ones that are saved already.
-
-    ``stage`` names this part of a longer run.
-    """
-    done = len(store.done())
-    if done and not stage:
+def say_if_resuming(done: int, total: int) -> None:
+    """How much of a run its folder holds already."""
+    if done:
         log.info(
             f"Resuming: {done:,} of {total:,} are done." if done < total else "This folder holds the whole run already."
         )
+
+
+def run(
+    job: Job[Item], items: Iterable[Item], total: int, save: Callable[[list[Outcome]], None], workers: Workers,
+    stage: str, done: int = 0,
+) -> None:  # fmt: skip
+    """``save`` the outcomes of the items as they come. ``total`` counts these, and the ones that are ``done``."""
     if done == total:
         return
-    remaining, size = iter(items), min(max((total - done) // _ENOUGH_TASKS, _BATCH), _LARGEST_BATCH)
-    batches, workers = iter(lambda: list(islice(remaining, size)), []), worker_count(workers)
+    size = min(max((total - done) // _ENOUGH_TASKS, _BATCH), _LARGEST_BATCH)
+    if job.batch:
+        size = min(max((total - done) // (_TASKS_EACH * workers.processes), _LARGEST_BATCH), job.batch)
+    remaining = iter(items)
     with (
-        counting_bar(stage or "Fitting", total, progress, initial=done, smoothing=0.05) as bar,
-        closing(_results(job, batches, workers, scheduler)) as results,
+        counting_bar(stage, total, workers.progress, initial=done, smoothing=0.05) as bar,
+        closing(_results(job, iter(lambda: list(islice(remaining, size)), []), workers)) as results,
     ):
-        for outcomes in results:
-            store.add(outcomes)
-            bar.update(len(outcomes))
+        for count, outcomes in results:
+            save(outcomes)
+            bar.update(count)
 
 
-def worker_count(workers: int | None) -> int:
-    """All the cores that this process may use, unless a number is given."""
-    import loky
-
-    return loky.cpu_count() if workers is None else whole_number("workers", workers, 1)
+def _each(run: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    return list(map(run, items))
 
 
-def _results(
-    job: Job[Item], batches: Iterator[list[Item]], workers: int, scheduler: str | None
-) -> Generator[list[Outcome], None, None]:
-    packed = _pack(job.run, required=bool(scheduler)) if scheduler or workers > 1 else None
+def _results(job: Job[Item], batches: Iterator[list[Item]], workers: Workers) -> Generator[_Done, None, None]:
+    processes, scheduler, _ = workers
+    packed = _pack(job.run, required=bool(scheduler)) if scheduler or processes > 1 else None
     if packed is None:
-        yield from ([job.run(item) for item in batch] for batch in batches)
+        yield from ((len(batch), job.run(batch)) for batch in batches)
         return
-    with closing(DaskPool(scheduler) if scheduler else LocalPool(workers)) as pool:
+    with closing(DaskPool(scheduler) if scheduler else LocalPool(processes)) as pool:
         yield from _shared(job, packed, map(_Batch, batches), pool)
 
 
-def _shared(job: Job[Item], packed: bytes, fresh: Iterator[_Batch[Item]], pool: Pool) -> Iterator[list[Outcome]]:
+def _shared(job: Job[Item], packed: bytes, fresh: Iterator[_Batch[Item]], pool: Pool) -> Iterator[_Done]:
     """A batch that is lost with its worker is run again item by item, to tell a deadly one from an accident."""
     running: dict[Future, _Batch[Item]] = {}
     again: deque[_Batch[Item]] = deque()
@@ -105,10 +119,10 @@ def _shared(job: Job[Item], packed: bytes, fresh: Iterator[_Batch[Item]], pool: 
         for future in futures.wait(running, timeout=2, return_when=futures.FIRST_COMPLETED).done:
             items, losses = running.pop(future)
             try:
-                yield pool.result(future)
+                yield len(items), pool.result(future)
             except WorkerDied as death:
                 if losses == _LAST_CHANCE:
-                    yield [_given_up(job, items[0], death)]
+                    yield 1, [_given_up(job, items[0], death)]
                 else:
                     (suspects if losses + 1 == _LAST_CHANCE else again).extend(_Batch([i], losses + 1) for i in items)
 
@@ -125,7 +139,7 @@ def _given_up(job: Job[Item], item: Item, death: WorkerDied) -> Outcome:
     return outcome
 
 
-def _pack(job: Callable[[Item], Outcome], required: bool) -> bytes | None:
+def _pack(job: Callable[[Sequence[Item]], list[Outcome]], required: bool) -> bytes | None:
     try:
         return cloudpickle.dumps(job)
     except (pickle.PicklingError, TypeError, AttributeError) as error:
@@ -139,9 +153,9 @@ def _pack(job: Callable[[Item], Outcome], required: bool) -> bytes | None:
 
 
 @lru_cache(maxsize=1)
-def _unpack(packed: bytes) -> Callable[[object], Outcome]:
+def _unpack(packed: bytes) -> Callable[[Sequence[object]], list[Outcome]]:
     return cloudpickle.loads(packed)  # made by `_pack` in this run, and never read from a file
 
 
 def _run_batch(packed: bytes, batch: Sequence[object]) -> list[Outcome]:
-    return [_unpack(packed)(item) for item in batch]
+    return _unpack(packed)(batch)

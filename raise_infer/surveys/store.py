@@ -10,6 +10,7 @@ import struct
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,7 +28,7 @@ TABLES = (
 )
 
 _BY_ROW = ("rows", "keys", "seals")
-_READ_TOGETHER = 200  # rows
+_TOGETHER = 200  # rows that are read or written at a time
 _UNREADABLE = (zlib.error, ValueError, KeyError, TypeError, IndexError, AttributeError, ArithmeticError)
 
 
@@ -60,12 +61,17 @@ class Store:
     def add(self, outcomes: Iterable[Outcome]) -> None:
         """Save some rows."""
         with self._writing() as connection:
-            for outcome in outcomes:
-                fields = outcome._replace(summary=self._encoded(outcome))[:6]
-                connection.execute("INSERT OR REPLACE INTO rows VALUES (?, ?, ?, ?, ?, ?)", fields)
-                if outcome.key:
-                    connection.execute("INSERT OR REPLACE INTO keys VALUES (?, ?)", (outcome.row, outcome.key))
-                self._seal(outcome.row, outcome.version)
+            remaining = iter(outcomes)
+            while batch := list(islice(remaining, _TOGETHER)):
+                rows = [(*each[:4], text, each.samples) for each, text in zip(batch, self._encoded(batch), strict=True)]
+                seals = [
+                    (each.row, each.version, _checksum([*fields[1:], each.key, each.version]))
+                    for each, fields in zip(batch, rows, strict=True)
+                ]
+                keys = [(each.row, each.key) for each in batch if each.key]
+                connection.executemany("INSERT OR REPLACE INTO rows VALUES (?, ?, ?, ?, ?, ?)", rows)
+                connection.executemany("INSERT OR REPLACE INTO keys VALUES (?, ?)", keys)
+                connection.executemany("INSERT OR REPLACE INTO seals VALUES (?, ?, ?)", seals)
 
     def rearrange(self, moves: Mapping[int, tuple[int, str]], dropped: Collection[int]) -> None:
         """Give some rows a new number and name, and remove others, all at once."""
@@ -144,8 +150,8 @@ class Store:
             "SELECT row, name, status, message, summary, samples, ifnull(key, ''), version, checksum "
             "FROM rows LEFT JOIN keys USING (row) LEFT JOIN seals USING (row) WHERE row IN ({})"
         )
-        for start in range(0, len(rows), _READ_TOGETHER):
-            batch, whole = rows[start : start + _READ_TOGETHER], {}
+        for start in range(0, len(rows), _TOGETHER):
+            batch, whole = rows[start : start + _TOGETHER], {}
             found = self._connection.execute(query.format(",".join("?" * len(batch))), batch) if self.is_sealed else ()
             for row, *fields, checksum in found:
                 if isinstance(fields[3], bytes) and _checksum(fields) == checksum:
@@ -223,14 +229,17 @@ class Store:
         found = self._connection.execute("SELECT text FROM pattern").fetchone()
         return found[0] if found else None
 
-    def _encoded(self, outcome: Outcome) -> str | bytes:
-        if outcome.inputs is None:
-            return json.dumps(outcome.summary)
-        text = f"{json.dumps(outcome.summary)}\n{json.dumps(outcome.inputs)}".encode()
-        if not (pattern := self._pattern()):
-            self._connection.execute("INSERT INTO pattern VALUES (?)", (text,))
-        compressor = zlib.compressobj(3, zdict=pattern or text)
-        return compressor.compress(text) + compressor.flush()
+    def _encoded(self, outcomes: Iterable[Outcome]) -> Iterator[str | bytes]:
+        pattern = self._pattern()
+        for outcome in outcomes:
+            if outcome.inputs is None:
+                yield json.dumps(outcome.summary)
+                continue
+            text = f"{json.dumps(outcome.summary)}\n{json.dumps(outcome.inputs)}".encode()
+            if not pattern:
+                self._connection.execute("INSERT INTO pattern VALUES (?)", (pattern := text,))
+            compressor = zlib.compressobj(3, zdict=pattern)
+            yield compressor.compress(text) + compressor.flush()
 
     def _texts(self, stored: str | bytes) -> list[str]:
         """The JSON of a summary, and of any inputs."""

@@ -17,7 +17,8 @@ from raise_infer.inference import checkpoint
 from raise_infer.populations import drawing, learning
 from raise_infer.records import calibration
 from raise_infer.samplers.base import Run
-from raise_infer.surveys import catalog, opening, results_table
+from raise_infer.surveys import fitting as catalog
+from raise_infer.surveys import opening, results_table
 from tests.helpers import ROOT, double, shorten_populations
 
 pytestmark = pytest.mark.slow

@@ -14,7 +14,7 @@ import pytest
 from astropy.table import Table
 
 import raise_infer as ri
-from raise_infer.surveys import catalog
+from raise_infer.surveys import fitting
 from tests.helpers import ROOT, cluster_of, double, interval
 from tests.stored.format_1.terms import Pressure
 
@@ -101,9 +101,9 @@ def test_a_row_does_not_depend_on_its_place_or_its_worker():
 
 
 def test_a_row_that_breaks_is_marked_failed_and_the_run_goes_on(monkeypatch):
-    solve = catalog.solve
+    solve = fitting.solve
     monkeypatch.setattr(
-        catalog,
+        fitting,
         "solve",
         lambda problem, sampling: 1 / 0 if problem.source.name == "row 1" else solve(problem, sampling),
     )

@@ -14,7 +14,7 @@ from astropy.table import Table
 import raise_infer as ri
 from raise_infer.files import locks
 from raise_infer.mocks import calibration
-from raise_infer.surveys import catalog, loading
+from raise_infer.surveys import fitting, remaking
 from tests.helpers import ROOT, double
 
 OLD = ROOT / "tests/stored/format_2"
@@ -43,19 +43,19 @@ def test_one_versions_rows_get_no_such_warning(tmp_path, caplog):
 
 
 def test_remade_samples_that_differ_from_their_summary_are_refused(monkeypatch):
-    def with_longer_lobes(posterior, sampling, solve=loading.solve):
+    def with_longer_lobes(posterior, sampling, solve=remaking.solve):
         record = solve(posterior, sampling)
         return replace(record, samples=record.samples | {"length": 1.2 * record.samples["length"]})
 
-    monkeypatch.setattr(loading, "solve", with_longer_lobes)
+    monkeypatch.setattr(remaking, "solve", with_longer_lobes)
     with pytest.raises(ri.InputError, match="differ from its summary in length"):
         ri.load_catalog_source(OLD / "catalog_without_samples", "F")
 
 
 @pytest.mark.parametrize("name", "ACEF")
 def test_remade_samples_that_differ_only_by_chance_are_given_with_a_note(name, monkeypatch, caplog):
-    solve = loading.solve
-    monkeypatch.setattr(loading, "solve", lambda p, sampling: solve(p, replace(sampling, seed=sampling.seed + 9)))
+    solve = remaking.solve
+    monkeypatch.setattr(remaking, "solve", lambda p, sampling: solve(p, replace(sampling, seed=sampling.seed + 9)))
     ri.load_catalog_source(OLD / "catalog_without_samples", name)
     assert "was fitted by raise-infer 0.2.0" in caplog.text
 
@@ -76,7 +76,7 @@ def failing_once(module, error, monkeypatch):
     [(OSError(errno.ENOSPC, "No space"), "ok"), (MemoryError(), "ok"), (TimeoutError(), "ok"), (KeyError(), "failed")],
 )
 def test_a_failed_row_is_tried_again_if_its_cause_may_have_passed(error, status, tmp_path, monkeypatch):
-    failing_once(catalog, error, monkeypatch)
+    failing_once(fitting, error, monkeypatch)
     assert ri.fit_catalog(TABLE, TEMPLATE, out=tmp_path, **QUICK)["status"][0] == "failed"
     ri.fit_catalog(TABLE, TEMPLATE, out=tmp_path, **QUICK)
     assert Table.read(tmp_path / "results.csv")["status"][0] == status
@@ -107,11 +107,11 @@ def test_locks_that_each_node_keeps_to_itself_do_not_let_two_runs_in(host, tmp_p
 
 
 def test_a_run_whose_folder_was_taken_while_it_slept_writes_no_more(tmp_path, monkeypatch):
-    def overtaken(posterior, sampling, solve=catalog.solve):
+    def overtaken(posterior, sampling, solve=fitting.solve):
         (tmp_path / ".running").write_text("another-node 7")
         return solve(posterior, sampling)
 
-    monkeypatch.setattr(catalog, "solve", overtaken)
+    monkeypatch.setattr(fitting, "solve", overtaken)
     with pytest.raises(OSError, match=r"another run \(another-node 7\) has taken over"):
         ri.fit_catalog(TABLE, TEMPLATE, out=tmp_path, **QUICK)
     assert (tmp_path / ".running").read_text() == "another-node 7"

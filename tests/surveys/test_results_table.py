@@ -10,7 +10,7 @@ from astropy.table import MaskedColumn, Table
 
 import raise_infer as ri
 from raise_infer.basics.cautions import Code
-from raise_infer.surveys import catalog, results_table
+from raise_infer.surveys import fitting, results_table
 from tests.helpers import ROOT
 
 TABLE = """name,RA,Dec,z,Size (arcsec),id,code,mass,é =x,good
@@ -30,9 +30,9 @@ def kept(tmp_path_factory):
 
 @pytest.fixture
 def fitted_names(monkeypatch):
-    names, solve = [], catalog.solve
+    names, solve = [], fitting.solve
     monkeypatch.setattr(
-        catalog, "solve", lambda posterior, *rest: names.append(posterior.source.name) or solve(posterior, *rest)
+        fitting, "solve", lambda posterior, *rest: names.append(posterior.source.name) or solve(posterior, *rest)
     )
     return names
 

@@ -1,0 +1,130 @@
+"""A survey's library: which design serves each source, and the attempts that it gets."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from raise_infer.inference.cohort import Cohort, layout
+from raise_infer.inference.hypotheses import Weighed
+from raise_infer.inference.posterior import Assumptions, Posterior, build
+from raise_infer.inputs.entries import FitSettings
+from raise_infer.inputs.notation import Value
+from raise_infer.library import weighing
+from raise_infer.library.bands import covering
+from raise_infer.library.design import Design
+from raise_infer.library.grid import RedshiftGrid
+from raise_infer.library.guide import Guide
+from raise_infer.library.proposal import Proposal
+from raise_infer.models.lobes import Band
+from raise_infer.observations.data import without_data
+from raise_infer.samplers.budget import Budget
+
+COUNTS = {False: (2**13, 2**12), True: (2**15, 2**14)}  # in a part, by `is_deep`: of the likelier state, and the other
+
+_ATTEMPTS = ((1.6, 0.36), (5, 2.5))  # picks over the effective samples that are wanted, for those two states
+_CANDIDATES = {False: 24, True: 80}
+_MODELS_AT_ONCE = 24_000
+_ANY_REDSHIFT = Value("value", 0.01)
+_USUAL_SAMPLES = 250
+
+
+class Served(NamedTuple):
+    """Some of the sources that were asked for."""
+
+    places: list[int]  # among those
+    cohort: Cohort
+    weighed: Weighed
+
+
+@dataclass(frozen=True)
+class Library:
+    """A source's result depends on neither the other sources nor the ``bands``, which only save making it twice."""
+
+    assumptions: Assumptions
+    shared: FitSettings  # what a template gives every row alike
+    varied: tuple[str, ...]  # the parameters on which it gives rows priors of their own
+    seed: int
+    bands: frozenset[Band] = frozenset()  # that the sources are expected to need
+    _guides: dict[str, Guide] = field(default_factory=dict, compare=False)
+
+    def guide(self, kind: str) -> Guide:
+        """For the sources of one kind. A population's first member stands for them all."""
+        if kind not in self._guides:
+            model = self.assumptions.model
+            if population := model.settings.get("population"):
+                first = {name: np.ravel(entry)[0].item() for name, entry in population.items() if name != "ln_weights"}
+                model = replace(model, settings=model.settings | {"population": first})
+            source = without_data("template", _ANY_REDSHIFT, self.shared._replace(kind=kind))
+            self._guides[kind] = Guide(build(source, Assumptions(model, self.assumptions.errors)))
+        return self._guides[kind]
+
+    def can_serve(self, posterior: Posterior) -> bool:
+        """Whether it may. It holds neither images nor compact light, and knows nothing of a user's terms."""
+        is_plain = not (posterior.images or posterior.hotspots or posterior.core.frequencies)
+        priors = posterior.priors
+        return is_plain and not posterior.assumptions.user_terms and self.guide(priors.kind.name).covers(priors)
+
+    def grid(self, posterior: Posterior, effective_samples: int) -> RedshiftGrid:
+        """The one for a source that it can serve."""
+        guide = self.guide(posterior.priors.kind.name)
+        counts = by_state(guide.example, COUNTS[is_deep(posterior, guide, effective_samples)])
+        bands = self.bands | covering(posterior.total.bands)
+        return RedshiftGrid(Design(guide.example, counts, self.seed, self.varied), tuple(sorted(bands)))
+
+    def serve(self, posteriors: Sequence[Posterior], seeds: Sequence[int], effective_samples: int) -> Iterator[Served]:
+        """As many as pass the checks. The rest need proposals of their own."""
+        budget, grids = Budget(effective_samples), dict[object, RedshiftGrid]()
+        for waiting in self.cohorts(posteriors):
+            first = posteriors[waiting[0]]
+            guide, grid = self.guide(first.priors.kind.name), self.grid(first, effective_samples)
+            grid = grids.setdefault((grid.design.key, grid.bands), grid)
+            for shares in _ATTEMPTS:
+                counts = by_state(first, [round(share * effective_samples) for share in shares])
+                candidates, again = _CANDIDATES[is_deep(first, guide, effective_samples)], []
+                for places in in_batches(waiting, counts):
+                    cohort = Cohort([posteriors[place] for place in places])
+                    proposal = Proposal(cohort, grid, guide, counts, [seeds[place] for place in places], candidates)
+                    found = weighing.assess(proposal, budget)
+                    again += np.compress(found.is_accurate & ~found.passes, places).tolist()
+                    if found.passes.any():
+                        yield Served(np.compress(found.passes, places).tolist(), *weighing.served(proposal, found))
+                waiting = again
+
+    def cohorts(self, posteriors: Sequence[Posterior]) -> Iterable[list[int]]:
+        """The places of those that it can serve, in groups that it can serve together."""
+        groups = defaultdict(list)
+        for place, posterior in enumerate(posteriors):
+            if self.can_serve(posterior):
+                own = self.guide(posterior.priors.kind.name).own_priors(posterior.priors)
+                groups[own, layout(posterior)].append(place)
+        return [sorted(each, key=lambda place: posteriors[place].source.redshift.value) for each in groups.values()]
+
+
+def is_deep(posterior: Posterior, guide: Guide, effective_samples: int) -> bool:
+    """Whether a source needs the larger design. Each datum or prior leaves a share of the draws, roughly as here."""
+    measurements = posterior.source.measurements
+    found = {m.observable for m in measurements if m.detected or m.value.kind == "range"}
+    factors = [
+        effective_samples / _USUAL_SAMPLES,
+        1 if "size" in found else 0.1,
+        1 if found & {"flux", "luminosity", "surface_brightness"} else 0.1,
+        3 if len({frequency for m in measurements for frequency in m.frequencies}) > 1 else 1,
+        2 if found & {"width", "surface_brightness"} else 1,
+        2 if posterior.priors.reweighting or posterior.priors.measured else 1,
+        1.25 ** len(guide.own_priors(posterior.priors)),
+    ]
+    return bool(np.prod(factors) > 1.3)
+
+
+def by_state(posterior: Posterior, counts: Sequence[int]) -> dict[str, int]:
+    """The first count for the likelier state, and the second for any other. The remnant comes first."""
+    return dict(reversed(list(zip(sorted(posterior.priors.weights), counts, strict=False))))
+
+
+def in_batches(places: Sequence[int], counts: Mapping[str, int]) -> Iterator[Sequence[int]]:
+    """Few enough sources at a time for their arrays to stay in the processor's cache."""
+    size = max(_MODELS_AT_ONCE // sum(counts.values()), 1)
+    return (places[start : start + size] for start in range(0, len(places), size))
