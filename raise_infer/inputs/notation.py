@@ -65,8 +65,8 @@ class Value:
 
     def scaled(self, factor: float) -> "Value":
         """The same value with every number multiplied by ``factor``, and no unit."""
-        error, high, lower = (None if x is None else x * factor for x in (self.error, self.high, self.lower_error))
-        if not all(math.isfinite(x) for x in (self.value * factor, error or 0, high or 0, lower or 0)):
+        error, high, lower = (x and x * factor for x in (self.error, self.high, self.lower_error))
+        if not all(map(math.isfinite, (self.value * factor, error or 0, high or 0, lower or 0))):
             raise InputError("this number is too large. Check its exponent.")
         return Value(self.kind, self.value * factor, error, high, "", lower, self.in_dex)
 
@@ -82,7 +82,7 @@ class Value:
 
     def in_unit(self, unit: str) -> "Value":
         """The same numbers, said to be in ``unit``."""
-        return replace(self, unit=unit)
+        return Value(self.kind, self.value, self.error, self.high, unit, self.lower_error, self.in_dex)
 
     def has_unit_like(self, unit: str) -> bool:
         """Whether the value can be converted to ``unit``."""

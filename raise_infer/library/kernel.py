@@ -3,10 +3,12 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from raise_infer.basics.arrays import Array
 from raise_infer.simd.compiler import inlined, kernel
 from raise_infer.simd.elementary import exp
-from raise_infer.simd.lanes import WIDTH, broadcast, load, maximum, store
+from raise_infer.simd.lanes import WIDTH, Lanes, broadcast, load, maximum, prefetch, store
 
 CHANCE, SIZE, WIDE, LIGHT = range(4)  # a draw's features: ln of its chance to look like its kind, size, width and light
 ABSENT = -1e4  # stands for ln 0
@@ -21,7 +23,8 @@ class Searchable(NamedTuple):
     lights: int  # cells of each size
     order: Array
     firsts: Array  # of each part
-    ln_priors: Array  # of each draw, over its density
+    used: Array  # the columns of those that the data depend on
+    ln_priors: Array  # (draw, 1): each one's over its density
     parameters: Array
     own: Array  # the columns of those on which the sources have their own priors
 
@@ -34,7 +37,7 @@ class Scans(NamedTuple):
     mixes: Array  # how far the redshift lies from one node to the next
     windows: Array  # the first and the last cell in size, and the same in light
     offsets: Array  # from 0 to 1: where to start, if only some draws are taken
-    matrices: Array  # (source, constraint, size and later features and then own parameters)
+    matrices: Array  # (source, constraint, column): the used features, and then the own parameters
     lows: Array  # (scan, constraint): the range in which each costs nothing, in σ
     highs: Array
 
@@ -62,6 +65,8 @@ def _gather(models: Searchable, scans: Scans, scan: int, most: int, places: Arra
         start, length = starts[row + window[2]], starts[row + window[3] + 1] - starts[row + window[2]]
         while position < passed + length and count < most:
             places[count] = first + models.order[first + start + position - passed]
+            prefetch(models.below, places[count] * models.below.shape[1])
+            prefetch(models.above, places[count] * models.below.shape[1])
             count += 1
             position = int((count + scans.offsets[scan]) * stride)
         passed += length
@@ -69,31 +74,36 @@ def _gather(models: Searchable, scans: Scans, scan: int, most: int, places: Arra
 
 
 @inlined
-def _load_block(models: Searchable, places: Array, count: int, work: Array) -> None:
-    """Some draws' features below and above, with the prior in that of the chance, and then their own parameters."""
-    columns = models.below.shape[1]
+def _column(table: Array, places: Array, column: int, work: Array) -> Lanes:
+    """One column of a table, for a block of draws."""
     for lane in range(WIDTH):
-        place = places[lane] = places[min(lane, count - 1)]
-        for column in range(columns):
-            work[0, column, lane], work[1, column, lane] = models.below[place, column], models.above[place, column]
-        for i in range(len(models.own)):
-            work[0, columns + i, lane] = work[1, columns + i, lane] = models.parameters[place, models.own[i]]
-        work[2, 0, lane] = models.ln_priors[place] if lane < count else 2 * ABSENT
+        work[0, lane] = table[np.uint32(places[lane]), np.uint32(column)]  # unsigned, to spare a test of the sign
+    return load(work, 0)
 
 
 @inlined
-def _score(scans: Scans, scan: int, work: Array, ln_stride: float, out: Array, block: int) -> None:
-    below, above, matrix = work[0], work[1], scans.matrices[scans.sources[scan]]
-    ln_weight = maximum(load(below, CHANCE), load(above, CHANCE)) + load(work[2], 0) + ln_stride
-    for column in range(SIZE, len(below)):
-        store(below, column, load(below, column) + scans.mixes[scan] * (load(above, column) - load(below, column)))
+def _load(models: Searchable, places: Array, mix: float, features: Array, work: Array) -> Lanes:
+    """Fill in the ``features`` that are used, and return ln of the draws' prior weights."""
+    for i in range(len(models.used)):
+        below = _column(models.below, places, models.used[i], work)
+        store(features, i, below + mix * (_column(models.above, places, models.used[i], work) - below))
+    for i in range(len(models.own)):
+        store(features, len(models.used) + i, _column(models.parameters, places, models.own[i], work))
+    ln_chance = maximum(_column(models.below, places, CHANCE, work), _column(models.above, places, CHANCE, work))
+    return ln_chance + _column(models.ln_priors, places, 0, work)
+
+
+@inlined
+def _misfit(scans: Scans, scan: int, features: Array) -> Lanes:
+    """Half of χ²."""
+    matrix, total = scans.matrices[scans.sources[scan]], broadcast(0.0)
     for constraint in range(len(matrix)):
         value = broadcast(0.0)
         for column in range(matrix.shape[1]):
-            value += matrix[constraint, column] * load(below, SIZE + column)
+            value += matrix[constraint, column] * load(features, column)
         excess = maximum(maximum(scans.lows[scan, constraint] - value, value - scans.highs[scan, constraint]), 0.0)
-        ln_weight -= 0.5 * excess * excess
-    store(out, block, ln_weight)
+        total += 0.5 * excess * excess
+    return total
 
 
 @kernel
@@ -101,19 +111,31 @@ def score(models: Searchable, scans: Scans, chosen: Array, most: int, work: Arra
     """Add to each source's candidates those of its ``chosen`` scans, up to ``most`` for each scan."""
     for scan in chosen:
         source = scans.sources[scan]
-        places = found.places[source, found.filled[source] * WIDTH :]
+        first, ln_weights = found.filled[source], found.ln_weights[source]
+        places = found.places[source, first * WIDTH :]
         count, found.strides[scan] = _gather(models, scans, scan, most, places)
-        ln_stride = math.log(found.strides[scan])
-        for start in range(0, count, WIDTH):
-            _load_block(models, places[start:], count - start, work)
-            _score(scans, scan, work, ln_stride, found.ln_weights[source], found.filled[source])
-            found.scans[source, found.filled[source]] = scan
-            found.filled[source] += 1
+        blocks, ln_stride = -(-count // WIDTH), math.log(found.strides[scan])
+        places[count : blocks * WIDTH] = models.firsts[0]
+        for block in range(blocks):
+            ln_prior = _load(models, places[block * WIDTH :], scans.mixes[scan], work[1:], work)
+            store(ln_weights, first + block, ln_prior + ln_stride - _misfit(scans, scan, work[1:]))
+            found.scans[source, first + block] = scan
+        for lane in range(count, blocks * WIDTH):
+            ln_weights[first + blocks - 1, lane % WIDTH] = 2 * ABSENT
+        found.filled[source] += blocks
 
 
 @inlined
-def _exponentiate(weights: Array, work: Array) -> float:
-    """Turn some blocks of ln weights into weights, of which the largest is 1. Returns their sum."""
+def _sum(block: Array) -> float:
+    total = 0.0
+    for lane in range(0, WIDTH, 4):
+        total += (block[lane] + block[lane + 1]) + (block[lane + 2] + block[lane + 3])
+    return total
+
+
+@inlined
+def _exponentiate(weights: Array, work: Array, sums: Array) -> float:
+    """Turn some blocks of ln weights into weights, of which the largest is 1. Fills in each one's sum."""
     top, total, highest = broadcast(ABSENT), 0.0, ABSENT
     for block in range(len(weights)):
         top = maximum(top, load(weights, block))
@@ -122,30 +144,33 @@ def _exponentiate(weights: Array, work: Array) -> float:
         highest = max(highest, work[0, lane])
     for block in range(len(weights)):
         store(weights, block, exp(load(weights, block) - highest))
-        for lane in range(WIDTH):
-            total += weights[block, lane]
+        sums[block] = _sum(weights[block])
+        total += sums[block]
     return total
 
 
 @kernel
-def pick(found: Candidates, offsets: Array, work: Array, picks: Array, shares: Array) -> None:
+def pick(found: Candidates, offsets: Array, work: Array, sums: Array, picks: Array, shares: Array) -> None:
     """Systematic resampling: each source's ``picks`` among its candidates, and each one's share of all their weight."""
     for source in range(len(picks)):
         weights = found.ln_weights[source, : found.filled[source]]
-        total, taken, below = _exponentiate(weights, work), 0, 0.0
+        total, taken, below = _exponentiate(weights, work, sums), 0, 0.0
         step = total / picks.shape[1]
         for block in range(len(weights)):
-            for lane in range(WIDTH):
-                below += weights[block, lane]
-                while taken < picks.shape[1] and (taken + offsets[source]) * step < below:
-                    picks[source, taken], shares[source, taken] = block * WIDTH + lane, weights[block, lane] / total
-                    taken += 1
+            lane, reached, below = 0, below + weights[block, 0], below + sums[block]
+            while taken < picks.shape[1] and (taken + offsets[source]) * step < below:
+                while reached <= (taken + offsets[source]) * step and lane < WIDTH - 1:
+                    lane, reached = lane + 1, reached + weights[block, lane + 1]
+                picks[source, taken], shares[source, taken] = block * WIDTH + lane, weights[block, lane] / total
+                taken += 1
 
 
 @kernel
 def blend(below: Array, above: Array, interval: int, intervals: Array, mixes: Array, places: Array, out: Array) -> None:
     """Interpolate between two nodes' tables, into (column, model), for those models that lie in this ``interval``."""
     for i in range(len(places)):
+        prefetch(below, places[min(i + WIDTH, len(places) - 1)] * len(out))
+        prefetch(above, places[min(i + WIDTH, len(places) - 1)] * len(out))
         if intervals[i] == interval:
             for column in range(len(out)):
                 out[column, i] = (1 - mixes[i]) * below[places[i], column] + mixes[i] * above[places[i], column]

@@ -24,8 +24,8 @@ from raise_infer.samplers.budget import Budget
 
 COUNTS = {False: (2**13, 2**12), True: (2**15, 2**14)}  # in a part, by `is_deep`: of the likelier state, and the other
 
-_ATTEMPTS = ((1.6, 0.36), (5, 2.5))  # picks over the effective samples that are wanted, for those two states
-_CANDIDATES = {False: 24, True: 80}
+_ATTEMPTS = ((1.25, 0.3), (4, 1.6))  # picks over the effective samples that are wanted, for those two states
+_CANDIDATES = {False: 20, True: 60}
 _MODELS_AT_ONCE = 24_000
 _ANY_REDSHIFT = Value("value", 0.01)
 _USUAL_SAMPLES = 250
@@ -88,7 +88,7 @@ class Library:
                     cohort = Cohort([posteriors[place] for place in places])
                     proposal = Proposal(cohort, grid, guide, counts, [seeds[place] for place in places], candidates)
                     found = weighing.assess(proposal, budget)
-                    again += np.compress(found.is_accurate & ~found.passes, places).tolist()
+                    again += np.compress(~found.passes, places).tolist()
                     if found.passes.any():
                         yield Served(np.compress(found.passes, places).tolist(), *weighing.served(proposal, found))
                 waiting = again

@@ -25,7 +25,7 @@ from raise_infer.simd.lanes import WIDTH
 _CANDIDATES = 24  # that are scored for each draw that is picked, unless the sampler asks for more
 _NARROW = 1.15  # a stratum's highest redshift over its lowest. In a wider one, every draw has the scan's own.
 _STEPS = np.array([0.7548776662466927, 0.5698402909980532])  # of an even sequence in two dimensions (Roberts 2018)
-_CHECKED = 8  # draws of each source
+_CHECKED = 64  # one draw in this many is worked out afresh
 
 
 class Picks(NamedTuple):
@@ -78,12 +78,12 @@ class Proposal:
     def interpolation_error(self, weights: Array) -> Array:
         """The root mean square error in ln of a source's ``weights``, from the true models of a few of its draws."""
         sources, count = weights.shape
-        columns = ((np.arange(_CHECKED) + 0.5) * count / _CHECKED).astype(int)
+        columns = np.arange(_CHECKED // 2, count, _CHECKED)
         rows = (count * np.arange(sources)[:, None] + columns).ravel()
         values, positions = {name: x[rows] for name, x in self._values.items()}, self._positions[0].ravel()[rows]
         between_nodes = self.grid.galaxies(self.picks.places.ravel()[rows], values, self._joint.total.bands)
         found, true = (np.add(*self._likelihood(g, positions)[1:]) for g in (between_nodes, self._joint.grow(values)))
-        errors = np.minimum(abs(np.maximum(found, -1e300) - np.maximum(true, -1e300)), 1).reshape(sources, _CHECKED)
+        errors = np.minimum(abs(np.maximum(found, -1e300) - np.maximum(true, -1e300)), 1).reshape(sources, -1)
         shares = weights[:, columns] + 1e-300
         return np.sqrt(np.vecdot(shares, errors**2) / shares.sum(axis=1))
 
@@ -142,27 +142,28 @@ class Proposal:
         candidates.places[:, 0] = design.firsts[state][0]  # for a source that finds none
         halves, work = (
             2 * intervals + (mixes > 0.5),
-            np.empty((3, kernel.SIZE + found.matrices.shape[2], WIDTH), np.float32),
+            np.empty((1 + found.matrices.shape[2], WIDTH), np.float32),
         )
         for half in np.unique(halves).tolist():
-            models = self._searchable(state, half // 2, (half + 1) // 2, found.band, own)
+            models = self._searchable(state, half // 2, (half + 1) // 2, found, own)
             kernel.score(models, searched, np.flatnonzero(halves == half), most, work, candidates)
 
         picks, shares = np.zeros((sources, count), int), np.full((sources, count), np.inf)
-        kernel.pick(candidates, self._random[5].ravel(), work[0], picks, shares)
+        kernel.pick(candidates, self._random[5].ravel(), work, np.empty(blocks[1]), picks, shares)
         chosen = np.take_along_axis(candidates.scans, picks // WIDTH, axis=1)
         ln_factors = -np.log(shares * (count * scans) / candidates.strides[chosen])
         return Picks(np.take_along_axis(candidates.places, picks, axis=1), chosen % scans, ln_factors)
 
     def _searchable(
-        self, state: str, interval: int, nearest: int, band: int, own: tuple[str, ...]
+        self, state: str, interval: int, nearest: int, found: surrogate.Constraints, own: tuple[str, ...]
     ) -> kernel.Searchable:
         design, node = self.grid.design, self.grid.node(nearest)
         first = PARTS * list(design.counts).index(state)
         return kernel.Searchable(
             self.grid.node(interval).features, self.grid.node(interval + 1).features,
-            node.starts[band, first : first + PARTS], len(LIGHT_EDGES) + 1, node.order[band], design.firsts[state],
-            self.guide.ln_priors(design, own, nearest), design.draws["parameters"],
+            node.starts[found.band, first : first + PARTS], len(LIGHT_EDGES) + 1, node.order[found.band],
+            design.firsts[state], found.used, self.guide.ln_priors(design, own, nearest)[:, None],
+            design.draws["parameters"],
             np.array([design.names.index(name) for name in own], int),
         )  # fmt: skip
 

@@ -13,6 +13,7 @@ from raise_infer.basics.arrays import Array
 from raise_infer.basics.constants import KPC, LN10
 from raise_infer.inference.cohort import Cohort
 from raise_infer.inference.locus import FRACTION
+from raise_infer.library import kernel
 from raise_infer.library.bands import interpolation
 from raise_infer.library.grid import LIGHT_EDGES, SIZE_EDGES, RedshiftGrid
 from raise_infer.likelihoods.comparison import Outline
@@ -23,7 +24,7 @@ from raise_infer.models.lobes import Corrections, Inputs, KnownLight, Lobes
 from raise_infer.priors.distributions import Distribution
 
 _LOOSER, _LOOSER_PRIOR = 1.08, 1.15  # factors on the errors, so that the draws that are picked reach far enough
-_REACH = 4.2  # σ, of a window
+_REACH = 3.8  # σ, of a window
 _SIZE_MARGIN, _LIGHT_MARGIN = 0.06, 0.5  # in ln, for a redshift that is not that of a node
 _STEEPEST = 2.0  # spectral index, for a band that is not one of the library's
 _SIDES = 2  # the first features are a size and a width
@@ -37,6 +38,7 @@ class Constraints(NamedTuple):
     highs: Array
     windows: Array
     band: int
+    used: Array  # the features that the matrices are of
 
 
 def constraints(cohort: Cohort, grid: RedshiftGrid, redshifts: Array, own: Sequence[str]) -> Constraints:
@@ -45,13 +47,16 @@ def constraints(cohort: Cohort, grid: RedshiftGrid, redshifts: Array, own: Seque
     slopes, offsets = _linearised(terms, grid, redshifts)
     lows, highs, covariance = _joined([term.comparison.outline() for term in terms], len(cohort))
     response = LN10 * slopes[:, _SIDES:].sum(axis=1)  # to the log radiating fraction
-    centre, width = _moments(cohort.joint.priors.parameters[FRACTION])
+    centre, width = _moments(fraction := cohort.joint.priors.parameters[FRACTION])
     offsets += response * (centre - grid.design.fixed[FRACTION])
-    covariance = _LOOSER**2 * covariance + np.outer(response, response) * width**2
-    is_point, sigmas = lows[0] == highs[0], np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))[:, None]
-    lows, highs = lows[:, None] - offsets, highs[:, None] - offsets
-    windows, band = _windows(slopes, lows - _REACH * sigmas, highs + _REACH * sigmas, is_point, grid)
+    lows, highs, is_point = lows[:, None] - offsets, highs[:, None] - offsets, lows[0] == highs[0]
+    brightest = response * (fraction.high - centre if isinstance(fraction, Distribution) else 0)
+    below = brightest + _REACH * _sigmas(covariance := _LOOSER**2 * covariance)
+    sigmas = _sigmas(covariance := covariance + np.outer(response, response) * width**2)
+    windows, band = _windows(slopes, lows - np.minimum(below, _REACH * sigmas), highs + _REACH * sigmas, is_point, grid)
 
+    used = np.flatnonzero(slopes.any(axis=0))
+    slopes = slopes[:, used]
     whitening = np.linalg.inv(
         np.linalg.cholesky(covariance * (np.outer(is_point, is_point) | np.eye(len(slopes), dtype=bool)))
     )
@@ -63,11 +68,17 @@ def constraints(cohort: Cohort, grid: RedshiftGrid, redshifts: Array, own: Seque
     for i, name in enumerate(own):
         centre, width = _moments(cohort.joint.priors.parameters[name])
         matrices[:, len(slopes) + i, slopes.shape[1] + i], centres[..., i] = np.ravel(1 / width), centre / width
-    return Constraints(matrices, np.dstack([lows, centres]), np.dstack([highs, centres]), windows, band)
+    return Constraints(
+        matrices, np.dstack([lows, centres]), np.dstack([highs, centres]), windows, band, kernel.SIZE + used
+    )
 
 
 def _moments(prior: Distribution | float) -> tuple[Array | float, Array | float]:
     return (prior.middle, _LOOSER_PRIOR * prior.spread / 2) if isinstance(prior, Distribution) else (prior, 0.0)
+
+
+def _sigmas(covariance: Array) -> Array:
+    return np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))[:, None]
 
 
 def _joined(outlines: Sequence[Outline], sources: int) -> Outline:

@@ -41,14 +41,10 @@ class Assessment(NamedTuple):
     is_even: Array
 
     @property
-    def is_accurate(self) -> Array:
-        """Whether interpolation will do."""
-        return self.errors < MOST_ERROR
-
-    @property
     def passes(self) -> Array:
         """Whether the library serves it."""
-        return self.is_even & self.is_accurate & np.all([k < HEAVY_TAIL for k in self.shapes.values()], axis=0)
+        has_light_tails = np.all([shape < HEAVY_TAIL for shape in self.shapes.values()], axis=0)
+        return self.is_even & has_light_tails & (self.errors < MOST_ERROR)
 
 
 def assess(proposal: Proposal, budget: Budget) -> Assessment:

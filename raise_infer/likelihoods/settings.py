@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TypedDict, TypeVar, cast
 
@@ -71,7 +71,8 @@ class ErrorModel:
 
     def settings(self) -> LikelihoodSettings:
         """The entries that remake this."""
-        return cast(LikelihoodSettings, asdict(self))
+        sections = {"floors": self.floors, "images": vars(self.images), "hotspots": vars(self.hotspots)}
+        return cast(LikelihoodSettings, vars(self) | {name: dict(section) for name, section in sections.items()})
 
 
 class Likelihood(Facade[ErrorModel]):

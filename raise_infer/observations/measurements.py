@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import astropy.units as u
 
@@ -66,6 +67,11 @@ def megahertz(frequency: float) -> str:
 
 def parse_frequency(entry: Entry) -> float:
     """A radio frequency, in Hz."""
+    return _frequency(entry if isinstance(entry, Value) else as_text(entry))
+
+
+@lru_cache(maxsize=1024)  # as a survey's rows repeat them
+def _frequency(entry: Value | str) -> float:
     return parse_scalar("frequency", entry, "Hz", *RADIO)
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NotRequired, TypedDict
 
 import numpy as np
@@ -281,11 +281,15 @@ def _settle_state(state: str, remnant_prior: float, off_fraction: Distribution |
     return state
 
 
+@lru_cache(maxsize=16)
+def _highest_redshift(log_age: float, universe: Universe) -> float:
+    grid = np.linspace(*REDSHIFTS, 401)
+    return float(np.interp(-(10**log_age * MYR) * 1.01, -universe.age(grid), grid))
+
+
 def _redshift_prior(redshift: Value, log_age: Distribution | float, universe: Universe) -> Distribution | float:
     """The redshift's prior, cut where the universe is younger than the youngest age allowed."""
-    youngest = 10 ** (log_age.low if isinstance(log_age, Distribution) else log_age) * MYR
-    grid = np.linspace(*REDSHIFTS, 401)
-    highest = float(np.interp(-youngest * 1.01, -universe.age(grid), grid))
+    highest = _highest_redshift(log_age.low if isinstance(log_age, Distribution) else log_age, universe)
     if redshift.value > highest:
         raise InputError(f"log_age makes the source older than the universe at z = {redshift.value:g}. Lower it.")
     if redshift.high is not None:

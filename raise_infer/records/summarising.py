@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
+import numpy as np
+
 from raise_infer.basics.arrays import Array, Values
 from raise_infer.inference.cohort import Cohort
 from raise_infer.inference.draws import Draws
@@ -120,14 +122,24 @@ def _intervals(draws: Draws, remnant: Draws | None) -> Values:
 def _parameters(intervals: Values) -> list[dict[str, Interval]]:
     """Those of a remnant that is not allowed are None."""
     units = {name: each.unit for name, each in quantities().items() if name in intervals or name.endswith(IF_REMNANT)}
+    rounded = _all_rounded(np.stack([intervals[name] for name in units if name in intervals], axis=1))
     return [
         {
-            name: Interval(p16=low, median=median, p84=high, unit=unit)
+            name: {"p16": low, "median": median, "p84": high, "unit": unit}
             for name, unit in units.items()
-            for low, median, high in [map(_rounded, own[name]) if name in own else _ABSENT]
+            for low, median, high in [next(figures) if name in intervals else _ABSENT]
         }
-        for own in _by_source(intervals, 0)
+        for figures in map(iter, rounded.tolist())
     ]
+
+
+def _all_rounded(numbers: Array) -> Array:
+    """As `_rounded`. Powers of ten are exact only up to 10²², so any number beyond their reach is done by itself."""
+    places = 6 - np.floor(np.log10(np.where(numbers, abs(numbers), 1)))
+    up, down = 10 ** np.clip(places, 0, 22), 10 ** np.clip(-places, 0, 22)
+    rounded, is_far = np.rint(numbers * up / down) * down / up, abs(places) > 22
+    rounded[is_far] = list(map(_rounded, numbers[is_far].tolist()))
+    return rounded
 
 
 def _describe_run(run: Run) -> RunSummary:

@@ -213,6 +213,24 @@ def store(typing: TypingContext, array: types.Type, row: types.Type, value: type
 
 
 @intrinsic
+def prefetch(typing: TypingContext, array: types.Type, item: types.Type) -> Definition | None:
+    """Have the processor start to fetch one item of a contiguous array, counted flat, that will soon be read."""
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
+        data, byte = context.make_array(signature.args[0])(context, builder, values[0]).data, cgutils.voidptr_t
+        pointer = builder.gep(data, [context.cast(builder, values[1], signature.args[1], types.intp)])
+        hint = builder.module.declare_intrinsic(
+            "llvm.prefetch", [byte], ir.FunctionType(ir.VoidType(), [byte, *[_INT] * 3])
+        )
+        builder.call(hint, [builder.bitcast(pointer, byte), _INT(0), _INT(3), _INT(1)])  # to read, and keep, as data
+        return context.get_dummy_value()
+
+    return (types.none(array, item), generate) if _holds_floats(array) else None
+
+
+@intrinsic
 def gather(typing: TypingContext, table: types.Type, index: types.Type) -> Definition | None:
     """``table[index]`` in each lane. An index outside the table, or NaN, reads one of its ends."""
 

@@ -1,8 +1,9 @@
 """From rows to their outcomes: together from a library, if the run has one, and the rest one by one."""
 
+import gc
 import logging
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, TypeGuard
@@ -46,6 +47,18 @@ class RowItem(NamedTuple):
 Item = Outcome | RowItem  # the first if it is settled already
 
 
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """A task holds a great many small objects, among which Python would keep looking for cycles."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 @dataclass(frozen=True)
 class RowFitter:
     """Whatever goes wrong with one row becomes its status."""
@@ -68,6 +81,7 @@ class RowFitter:
         can_be_remade = not record.pixels and not self.setup.assumptions.user_terms
         return _fitted(item, record, packing.pack(record) if self.store_samples or not can_be_remade else b"")
 
+    @_without_collections()
     def together(self, library: Library, items: Sequence[Item]) -> list[Outcome]:
         """The outcomes of those that the library serves, and of those that are skipped."""
         outcomes, usable = [item for item in items if isinstance(item, Outcome)], []

@@ -8,7 +8,9 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
+from itertools import chain, repeat
+from operator import itemgetter
 from pathlib import Path
 from typing import cast
 
@@ -34,6 +36,7 @@ from raise_infer.surveys.rows import Rows
 from raise_infer.surveys.store import Store
 
 _ENDINGS = {"median": "", "p16": "_p16", "p84": "_p84"}
+_IN_COLUMNS, _ABSENT = itemgetter(*_ENDINGS), dict.fromkeys(_ENDINGS, math.nan)
 _FIGURES = (
     "remnant_probability",
     "ln_bayes_factor",
@@ -71,15 +74,11 @@ def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table
         warned, kind = " | ".join(summary["warnings"]), report.kind(summary) if outcome.summary else ""
         verdict = (quality(codes.split()), would_help(summary)) if outcome.status == "ok" else ("", "")
         words = (outcome.status, outcome.message, samplers, warned, codes, kind, *verdict, outcome.version)
-        for column, text in zip(texts.values(), (outcome.name, *(w.translate(_ASCII) for w in words)), strict=True):
-            column.append(sys.intern(printable(text)))
+        for column, text in zip(texts.values(), (printable(outcome.name), *map(_plain, words)), strict=True):
+            column.append(text)
         if outcome.status == "ok":
             numbers[:, outcome.row] = [
-                *(
-                    cast(dict[str, float], summary["parameters"].get(name, {})).get(key)
-                    for name in described
-                    for key in _ENDINGS
-                ),
+                *chain.from_iterable(map(_IN_COLUMNS, map(summary["parameters"].get, described, repeat(_ABSENT)))),
                 *(summary.get(name) for name in _FIGURES),
                 *(summary["narrowing"].get(name) for name in _NARROWED),
                 ln_evidence(summary),
@@ -102,6 +101,11 @@ def results_table(store: Store, rows: Rows, length: int, defaults: str) -> Table
     for kept in rows.bound.kept:
         table[_unused(kept.name, table.colnames)] = _carried(kept)[:length]
     return table
+
+
+@lru_cache(maxsize=4096)
+def _plain(text: str) -> str:
+    return sys.intern(printable(text.translate(_ASCII)))
 
 
 def widen_texts(table: Table) -> Table:
@@ -230,13 +234,19 @@ def _write_csv(table: Table, path: Path) -> None:
         writer = csv.writer(stream)
         writer.writerow(map(_cell, table.colnames))
         for start in range(0, len(table), 1000):
-            for row in zip(*(column[start : start + 1000].tolist() for column in table.itercols()), strict=True):
-                writer.writerow([*map(_cell, row[:own]), *(_cell(value, "") for value in row[own:])])
+            pieces = (column[start : start + 1000] for column in table.itercols())
+            writer.writerows(zip(*(_cells(piece, place < own) for place, piece in enumerate(pieces)), strict=True))
 
 
-def _cell(value: object, digits: str = ".7g") -> str:
+def _cells(column: Column, is_own: bool) -> list[str]:
+    if is_own and column.dtype == float:
+        return ("%.7g " * len(column) % tuple(column.value.tolist())).replace("nan", "").split(" ")[:-1]
+    return list(map(_cell, column.tolist()))
+
+
+def _cell(value: object) -> str:
     if isinstance(value, float):
-        return "" if math.isnan(value) else format(value, digits)
+        return "" if math.isnan(value) else str(value)
     if isinstance(value, str):
         return (
             f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value

@@ -14,6 +14,8 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+import orjson
+
 from raise_infer.files import locks
 from raise_infer.inputs.types import Entry
 from raise_infer.version import __version__
@@ -134,7 +136,7 @@ class Store:
             "SELECT row, name, status, message, summary FROM rows ORDER BY row"
         ):
             summary, inputs = self._texts(stored)
-            yield Outcome(*fields)._replace(summary=json.loads(summary), version=self._version(fields[0], inputs))
+            yield Outcome(*fields)._replace(summary=_loads(summary), version=self._version(fields[0], inputs))
 
     def names(self) -> dict[int, str]:
         """The name of each saved row."""
@@ -164,7 +166,7 @@ class Store:
             found = Outcome(*self._fields(row))
             summary, inputs = self._texts(found.summary)
             found = found._replace(
-                summary=json.loads(summary), inputs=json.loads(inputs), version=self._version(row, inputs)
+                summary=_loads(summary), inputs=json.loads(inputs), version=self._version(row, inputs)
             )
             is_whole = self._is_whole(found)
         except _UNREADABLE:
@@ -235,7 +237,7 @@ class Store:
             if outcome.inputs is None:
                 yield json.dumps(outcome.summary)
                 continue
-            text = f"{json.dumps(outcome.summary)}\n{json.dumps(outcome.inputs)}".encode()
+            text = b"\n".join(map(_dumps, (outcome.summary, outcome.inputs)))
             if not pattern:
                 self._connection.execute("INSERT INTO pattern VALUES (?)", (pattern := text,))
             compressor = zlib.compressobj(3, zdict=pattern)
@@ -250,6 +252,21 @@ class Store:
         if not decompressor.eof:  # only there is its own checksum compared
             raise zlib.error("a summary is cut short")
         return text.decode().split("\n")
+
+
+def _dumps(content: Entry) -> bytes:
+    """orjson is ten times faster, but takes only strict JSON, and whole numbers of 64 bits."""
+    try:
+        return orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY)
+    except TypeError:
+        return json.dumps(content).encode()
+
+
+def _loads(text: str) -> Entry:
+    try:
+        return orjson.loads(text)
+    except ValueError:
+        return json.loads(text)
 
 
 def _checksum(fields: Iterable[Entry]) -> int:

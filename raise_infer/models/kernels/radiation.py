@@ -55,7 +55,9 @@ def _emission_shape(slope: Array) -> Array:
 
 def ln_source_function(field: Array, slope: Array) -> Array:
     """ln(S_ν/ν^2.5), where S_ν = 2 m_e ν² γ_ν C(s) / ((s + 2) C(s + 1)) is the intensity of an opaque lobe."""
-    return np.interp(slope, _SLOPES, _source_function_table()) - 0.5 * np.log(field)
+    place = (slope - _SLOPES[0]) / (_SLOPES[1] - _SLOPES[0])  # np.interp would search for it, which is slower
+    below, table = np.clip(place.astype(int), 0, len(_SLOPES) - 2), _source_function_table()
+    return table.take(below) + (place - below) * np.diff(table).take(below) - 0.5 * np.log(field)
 
 
 @cache
