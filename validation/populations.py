@@ -22,6 +22,7 @@ from raise_infer.populations.fit import prepare
 from raise_infer.populations.learning import learn
 from raise_infer.records.folder import CHECKPOINTS
 from raise_infer.surveys.rows import Rows
+from raise_infer.surveys.scheduling import Workers
 from raise_infer.surveys.setup import Setup
 from validation import common, independent
 from validation.samplers import MOCK_TEMPLATE
@@ -94,7 +95,7 @@ def ranks_of(out: Path, sources: int, number: int) -> dict[str, float]:
         setup = Setup(assumptions_of(None, None, ()), Sampling("importance", number, 250))
         sample, priors = prepare(Rows(table, table.meta["template"]), len(table), setup, {"priors": NARROWED})
         with one_thread():
-            found = learn(Survey(sample, setup, place, workers=1), priors).estimate
+            found = learn(Survey(sample, setup, place, Workers(1)), priors).estimate
         path.write_text(
             json.dumps({n: found.weights @ (found.population.values[n] < table.meta["truth"][n]) for n in NAMES})
         )

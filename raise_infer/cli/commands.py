@@ -62,7 +62,7 @@ def mock_survey(arguments: Namespace) -> None:
 
     options = {
         key: getattr(arguments, key)
-        for key in ("sources", "log_rate", "error", "redshift_error", "seed", "out", "overwrite")
+        for key in ("sources", "log_rate", "error", "redshift_error", "resolution", "seed", "out", "overwrite")
     }
     options |= {"model": _model(arguments), "likelihood": _likelihood(arguments)}
     frequencies = u.Quantity([_quantity("frequencies", text, "MHz") for text in arguments.frequencies])

@@ -211,5 +211,6 @@ def _add_mock_survey(parser: argparse.ArgumentParser) -> None:
         "--error", type=float, default=0.05, metavar="X", help="of sizes and fluxes, as a fraction (default: 0.05)"
     )
     parser.add_argument("--redshift-error", type=float, default=0, metavar="X", help="as a fraction (default: 0)")
+    parser.add_argument("--resolution", metavar="ANGLE", help='such as "6 arcsec": any smaller size is only a limit')
     parser.add_argument("--likelihood", type=Path, metavar="FILE", help="an error-model file, for its floors")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: %(default)s)")

@@ -17,8 +17,10 @@ from raise_infer.library import cache, focus
 from raise_infer.priors.distributions import Distribution, LogNormal, Normal
 
 PARTS = 16
+MOST_IN_A_PART = 2**16  # so that a place within one takes two bytes
 
 _PILOT, _PILOT_REDSHIFTS = 2**16, (0.02, 0.3, 1.2)
+_TYPICAL = 0.5  # the redshift at which a population's density is taken
 _WIDER = 2.5  # than the shared prior, if rows have their own
 _RECENT = 2.5  # positions on the axis of the off fraction are raised to this power, as old remnants have faded
 
@@ -60,10 +62,14 @@ class Design:
         starts = PARTS * np.cumsum([0, *self.counts.values()])
         return {state: starts[i] + count * np.arange(PARTS) for i, (state, count) in enumerate(self.counts.items())}
 
+    def parts(self, places: Array) -> Array:
+        """The part of its state that each of some draws is in."""
+        return (np.searchsorted(np.concatenate(list(self.firsts.values())), places, "right") - 1) % PARTS
+
     @cached_property
     def key(self) -> str:
         """What tells it from any other."""
-        physics = {**self.example.assumptions.model.settings, "population": None, "kinds": None}
+        physics = {**self.example.assumptions.model.settings, "kinds": None}
         tables = self.focus and hashlib.sha256(np.array(list(self.focus.values())).tobytes()).hexdigest()
         return repr((physics, self.example.morphology, self.distributions, self.fixed, self.counts, self.seed, tables))
 
@@ -131,4 +137,6 @@ class Design:
         cube = self._sobol(state, min(PARTS * self.counts[state], _PILOT))
         redshifts = np.resize(_PILOT_REDSHIFTS, len(cube))
         galaxies = self.example.grow(self._completed(self._transform(state, cube)[0], redshifts, cube))
-        return focus.evening_out(cube, galaxies, np.exp(self.example.morphology.ln_chance(galaxies.lobes)))
+        ln_weights = self.example.priors.ln_reweighting(dict(galaxies.values, redshift=np.full(len(cube), _TYPICAL)))
+        chances = np.exp(self.example.morphology.ln_chance(galaxies.lobes))
+        return focus.evening_out(cube, galaxies, chances, ln_weights + np.zeros(len(cube)))

@@ -26,22 +26,27 @@ def table_of(cube: Array, weights: Array) -> Array:
     return ndimage.gaussian_filter(counts, 0.6, mode="nearest") + 1e-300
 
 
-def evening_out(cube: Array, galaxies: Galaxies, chances: Array) -> Array:
+def evening_out(cube: Array, galaxies: Galaxies, chances: Array, ln_weights: Array) -> Array:
     """The table that gives each size and luminosity about as many draws, from a pilot of these models.
 
-    ``chances`` are those of looking like their kind.
+    ``chances`` are those of looking like their kind. Among models that look alike, ``ln_weights`` say which matter.
     """
-    from scipy import ndimage
-
     size, light = 2 * galaxies.lobes.projected_length, galaxies.light([REPORTED_BAND]).ln_lobes[0]
     cells = np.searchsorted(_SIZES, np.log(size / KPC)), np.searchsorted(_LIGHTS, light)
-    is_seen = (cells[0] < len(_SIZES)) & (cells[1] > 0) & (cells[1] < len(_LIGHTS))
-    counts = np.zeros((len(_SIZES) + 1, len(_LIGHTS) + 1))
-    np.add.at(counts, cells, chances * is_seen)
-    alike = ndimage.gaussian_filter(counts, 0.7)[cells] + 1e-300
-    rarity = 1 / (alike + _RAREST * np.average(alike, weights=chances * is_seen + 1e-300))
+    chances = chances * (cells[0] < len(_SIZES)) * (cells[1] > 0) * (cells[1] < len(_LIGHTS)) + 1e-100
+    alike, weights = _nearby(cells, chances), chances * np.exp(np.maximum(ln_weights - ln_weights.max(), -300))
+    rarity = 1 / (alike + _RAREST * np.average(alike, weights=chances))
     demand = np.minimum(size / _SMALL, 1) ** 0.3 * np.exp(_FOR_LIGHT * np.minimum(light - _LUMINOUS, 0))
-    return np.sqrt(table_of(cube, (chances * is_seen * rarity * demand) ** 2))
+    return np.sqrt(table_of(cube, (weights / _nearby(cells, weights) * alike * rarity * demand) ** 2))
+
+
+def _nearby(cells: tuple[Array, Array], weights: Array) -> Array:
+    """For each model, the sum of the weights in and around its cell."""
+    from scipy import ndimage
+
+    sums = np.zeros((len(_SIZES) + 1, len(_LIGHTS) + 1))
+    np.add.at(sums, cells, weights)
+    return ndimage.gaussian_filter(sums, 0.7)[cells]
 
 
 def focused(cube: Array, table: Array) -> tuple[Array, Array]:

@@ -1,8 +1,8 @@
 """A design's models at redshifts that are evenly spaced in ln(1 + z), and between those by interpolation."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,14 +12,14 @@ from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.constants import KPC
 from raise_infer.inference.locus import AGE
 from raise_infer.library import cache, kernel
-from raise_infer.library.bands import interpolation
+from raise_infer.library.bands import covering, interpolation
 from raise_infer.library.design import Design
 from raise_infer.models.kernels.dynamics import Dynamics
 from raise_infer.models.light import Galaxies
 from raise_infer.models.lobes import Band, Inputs, KnownLight, Lobes
 
 SPACING = 0.15  # of the nodes, in ln(1 + z)
-NODES = 17  # which reach z = 10
+NODES = 22  # which reach past the highest redshift
 SIZE_EDGES = np.arange(-8.0, 10.1, 0.25)  # of the cells that draws are sorted into: ln of kpc ...
 LIGHT_EDGES = np.arange(42.0, 72.1, 0.6)  # ... and of W/Hz. The outermost are open.
 
@@ -43,6 +43,15 @@ class RedshiftGrid:
     design: Design
     bands: tuple[Band, ...]
     _nodes: dict[int, Node] = field(default_factory=dict)
+
+    def fresh(self) -> "RedshiftGrid":
+        """The same, but holding no arrays. One that is kept, or sent to workers, should hold none."""
+        return RedshiftGrid(replace(self.design), self.bands)
+
+    def with_bands(self, bands: Iterable[Band]) -> "RedshiftGrid":
+        """One that has what these need too."""
+        needed = tuple(sorted(covering(bands).union(self.bands)))
+        return self if needed == self.bands else RedshiftGrid(self.design, needed)
 
     def node(self, number: int) -> Node:
         """That at ln(1 + z) = ``number`` × `SPACING`."""

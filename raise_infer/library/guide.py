@@ -7,15 +7,19 @@ import numpy as np
 
 from raise_infer.basics.arrays import Array
 from raise_infer.inference.locus import FRACTION, OFF
-from raise_infer.inference.posterior import Posterior
+from raise_infer.inference.posterior import Assumptions, Posterior, build
+from raise_infer.inputs.entries import FitSettings
+from raise_infer.inputs.notation import Value
 from raise_infer.library import kernel
 from raise_infer.library.design import Design
-from raise_infer.library.grid import NODES, redshift_at
+from raise_infer.library.grid import redshift_at
+from raise_infer.observations.data import without_data
 from raise_infer.priors.distributions import Distribution
 from raise_infer.priors.prior import Priors
 
 _NEGLIGIBLE = 1e-6  # of a prior, beyond the library's range
-_REMEMBERED, _CHUNK = 6, 16_384
+_NEAREST = 0.05  # stands for the redshift of the first node, where a population has no volume
+_REMEMBERED, _CHUNK = 16, 16_384
 
 _ln_priors: dict[tuple[object, ...], Array] = {}
 
@@ -26,6 +30,11 @@ class Guide:
 
     example: Posterior
 
+    @classmethod
+    def of(cls, assumptions: Assumptions, shared: FitSettings) -> "Guide":
+        """With what a template gives every row alike."""
+        return cls(build(without_data("template", Value("value", _NEAREST), shared), assumptions))
+
     def own_priors(self, priors: Priors) -> tuple[str, ...]:
         """The parameters on which a source has other priors, but for those that no draw of the library holds."""
         shared, weight = self.example.priors.parameters, priors.reweighting
@@ -34,10 +43,16 @@ class Guide:
         own = (name for name, prior in priors.parameters.items() if prior is not shared.get(name))
         return tuple(name for name in own if name not in unused and priors.parameters[name] != shared.get(name))
 
-    def covers(self, priors: Priors) -> bool:
-        """Whether weights can turn the shared priors into a source's. No weight fixes a value, or widens a range."""
-        shared, redshift = self.example.priors, priors.parameters["redshift"]
-        if not priors.weights.keys() <= shared.weights.keys() or not _is_within(redshift, 0, redshift_at(NODES - 1)):
+    def covers(self, posterior: Posterior) -> bool:
+        """Whether a library can serve a source.
+
+        It holds neither images nor compact light, and knows nothing of a user's terms. Its weights can turn the shared
+        priors into others, but cannot fix a value or widen a range.
+        """
+        shared, priors = self.example.priors, posterior.priors
+        if posterior.images or posterior.hotspots or posterior.core.frequencies or posterior.assumptions.user_terms:
+            return False
+        if not priors.weights.keys() <= shared.weights.keys():
             return False
         pairs = ((priors.parameters[name], shared.parameters.get(name)) for name in self.own_priors(priors))
         return all(
@@ -55,7 +70,7 @@ class Guide:
         if (found := _ln_priors.get(key := (design.key, self._key, own, node))) is None:
             found = -design.draws["ln_density"]
             for rows in (slice(start, start + _CHUNK) for start in range(0, len(found), _CHUNK)):
-                values = design.values(rows, redshift_at(node))
+                values = design.values(rows, max(redshift_at(node), _NEAREST))
                 found[rows] += priors.widest.ln_density(values, design.distributions.keys() - own)
                 found[rows] += priors.ln_reweighting(values)
             _ln_priors[key] = found = np.maximum(found, kernel.ABSENT)
@@ -68,9 +83,7 @@ class Guide:
         return repr((self.example.priors.parameters, self.example.assumptions.model.settings.get("population")))
 
 
-def _is_within(prior: Distribution | float, low: float, high: float) -> bool:
-    if not isinstance(prior, Distribution):
-        return low <= prior <= high
+def _is_within(prior: Distribution, low: float, high: float) -> bool:
     if low <= prior.low and prior.high <= high:
         return True
     return bool(prior.mass(max(high, prior.low)) - prior.mass(max(low, prior.low)) > (1 - _NEGLIGIBLE) * prior.mass())

@@ -1,7 +1,7 @@
 """A survey's library: which design serves each source, and the attempts that it gets."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -9,17 +9,14 @@ import numpy as np
 
 from raise_infer.inference.cohort import Cohort, layout
 from raise_infer.inference.hypotheses import Weighed
-from raise_infer.inference.posterior import Assumptions, Posterior, build
+from raise_infer.inference.posterior import Assumptions, Posterior
 from raise_infer.inputs.entries import FitSettings
-from raise_infer.inputs.notation import Value
 from raise_infer.library import weighing
-from raise_infer.library.bands import covering
 from raise_infer.library.design import Design
 from raise_infer.library.grid import RedshiftGrid
 from raise_infer.library.guide import Guide
 from raise_infer.library.proposal import Proposal
 from raise_infer.models.lobes import Band
-from raise_infer.observations.data import without_data
 from raise_infer.samplers.budget import Budget
 
 COUNTS = {False: (2**13, 2**12), True: (2**15, 2**14)}  # in a part, by `is_deep`: of the likelier state, and the other
@@ -27,7 +24,6 @@ COUNTS = {False: (2**13, 2**12), True: (2**15, 2**14)}  # in a part, by `is_deep
 _ATTEMPTS = ((1.25, 0.3), (4, 1.6))  # picks over the effective samples that are wanted, for those two states
 _CANDIDATES = {False: 20, True: 60}
 _MODELS_AT_ONCE = 24_000
-_ANY_REDSHIFT = Value("value", 0.01)
 _USUAL_SAMPLES = 250
 
 
@@ -57,27 +53,20 @@ class Library:
             if population := model.settings.get("population"):
                 first = {name: np.ravel(entry)[0].item() for name, entry in population.items() if name != "ln_weights"}
                 model = replace(model, settings=model.settings | {"population": first})
-            source = without_data("template", _ANY_REDSHIFT, self.shared._replace(kind=kind))
-            self._guides[kind] = Guide(build(source, Assumptions(model, self.assumptions.errors)))
+            self._guides[kind] = Guide.of(Assumptions(model, self.assumptions.errors), self.shared._replace(kind=kind))
         return self._guides[kind]
-
-    def can_serve(self, posterior: Posterior) -> bool:
-        """Whether it may. It holds neither images nor compact light, and knows nothing of a user's terms."""
-        is_plain = not (posterior.images or posterior.hotspots or posterior.core.frequencies)
-        priors = posterior.priors
-        return is_plain and not posterior.assumptions.user_terms and self.guide(priors.kind.name).covers(priors)
 
     def grid(self, posterior: Posterior, effective_samples: int) -> RedshiftGrid:
         """The one for a source that it can serve."""
         guide = self.guide(posterior.priors.kind.name)
         counts = by_state(guide.example, COUNTS[is_deep(posterior, guide, effective_samples)])
-        bands = self.bands | covering(posterior.total.bands)
-        return RedshiftGrid(Design(guide.example, counts, self.seed, self.varied), tuple(sorted(bands)))
+        design = Design(guide.example, counts, self.seed, self.varied)
+        return RedshiftGrid(design, tuple(sorted(self.bands))).with_bands(posterior.total.bands)
 
     def serve(self, posteriors: Sequence[Posterior], seeds: Sequence[int], effective_samples: int) -> Iterator[Served]:
         """As many as pass the checks. The rest need proposals of their own."""
         budget, grids = Budget(effective_samples), dict[object, RedshiftGrid]()
-        for waiting in self.cohorts(posteriors):
+        for waiting in cohorts(posteriors, self.guide):
             first = posteriors[waiting[0]]
             guide, grid = self.guide(first.priors.kind.name), self.grid(first, effective_samples)
             grid = grids.setdefault((grid.design.key, grid.bands), grid)
@@ -93,14 +82,14 @@ class Library:
                         yield Served(np.compress(found.passes, places).tolist(), *weighing.served(proposal, found))
                 waiting = again
 
-    def cohorts(self, posteriors: Sequence[Posterior]) -> Iterable[list[int]]:
-        """The places of those that it can serve, in groups that it can serve together."""
-        groups = defaultdict(list)
-        for place, posterior in enumerate(posteriors):
-            if self.can_serve(posterior):
-                own = self.guide(posterior.priors.kind.name).own_priors(posterior.priors)
-                groups[own, layout(posterior)].append(place)
-        return [sorted(each, key=lambda place: posteriors[place].source.redshift.value) for each in groups.values()]
+
+def cohorts(posteriors: Sequence[Posterior], guide: Callable[[str], Guide]) -> list[list[int]]:
+    """The places of those that a library can serve, in groups that it can serve together. Each kind has its guide."""
+    groups = defaultdict(list)
+    for place, posterior in enumerate(posteriors):
+        if (own := guide(posterior.priors.kind.name)).covers(posterior):
+            groups[own.own_priors(posterior.priors), layout(posterior)].append(place)
+    return [sorted(each, key=lambda place: posteriors[place].source.redshift.value) for each in groups.values()]
 
 
 def is_deep(posterior: Posterior, guide: Guide, effective_samples: int) -> bool:
@@ -113,7 +102,7 @@ def is_deep(posterior: Posterior, guide: Guide, effective_samples: int) -> bool:
         1 if found & {"flux", "luminosity", "surface_brightness"} else 0.1,
         3 if len({frequency for m in measurements for frequency in m.frequencies}) > 1 else 1,
         2 if found & {"width", "surface_brightness"} else 1,
-        2 if posterior.priors.reweighting or posterior.priors.measured else 1,
+        2 if posterior.priors.measured else 1,
         1.25 ** len(guide.own_priors(posterior.priors)),
     ]
     return bool(np.prod(factors) > 1.3)

@@ -75,6 +75,11 @@ class Proposal:
         ln_weights += self._ln_priors(galaxies) - self.grid.design.draws["ln_density"][self.picks.places]
         return galaxies, ln_likelihood, ln_weights
 
+    def ln_posterior_weights(self) -> Array:
+        """Those of `weighed` times each state's prior, which sum to a source's whole evidence."""
+        priors = [[each.priors.weights[state] for state in self.counts] for each in self.cohort.members]
+        return self.weighed[2] + np.log(priors).repeat(list(self.counts.values()), axis=1)
+
     def interpolation_error(self, weights: Array) -> Array:
         """The root mean square error in ln of a source's ``weights``, from the true models of a few of its draws."""
         sources, count = weights.shape

@@ -50,7 +50,7 @@ class Assessment(NamedTuple):
 def assess(proposal: Proposal, budget: Budget) -> Assessment:
     """By the checks of the importance sampler's loop, and by that of interpolation."""
     ln_weights, places = np.maximum(proposal.weighed[2], _NOTHING), proposal.picks.places
-    states = {state: _state(ln_weights[:, own], places[:, own]) for state, own in proposal.columns.items()}
+    states = {state: merged(ln_weights[:, own], places[:, own]) for state, own in proposal.columns.items()}
     ln_priors = np.log([[each.priors.weights[state] for state in states] for each in proposal.cohort.members])
     chances = normalised(ln_priors + np.transpose([each.ln_evidence for each in states.values()]))
     probabilities = dict(zip(states, chances.T, strict=True))
@@ -64,7 +64,9 @@ def assess(proposal: Proposal, budget: Budget) -> Assessment:
     return Assessment(states, probabilities, weights, shapes, proposal.interpolation_error(weights), passing)
 
 
-def _state(ln_weights: Array, places: Array) -> StateWeights:
+def merged(ln_weights: Array, places: Array) -> StateWeights:
+    """With the picks of one draw taken together, since they are not independent."""
+    ln_weights = np.maximum(ln_weights, _NOTHING)
     weights, runs = normalised(ln_weights), np.cumsum(np.diff(places, prepend=places[:, :1]) != 0, axis=1)
     runs += weights.shape[1] * np.arange(len(weights))[:, None]
     distinct = np.bincount(runs.ravel(), weights.ravel(), weights.size).reshape(weights.shape)

@@ -17,7 +17,7 @@ from raise_infer.inputs import builtin, limits
 from raise_infer.inputs.entries import read_toml
 from raise_infer.inputs.errors import InputError, located, whole_number
 from raise_infer.inputs.notation import Value, parse_scalar
-from raise_infer.inputs.types import Entries, Entry, TemplateLike
+from raise_infer.inputs.types import Entries, Entry, Number, TemplateLike
 from raise_infer.likelihoods.settings import Likelihood
 from raise_infer.models import arguments
 from raise_infer.models.model import Model
@@ -63,6 +63,7 @@ def simulate_survey(
     seed: int = 0,
     out: str | Path | None = None,
     overwrite: bool = False,
+    resolution: "Number | None" = None,
 ) -> "Table":
     """Draw a catalog, with its true values, and return it as an astropy table.
 
@@ -72,6 +73,7 @@ def simulate_survey(
     - ``frequencies``: observed, beside those of the flux limits.
     - ``error``: the fractional error of the size and of each flux, on top of the ``likelihood``'s floors.
       ``redshift_error`` is fractional too.
+    - ``resolution``: an angle, such as "6 arcsec". A smaller source is listed with that as a limit on its size.
     - ``out``: a folder for survey.csv, template.toml and truth.json.
 
     The table's ``meta`` holds the population's ``truth``, and the ``template`` that fits it.
@@ -87,7 +89,9 @@ def simulate_survey(
         scatter(cut.observable, error * (cut.observable != "surface_brightness"), floors) for cut in chosen.cuts
     ]
     listing = Listing(chosen, tuple(scatters), redshift_error)
-    priors = Hyperpriors.read(population, listing.posterior(assumptions).priors.parameters)
+    shared = listing.posterior(assumptions).priors
+    priors = Hyperpriors.read(population, shared.parameters, shared.kind)
+    smallest = 0 if resolution is None else parse_scalar("resolution", resolution, "arcsec", 1e-4, 648_000)
     bands = _bands(chosen, frequencies)
     if (sources is None) == (log_rate is None) or (sources is None and not chosen.area):
         raise InputError("give the number of sources, or else log_rate and a selection with an area.")
@@ -119,6 +123,10 @@ def simulate_survey(
         "flux": {},
         "selection": chosen.settings(),
     }
+    if smallest:
+        table["size_limit_arcsec"] = np.where(table["size_arcsec"] < smallest, smallest, np.nan) * u.arcsec
+        table["size_arcsec"][table["size_arcsec"] < smallest] = np.nan
+        template["size"] = [template["size"], "< {size_limit_arcsec} arcsec"]
     if kind or assumptions.model.fit_defaults.kind:
         template["kind"] = posterior.priors.kind.name
     for band in bands:

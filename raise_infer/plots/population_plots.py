@@ -29,9 +29,11 @@ def functions_figure(record: PopulationRecord) -> Figure:
         figure = style.new_figure(10, 4.4, layout="constrained")
         lifetimes, powers = figure.subplots(1, 2)
         _bands(lifetimes, lives.x, lives.y)
-        lifetimes.set(
-            xlabel=r"$\log_{10}$(lifetime / Myr)", ylabel=r"Share of $10^{38}$ W jets per dex", ylim=(0, None)
-        )
+        lifetimes.set(xlabel=r"$\log_{10}$(lifetime / Myr)", ylabel=r"Share of $10^{38}$ W jets per dex")
+        if "log_short_ratio" in record.samples:  # the long-lived jets may be one in thousands
+            lifetimes.set(yscale="log", ylim=(10 ** -(2 + max(np.median(record.samples["log_short_ratio"]), 0)), 4))
+        else:
+            lifetimes.set_ylim(bottom=0)
         _bands(powers, log_power, np.log10(births.y))
         for ends in ((log_power[0], low), (high, log_power[-1])):
             powers.axvspan(*ends, color=style.GREY, alpha=0.12, linewidth=0)

@@ -52,6 +52,8 @@ def _mismatches(summary: PopulationSummary) -> Iterator[str]:
             cure = "Check the selection, and see the plot of the survey."
             if quantity == "flux" and summary["model"]["lobe_energy_limit"] is None:
                 cure += " If many sources are small, forming lobes may be too bright: try lobe_energy_limit = 0.5."
+            if quantity == "size" and summary["lifetime"] == "log-normal":
+                cure += ' If the model has too few small sources, try lifetime = "two log-normals".'
             if quantity == "index" and "injection_index_mean" not in summary["parameters"]:
                 cure += " Try learning injection_index_mean and injection_index_scatter."
             yield (

@@ -1,12 +1,13 @@
 """What follows from a population's parameters."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.constants import LN10
-from raise_infer.models.kernels.population import SHORTEST
+from raise_infer.models.kernels.population import POWER_LAW, SHORTEST
 from raise_infer.populations.drawing import Reference, Survey
 from raise_infer.populations.estimate import Estimate, first_look
 from raise_infer.populations.hyperpriors import Hyperpriors
@@ -27,9 +28,9 @@ _DEGENERATE, _SHIFT = ("log_halo_mass", "log_radiating_fraction"), 0.3
 
 
 def log_median_lifetime(population: Population) -> Array:
-    """Of the jets that are born with 10^38 W, for each member."""
+    """Of the jets that are born with 10^38 W, for each member. Any short-lived population is left out."""
     values = population.values
-    if not population.is_power_law:
+    if population.form != POWER_LAW:
         return values["log_lifetime"]
     span, slope = values["log_longest_lifetime"] - SHORTEST, LN10 * values["lifetime_slope"]
     slope = np.where(abs(slope) < 1e-6, 1e-6, slope)
@@ -70,7 +71,7 @@ def sensitivity(
 ) -> dict[str, dict[str, float]]:
     """How far lifetimes and the ``listed`` sources' powers move for 0.3 dex in what they are degenerate with.
 
-    Each figure is from a rough fit with that prior's centre moved.
+    Each figure is from a rough fit with that prior's centre moved, and comes with its Monte Carlo error.
     """
     found, model, result = learned.estimate, survey.setup.assumptions.model, {}
     reference = broad_reference(found, priors, learned.pool, survey.rng("sensitivity"))
@@ -87,9 +88,17 @@ def sensitivity(
         pool = DrawPool((other.draw(f"moving {name}", reference, first_size(survey)),), survey.workers.processes)
         moved = first_look(pool, priors, survey.rng(name))
         powers = predict(other, marginalised(moved, pool, survey.rng(name)), 2000)["log_jet_power"]
-        lifetimes = [each.weights @ log_median_lifetime(each.population) for each in (found, moved)]
-        result[name] = {
-            "log_median_lifetime": round(sign * float(lifetimes[1] - lifetimes[0]), 2),
-            "log_jet_power": round(sign * float(powers.mean() - listed["log_jet_power"].mean()), 2),
-        }
+        lifetimes = [each.mean(log_median_lifetime(each.population)) for each in (found, moved)]
+        means = _mean_power(listed["log_jet_power"], found, pool), _mean_power(powers, moved, pool)
+        result[name] = _shift("log_median_lifetime", sign, *lifetimes) | _shift("log_jet_power", sign, *means)
     return result
+
+
+def _shift(key: str, sign: int, before: tuple[float, float], after: tuple[float, float]) -> dict[str, float]:
+    return {key: round(sign * (after[0] - before[0]), 3), f"{key}_error": round(math.hypot(before[1], after[1]), 3)}
+
+
+def _mean_power(log_powers: Array, found: Estimate, pool: DrawPool) -> tuple[float, float]:
+    """That of a mock survey, and its error: from its own size, and from the populations that it was drawn under."""
+    of_population = (1 / _MEMBERS + found.errors.max() ** 2) / len(pool.rows)
+    return float(log_powers.mean()), float(log_powers.std()) * math.sqrt(1 / len(log_powers) + of_population)

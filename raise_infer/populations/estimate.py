@@ -35,8 +35,17 @@ class Estimate:
     run: Run  # the sampler's, on the surrogate
     ln_evidence: float
     ln_evidence_error: float
-    source_errors: Array  # of each free parameter's mean, in units of its standard deviation
-    listed_errors: Array
+    noises: Sequence[Array]  # the sources' and the selection's, in ln L: as (point, independent part)
+
+    @property
+    def source_errors(self) -> Array:
+        """Of each free parameter's mean, in units of its standard deviation."""
+        return self._errors(self.noises[0])
+
+    @property
+    def listed_errors(self) -> Array:
+        """The same, from the selection."""
+        return self._errors(self.noises[1])
 
     @property
     def errors(self) -> Array:
@@ -52,6 +61,18 @@ class Estimate:
     def moments(self) -> tuple[Array, Array]:
         """The mean and the standard deviation on each axis, in unit-normal coordinates."""
         return _moments(special.ndtri(self.cube), self.weights)
+
+    def mean(self, values: Array) -> tuple[float, float]:
+        """That of something which each point has, and its Monte Carlo error."""
+        mean, sigma = _moments(values, self.weights)
+        shifts = (self.weights * (values - mean)) @ np.hstack(self.noises)
+        return float(mean), math.sqrt(shifts @ shifts + sigma**2 / self.effective_samples)
+
+    def _errors(self, noise: Array) -> Array:
+        """A change in ln L moves a mean by its covariance with that change (Heinzel & Vitale 2025)."""
+        values = np.array([self.population.values[name] for name in self.surrogate.priors.free]).T
+        mean, sigma = _moments(values, self.weights)
+        return np.linalg.norm((self.weights * ((values - mean) / sigma).T) @ noise, axis=1)
 
     def pick(self, count: int, rng: np.random.Generator) -> Array:
         """The places of some points of equal weight, in random order."""
@@ -92,16 +113,12 @@ def _weighed(pool: DrawPool, surrogate: Surrogate, run: Run, cube: Array, shares
     population, ln_base = surrogate.priors.transform(cube), np.log(shares) - surrogate(cube)
     ln_likelihood, ln_listed, remnant_share, *noises = pool.collect(population, read)
     weights = normalised(ln_base + ln_likelihood)
-    values = np.array([population.values[name] for name in surrogate.priors.free]).T
-    mean, sigma = _moments(values, weights)
-    # A change in ln L moves a mean by its covariance with that change (Heinzel & Vitale 2025).
-    source_errors, listed_errors = (np.linalg.norm((weights * ((values - mean) / sigma).T) @ n, axis=1) for n in noises)
     ln_evidence = run.ln_evidence + float(special.logsumexp(ln_base + ln_likelihood))
     variance = sum(weights @ (noise**2).sum(axis=1) for noise in noises)
     error = math.sqrt(variance + weights @ weights + run.ln_evidence_error**2)
     return Estimate(
         cube, weights, population, ln_likelihood, ln_listed, remnant_share, surrogate, run, ln_evidence, error,
-        source_errors, listed_errors,
+        noises,
     )  # fmt: skip
 
 

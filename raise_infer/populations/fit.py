@@ -12,6 +12,7 @@ import numpy as np
 
 from raise_infer.basics.arrays import Array
 from raise_infer.basics.facade import wrap
+from raise_infer.basics.unasked import UNASKED
 from raise_infer.files import checksums
 from raise_infer.fitting.solve import one_thread
 from raise_infer.inference.problem import assumptions_of
@@ -33,7 +34,7 @@ from raise_infer.populations.summarising import summarise
 from raise_infer.records import folder
 from raise_infer.records import population as stored
 from raise_infer.records.identity import Digests, digest, term_digests
-from raise_infer.surveys import resuming
+from raise_infer.surveys import resuming, serving
 from raise_infer.surveys.fitting import Item, RowFitter, RowItem, fit_rows, has_small_rows
 from raise_infer.surveys.opening import open_store
 from raise_infer.surveys.rows import Rows
@@ -45,6 +46,8 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
 log = logging.getLogger(__name__)
+
+FEWEST_FOR_A_LIBRARY = 1000  # sources
 
 _TRIED = 50  # rows by which a user's terms are recognised
 _PRIOR_HEADING = """\
@@ -63,7 +66,7 @@ def fit_population(
     model: Model | None = None,
     likelihood: Likelihood | None = None,
     terms: Sequence[UserTerm] = (),
-    sampler: str = "importance",
+    sampler: str = UNASKED,
     seed: int = 0,
     effective_samples: int = 250,
     workers: int | None = None,
@@ -77,7 +80,8 @@ def fit_population(
 
     - ``template``: as for `fit_catalog`, with a [selection] that says how the sample was chosen.
     - ``population``: a population file, or a mapping with its entries. What it leaves out keeps its default prior.
-    - ``sampler``: that of the population's parameters, and of each source's last fit.
+    - ``sampler``: that of the population's parameters, and of each source's last fit. With "library", which is the
+      default from 1,000 sources, every source and the selection share their draws.
     - ``effective_samples``: of each source's last fit. The population gets as many draws as make its noise small.
     - ``first``: use only this many rows, which must then be a random part of the table.
 
@@ -91,7 +95,8 @@ def fit_population(
     crew, rows = Workers.checked(workers, scheduler, progress), Rows(table, template)
     length = len(rows) if first is None else min(whole_number("first", first, 1), len(rows))
     sample, priors = prepare(rows, length, setup, population)
-    setup = replace(setup, assumptions=of_kind(sample.kind, assumptions))
+    pays = serving.suits(rows, assumptions) and len(sample.members) >= FEWEST_FOR_A_LIBRARY
+    setup = Setup(of_kind(sample.kind, assumptions), serving.settled(setup.sampling, sampler, output, pays))
     digests = output.survey_digests(setup.assumptions) | _digests(sample, priors, setup, length)
     with output.claim("population", digests) as place, one_thread():
         survey = Survey(sample, setup, place, crew)
@@ -136,7 +141,8 @@ def prepare(
     usable = setup.example(rows)
     sample = Sample.choose(rows, length, assumptions)
     assumptions = of_kind(sample.kind, assumptions)
-    priors = Hyperpriors.read(population, sample.listing.posterior(assumptions).priors.parameters)
+    shared = sample.listing.posterior(assumptions).priors
+    priors = Hyperpriors.read(population, shared.parameters, shared.kind)
     if not priors.free:
         raise InputError("every parameter of the population is fixed, so there is nothing to learn. Give one a range.")
     middle = priors.transform(np.full((1, len(priors.free)), 0.5))

@@ -14,6 +14,7 @@ from raise_infer.inputs.errors import InputError, located
 from raise_infer.inputs.notation import as_text, parse_value
 from raise_infer.inputs.types import Entries
 from raise_infer.priors.distributions import Distribution, Normal, Uniform
+from raise_infer.priors.kinds import FR_II, SourceKind
 from raise_infer.priors.population import LEARNABLE, LIFETIMES, POWER_FUNCTION, RANGES, Population, lifetime_form
 from raise_infer.priors.reading import normal_within
 from raise_infer.priors.reweighting import Parameters
@@ -29,6 +30,9 @@ DEFAULTS: dict[str, Distribution | float] = {
     "lifetime_power_slope": 0.0,
     "lifetime_slope": Uniform(-2, 3),
     "log_longest_lifetime": Uniform(1, 3.3),
+    "log_short_lifetime": Uniform(-4, 0),
+    "short_lifetime_scatter": Uniform(0.1, 1.5),
+    "log_short_ratio": Uniform(-1, 5),
 }
 
 
@@ -38,9 +42,10 @@ class Hyperpriors:
 
     lifetime: str
     parameters: dict[str, Distribution | float]
+    kind: SourceKind = FR_II
 
     @classmethod
-    def read(cls, given: str | Path | Entries | None, shared: Parameters) -> "Hyperpriors":
+    def read(cls, given: str | Path | Entries | None, shared: Parameters, kind: SourceKind = FR_II) -> "Hyperpriors":
         """From a population file, or its entries. ``shared`` are the model's priors on a source's parameters."""
         with located("population" if isinstance(given, Mapping | None) else given):
             entries = read_toml(Path(given)) if isinstance(given, str | Path) else {} if given is None else given
@@ -58,7 +63,7 @@ class Hyperpriors:
                     with located(name):
                         parameters[name] = _prior(name, entry)
                 _check_order(parameters["faint_slope"], parameters["bright_slope"])
-        return cls(lifetime, parameters)
+        return cls(lifetime, parameters, kind)
 
     @classmethod
     def from_words(cls, lifetime: str, words: Mapping[str, str]) -> "Hyperpriors":
@@ -82,7 +87,7 @@ class Hyperpriors:
             else:
                 below = prior.cumulative(values["faint_slope"]) if name == "bright_slope" else 0
                 values[name] = prior.quantile(below + (1 - below) * axes[name])
-        return Population(self.lifetime, values)
+        return Population(self.lifetime, values, kind=self.kind)
 
     def describe(self) -> dict[str, str]:
         """Each prior, in words."""

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import special
 
 from raise_infer.display.progress import fraction_bar
-from raise_infer.populations.drawing import Reference, RoundSize, Survey
+from raise_infer.populations.drawing import Reference, Survey
 from raise_infer.populations.estimate import Estimate, estimate, first_look
 from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.populations.likelihood import DrawPool
 from raise_infer.populations.listing import CHUNK
+from raise_infer.populations.own_proposals import RoundSize
 from raise_infer.priors.defaults import DEFAULT_PRIORS
 from raise_infer.priors.population import Population
 from raise_infer.samplers import base
@@ -27,15 +28,21 @@ _FIRST_DRAWS, _FEWEST_CHUNKS = 200, 24  # for each source; and of listed sources
 _MOST_KEPT = 20_000_000  # draws in the pool, for its memory
 _MOST_IN_ALL, _MOST_EACH = 6_000_000, (2500, 10_000)  # effective draws of sources, for the time; and that cap's range
 _MOST_CHUNKS = 2000  # of listed sources, unless the survey is large
+_FIRST_MODELS, _FEWEST_MODELS = 8, 100_000  # in the first libraries: for each source, and in all
+_MOST_MODELS, _MOST_MODELS_EACH = 1_000_000, 60  # in the pool's libraries: in all, or for each source if that is more
+_MOST_PICKED = 900  # effective draws of a source from one library. More add little, as the library's noise rules.
 _SOURCES_SHARE = 0.65  # of the variance that is allowed
 _SURPLUS = 1.2  # how many more draws are made than that needs
-_SETTLED_SHIFT, _SETTLED_WIDTH = 1.5, 1.6  # how far a mean may move in σ, and by what factor σ may change
+_SETTLED_SHIFT, _SETTLED_WIDTH = (
+    1.5,
+    1.6,
+)  # how far a mean may move in σ beyond its noise, and by what factor σ may change
 _MEMBERS, _SPREAD = 12, 1.25  # of a reference: how many, and how much wider than the posterior
 _BROAD_SHARE = 0.25  # of the draws. The rare, very old or dead sources that it adds are most of the noise.
 _START = {
     "faint_slope": 0.8, "bright_slope": 1.6, "log_break_power": 38, "evolution": 2, "break_evolution": 0,
     "log_lifetime": 1.8, "lifetime_scatter": 0.8, "lifetime_power_slope": 0, "lifetime_slope": 0,
-    "log_longest_lifetime": 3.3,
+    "log_longest_lifetime": 3.3, "log_short_lifetime": -2, "short_lifetime_scatter": 1, "log_short_ratio": 2,
 }  # fmt: skip
 
 
@@ -67,7 +74,7 @@ def learn(survey: Survey, priors: Hyperpriors) -> Learned:
         reference, previous = broad_reference(found, priors, pool, survey.rng(stage, "reference")), found
     with fraction_bar("Population", survey.workers.progress) as show:
         final = estimate(
-            pool, found.surrogate, survey.setup.sampling.sampler, _FINAL_SAMPLES, survey.rng("population"), show
+            pool, found.surrogate, survey.setup.sampling.alone.sampler, _FINAL_SAMPLES, survey.rng("population"), show
         )
     return Learned(final, pool, rounds, is_settled and _agree(found, final))
 
@@ -75,6 +82,8 @@ def learn(survey: Survey, priors: Hyperpriors) -> Learned:
 def first_size(survey: Survey, factor: int = 1) -> RoundSize:
     """Enough to find the way."""
     each = factor * _FIRST_DRAWS
+    if survey.has_library:
+        return RoundSize(each, factor * max(_FIRST_MODELS * len(survey.sample.members), _FEWEST_MODELS) // CHUNK)
     return RoundSize(each, max(each * len(survey.sample.members) // CHUNK, _FEWEST_CHUNKS))
 
 
@@ -85,6 +94,8 @@ def broad_reference(found: Estimate, priors: Hyperpriors, pool: DrawPool, rng: n
     centre = priors.transform(base.to_cube(mean[None])).values
     if "lifetime_scatter" in centre:
         centre["lifetime_scatter"] = np.clip(1.5 * centre["lifetime_scatter"], 0.5, 2)
+        if "short_lifetime_scatter" in centre:
+            centre["short_lifetime_scatter"] = np.clip(1.5 * centre["short_lifetime_scatter"], 0.5, 2)
     else:
         centre["log_longest_lifetime"] = np.array([DEFAULT_PRIORS["log_age"].high])
     members = priors.transform(base.to_cube(points)).joined(Population(priors.lifetime, centre))
@@ -99,13 +110,14 @@ def _start(priors: Hyperpriors) -> Population:
 
 def _agree(previous: Estimate, found: Estimate) -> bool:
     (before, old), (after, new) = previous.moments, found.moments
-    return bool(
-        np.all(abs(after - before) < _SETTLED_SHIFT * np.maximum(old, new)) and np.all(new < _SETTLED_WIDTH * old)
-    )
+    allowed = np.hypot(_SETTLED_SHIFT, 2 * np.minimum(np.hypot(previous.errors, found.errors), 1))
+    return bool(np.all(abs(after - before) < allowed * np.maximum(old, new)) and np.all(new < _SETTLED_WIDTH * old))
 
 
 def _more(found: Estimate, pool: DrawPool) -> RoundSize | None:
     """What would make the error small, as far as memory and time allow."""
+    if pool.library_models:
+        return _more_models(found, pool)
     most = float(np.clip(_MOST_IN_ALL / len(pool.rows), *_MOST_EACH))
     most_chunks = max(most * len(pool.rows) / CHUNK, _MOST_CHUNKS)
     room = _MOST_KEPT / sum(drawn.draws[:, 0].size for drawn in pool.rounds)
@@ -121,3 +133,14 @@ def _more(found: Estimate, pool: DrawPool) -> RoundSize | None:
     return RoundSize(
         max(math.ceil(sources * pool.effort), _FIRST_DRAWS), max(math.ceil(listed * pool.chunks), _FEWEST_CHUNKS)
     )
+
+
+def _more_models(found: Estimate, pool: DrawPool) -> RoundSize | None:
+    """The same for libraries."""
+    most_models = max(_MOST_MODELS, _MOST_MODELS_EACH * len(pool.rows))
+    growth = min(_SURPLUS * (found.errors.max() / SMALL_ERROR) ** 2, most_models / pool.library_models) - 1
+    if found.errors.max() < SMALL_ERROR or growth < 0.5:
+        return None
+    room = _MOST_KEPT / sum(drawn.draws[:, 0].size for drawn in pool.rounds) - 1
+    each = np.clip(math.ceil(min(growth, room) * pool.effort), _FIRST_DRAWS, _MOST_PICKED)
+    return RoundSize(int(each), math.ceil(growth * pool.chunks))

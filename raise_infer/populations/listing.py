@@ -153,17 +153,23 @@ def plan_listed(posterior: Posterior, rng: np.random.Generator) -> dict[str, Rou
 def draw_listed(
     posterior: Posterior, rounds: Mapping[str, Round], rng: np.random.Generator, chunks: int = 1
 ) -> tuple[Values, Array]:
-    """Sources, and ln of their weights. These sum to the number listed in a steradian, for R0 = 1."""
-    priors, matching = posterior.priors, Matching(posterior)
-    assert priors.reweighting
+    """Sources, and ln of weights that sum to the evidence of a `Listing.posterior`."""
+    matching = Matching(posterior)
     rounds = {state: each._replace(draws=chunks * each.draws) for state, each in rounds.items()}
-    values, ln_weights = matching.weighted(importance.Loop(matching.target(), rounds, rng).finish())
-    redshifts = priors.widest.free["redshift"]
-    return values, ln_weights + math.log(redshifts.high - redshifts.low) + priors.reweighting.ln_total
+    return matching.weighted(importance.Loop(matching.target(), rounds, rng).finish())
+
+
+def ln_redshift_span(posterior: Posterior) -> float:
+    """What turns the mean over a `Listing.posterior`'s redshifts into an integral."""
+    redshifts = posterior.priors.widest.free["redshift"]
+    return math.log(redshifts.high - redshifts.low)
 
 
 def sample_listed(posterior: Posterior, count: int, spare: float, rng: np.random.Generator) -> tuple[Values, float]:
-    """``count`` different sources, picked from draws worth ``spare`` times as many; and ln of the number listed."""
+    """``count`` different sources, picked from draws worth ``spare`` times as many.
+
+    Also ln of the number that is listed in a steradian, for R0 = 1.
+    """
     rounds, size, ln_numbers = plan_listed(posterior, rng), 0.0, []
     kept: Values = {}
     while size < spare * count:
@@ -175,6 +181,7 @@ def sample_listed(posterior: Posterior, count: int, spare: float, rng: np.random
         best = np.argsort(-kept["key"])[:count]
         kept = {name: column[best] for name, column in kept.items()}
     order = rng.permutation(count)
-    return {name: column[order] for name, column in kept.items() if name != "key"}, float(
-        special.logsumexp(ln_numbers, b=1 / len(ln_numbers))
-    )
+    assert posterior.priors.reweighting
+    ln_number = special.logsumexp(ln_numbers, b=1 / len(ln_numbers)) + ln_redshift_span(posterior)
+    ln_number += posterior.priors.reweighting.ln_total
+    return {name: column[order] for name, column in kept.items() if name != "key"}, float(ln_number)

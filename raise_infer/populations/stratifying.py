@@ -17,19 +17,22 @@ _LIGHT = 0.6  # of a typical weight, below which draws are always thinned
 _NOTHING = 1e-30
 
 
-def stratified(columns: Array, weights: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Which draws stay, in the order of their cells, and their new weights. ``columns`` are the kernel's."""
+def stratified(columns: Array, weights: Array, groups: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Which draws stay, in the order of their cells, and their new weights. ``columns`` are the kernel's.
+
+    No cell holds draws of two ``groups``, so that each group's sum is as good as can be by itself.
+    """
     rows = np.flatnonzero(weights > _NOTHING)
     if len(rows) < 2:
         return rows, weights[rows]
-    points, weights = columns[:, rows], weights[rows]
+    points, weights, apart = columns[:, rows], weights[rows], np.count_nonzero(np.bincount(groups[rows]))
     leverage = _distance(points[WEIGHT + 1 :], weights / weights.sum())  # populations differ most in the tails
     total = weights @ leverage
     shares = weights * leverage / total
     axes = [x for i, x in enumerate(points) if i not in (WEIGHT, IS_REMNANT) and np.ptp(x)] or [shares]
     size = 1 / (shares @ shares)
-    count = min((_FINENESS * size) ** (len(axes) / (len(axes) + 2)), size / _LIGHT)
-    order = _by_cell(axes, points[IS_REMNANT], shares, count)
+    count = min(apart * (_FINENESS * size / apart) ** (len(axes) / (len(axes) + 2)), size / _LIGHT)
+    order = _by_cell(axes, 2 * groups[rows] + points[IS_REMNANT].astype(int), shares, count / apart)
     kept, shares = thinned(shares[order], size / count, rng)
     return rows[order[kept]], total * shares / leverage[order[kept]]
 
@@ -41,9 +44,11 @@ def _distance(points: Array, weights: Array) -> Array:
 
 
 def _by_cell(axes: list[Array], kinds: Array, shares: Array, count: float) -> Array:
-    """The order of a k-d tree, whose cells are halved by weight along each axis in turn. Kinds stay apart."""
-    cells = np.zeros(len(shares))
-    for level in range(math.ceil(math.log2(count)) + 1):
-        order = np.lexsort([axes[level % len(axes)], cells, kinds])
-        cells[order] = np.floor((np.cumsum(shares[order]) - shares[order] / 2) * 2 ** (level + 1))
+    """The order of a k-d tree for each kind, whose cells are halved by weight along each axis in turn."""
+    cells, ranks = kinds, [np.argsort(np.argsort(axis)) for axis in axes]
+    for level in range(max(math.ceil(math.log2(count)), 0) + 1):
+        order = np.argsort(cells * len(cells) + ranks[level % len(axes)])
+        totals, cells = np.bincount(cells, shares), cells.copy()
+        is_later = np.cumsum(shares[order]) - shares[order] / 2 > (np.cumsum(totals) - totals / 2)[cells[order]]
+        cells[order] = 2 * cells[order] + is_later
     return order

@@ -7,6 +7,7 @@ from raise_infer.populations import checks, comparison, derived
 from raise_infer.populations.drawing import Reference, Survey
 from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.populations.learning import Learned
+from raise_infer.populations.listing import under
 from raise_infer.records import provenance
 from raise_infer.records.population import Check, Diagnostics, PopulationRecord, PopulationSummary
 from raise_infer.records.record import FORMAT_VERSION
@@ -16,6 +17,7 @@ from raise_infer.version import __version__
 _SAMPLES, _PREDICTED = 4000, 20_000
 _UNITS = {
     "log_break_power": "dex(W)", "log_lifetime": "dex(Myr)", "log_longest_lifetime": "dex(Myr)",
+    "log_short_lifetime": "dex(Myr)", "short_lifetime_scatter": "dex",
     "lifetime_scatter": "dex", "log_rate": "dex(1/(Myr Mpc3))", "median_lifetime": "Myr",
     "kinetic_luminosity_density": "W/Mpc3",
 }  # fmt: skip
@@ -27,6 +29,7 @@ def summarise(
     """``reference`` stands for the posterior, and ``log_powers`` are the sources' medians under it."""
     sample, found, rng = survey.sample, learned.estimate, survey.rng("summary")
     posterior, selection = sample.listing.posterior(survey.setup.assumptions), sample.listing.selection
+    counted = sample.listing.posterior(under(reference.members, survey.setup.assumptions))  # with its own ages
     members = [sample.members[number] for number in learned.pool.rows.tolist()]
     listed = derived.predict(survey, reference, _PREDICTED)
     observed, predicted = comparison.observables(members, sample.listing, posterior, listed, rng)
@@ -40,11 +43,13 @@ def summarise(
         "median_lifetime": 10 ** derived.log_median_lifetime(population),
         "remnant_share": found.remnant_share[picked],
     }
+    if "log_short_ratio" in parameters:
+        following["short_share"] = 1 / (1 + 10 ** -parameters["log_short_ratio"])
     if selection.area:
         rate = rng.gamma(in_the_cuts, size=_SAMPLES) / (selection.area * selection.completeness)
         rate /= np.exp(found.ln_listed[picked])
         parameters["log_rate"] = np.log10(rate)
-        density = derived.kinetic_luminosity_density(population, posterior.priors.widest, redshift, power_range)
+        density = derived.kinetic_luminosity_density(population, counted.priors.widest, redshift, power_range)
         following["kinetic_luminosity_density"] = rate * density
 
     summary = PopulationSummary(
@@ -82,6 +87,7 @@ def _diagnostics(learned: Learned, priors: Hyperpriors, reference: Reference, te
     errors = np.hypot(found.errors, 1.25 / np.sqrt(found.effective_samples))  # the second is that of a sampled median
     return Diagnostics(
         sampler=found.run.sampler,
+        library_models=learned.pool.library_models,
         converged=bool(learned.is_settled and found.run.converged),
         effective_samples=round(found.effective_samples),
         rounds=learned.rounds,

@@ -17,7 +17,8 @@ from raise_infer.inputs.types import Entries, Entry
 from raise_infer.models.kernels import population as kernel
 from raise_infer.models.kernels.population import SHORTEST
 from raise_infer.priors.defaults import DEFAULT_PRIORS
-from raise_infer.priors.distributions import LN_SQRT_2PI, ln_normal_between
+from raise_infer.priors.distributions import LN_SQRT_2PI, Distribution, ln_normal_between
+from raise_infer.priors.kinds import FR_II, SourceKind
 
 PIVOT = 38  # the log jet power at which log_lifetime holds
 REPLACED = ("log_jet_power", "log_age", "off_fraction")  # the parameters whose priors every population replaces
@@ -26,7 +27,12 @@ POWER_FUNCTION = ("faint_slope", "bright_slope", "log_break_power", "evolution",
 LIFETIMES = {
     "log-normal": ("log_lifetime", "lifetime_scatter", "lifetime_power_slope"),
     "power-law": ("lifetime_slope", "log_longest_lifetime"),
-}
+    "two log-normals": (
+        "log_lifetime", "lifetime_scatter", "lifetime_power_slope", "log_short_lifetime", "short_lifetime_scatter",
+        "log_short_ratio",
+    ),
+}  # fmt: skip
+YOUNGEST = -5.0  # the log age from which its sources are counted: ten years
 _SPANS = {name: DEFAULT_PRIORS[name].high - DEFAULT_PRIORS[name].low for name in LEARNABLE}
 RANGES: dict[str, tuple[float, float]] = {  # that any value or prior must stay within
     "faint_slope": (-3, 8),
@@ -39,6 +45,9 @@ RANGES: dict[str, tuple[float, float]] = {  # that any value or prior must stay 
     "lifetime_power_slope": (-2, 2),
     "lifetime_slope": (-4, 5),
     "log_longest_lifetime": (-0.5, 4),
+    "log_short_lifetime": (YOUNGEST, 4),
+    "short_lifetime_scatter": (0.02, 3),
+    "log_short_ratio": (-6, 8),
     **{f"{n}_mean": (DEFAULT_PRIORS[n].low - span, DEFAULT_PRIORS[n].high + span) for n, span in _SPANS.items()},
     **{f"{name}_scatter": (span / 1000, 2 * span) for name, span in _SPANS.items()},
 }
@@ -52,6 +61,7 @@ class Population:
     lifetime: str  # one of `LIFETIMES`
     values: Values  # of each member
     ln_weights: Array | float = 0.0
+    kind: SourceKind = FR_II  # whose ranges cut the distributions that are learned
 
     @classmethod
     def read(cls, section: Entries) -> "Population":
@@ -77,11 +87,12 @@ class Population:
 
     def select(self, members: Array | slice) -> "Population":
         """Some of the members, with equal weights."""
-        return Population(self.lifetime, {name: column[members] for name, column in self.values.items()})
+        return replace(self, values={name: x[members] for name, x in self.values.items()}, ln_weights=0.0)
 
     def joined(self, other: "Population") -> "Population":
         """The members of both, with equal weights."""
-        return Population(self.lifetime, {n: np.concatenate([x, other.values[n]]) for n, x in self.values.items()})
+        values = {name: np.concatenate([x, other.values[name]]) for name, x in self.values.items()}
+        return replace(self, values=values, ln_weights=0.0)
 
     @property
     def learned(self) -> list[str]:
@@ -89,9 +100,15 @@ class Population:
         return [name for name in LEARNABLE if f"{name}_mean" in self.values]
 
     @property
-    def is_power_law(self) -> bool:
-        """Whether its lifetimes are."""
-        return self.lifetime == "power-law"
+    def form(self) -> int:
+        """That of its lifetimes, as the kernel knows it."""
+        return list(LIFETIMES).index(self.lifetime)
+
+    def range_of(self, name: str) -> tuple[float, float]:
+        """The ends of a distribution that is learned."""
+        own = self.kind.priors.get(name)
+        ends = own if isinstance(own, Distribution) else DEFAULT_PRIORS[name]
+        return ends.low, ends.high
 
     def ln_rate(self, log_power: Array | float, redshift: float) -> Array:
         """ln R/R0 of each member."""
@@ -112,27 +129,28 @@ class Population:
     def coefficients(self) -> Array:
         """Its members as the kernel takes them."""
         values, offset, moments = self.values, self.ln_weights + np.zeros(len(self)), []
-        if self.is_power_law:
+        short = [np.zeros(len(self))] * (kernel.MOMENTS - kernel.SHORT)
+        if self.form == kernel.TWO_LOG_NORMALS:
+            ln_ratio, sharpness = LN10 * values["log_short_ratio"], 1 / values["short_lifetime_scatter"]
+            short = [values["log_short_lifetime"], values["lifetime_power_slope"], sharpness, ln_ratio]
+            offset -= np.logaddexp(0, ln_ratio)
+        if self.form == kernel.POWER_LAW:
             lifetimes = [values["log_longest_lifetime"], values["lifetime_slope"], np.zeros(len(self))]
             span = lifetimes[0] - SHORTEST
             offset -= np.log(span * special.exprel(-LN10 * lifetimes[1] * span))
         else:
             lifetimes = [values["log_lifetime"], values["lifetime_power_slope"], 1 / values["lifetime_scatter"]]
         for name in self.learned:
-            mean, scatter, ends = values[f"{name}_mean"], values[f"{name}_scatter"], DEFAULT_PRIORS[name]
-            offset -= (
-                np.log(scatter)
-                + LN_SQRT_2PI
-                + ln_normal_between((ends.low - mean) / scatter, (ends.high - mean) / scatter)
-            )
+            mean, scatter, (low, high) = values[f"{name}_mean"], values[f"{name}_scatter"], self.range_of(name)
+            offset -= np.log(scatter) + LN_SQRT_2PI + ln_normal_between((low - mean) / scatter, (high - mean) / scatter)
             moments += [mean, 1 / scatter]
         slopes = [values["evolution"], values["faint_slope"], values["bright_slope"]]
-        columns = [offset, *slopes, values["log_break_power"] - PIVOT, values["break_evolution"], *lifetimes, *moments]
-        return np.array(columns, np.float32).T.copy()
+        power_function = [*slopes, values["log_break_power"] - PIVOT, values["break_evolution"]]
+        return np.array([offset, *power_function, *lifetimes, *short, *moments], np.float32).T.copy()
 
     def ln_shape(self, values: Values) -> Array:
         """`ln_density` without the factor of age that all populations share."""
-        return kernel.ln_mixture(self.columns(values), self.coefficients, self.is_power_law)
+        return kernel.ln_mixture(self.columns(values), self.coefficients, self.form)
 
     def ln_density(self, values: Values) -> Array:
         """ln n/R0 in Myr: per dex of power and of age, per unit of a remnant's off fraction, and of what is learned."""
@@ -151,10 +169,10 @@ def moments_of(learned: list[str]) -> list[str]:
 
 
 def lifetime_form(written: object, entries: Mapping[str, object]) -> str:
-    """The form of the lifetime function, if none of the ``entries`` belongs to the other one."""
+    """The form of the lifetime function, if none of the ``entries`` belongs to another."""
     form = choice("lifetime", written, LIFETIMES)
     for other, names in LIFETIMES.items():
-        if other != form and (stray := [name for name in names if name in entries]):
+        if stray := [name for name in names if name in entries and name not in LIFETIMES[form]]:
             raise InputError(f'{stray[0]} belongs to lifetime = "{other}". Set that, or remove {stray[0]}.')
     return form
 

@@ -24,7 +24,7 @@ from raise_infer.priors import halo
 from raise_infer.priors.defaults import DEFAULTS
 from raise_infer.priors.distributions import Distribution, Uniform
 from raise_infer.priors.kinds import FR_II, SourceKind, find_kind, known_kinds
-from raise_infer.priors.population import REPLACED, Population
+from raise_infer.priors.population import REPLACED, YOUNGEST, Population
 from raise_infer.priors.reading import normal_within, read_measurement, read_prior
 from raise_infer.priors.reweighting import Reweighting, adopt
 
@@ -174,7 +174,9 @@ def assemble(model: ForwardModel, source: SourceData, layers: Sequence[Layer]) -
     physics, layers = model.physics, [(model.origin, model.fit_defaults), *layers]
     named = kind_of(model, layers)
     kind = named or FR_II
-    defaults = {**DEFAULTS[model.settings["defaults"]], **kind.priors}
+    with located(model.origin), located("[population]"):
+        population = Population.read(model.settings["population"]) if "population" in model.settings else None
+    defaults = _defaults(model.settings["defaults"], kind, population)
     parameters = dict(defaults)
     if physics.gas.uses_halo_mass and "log_density_scale" not in kind.priors:
         parameters["log_density_scale"] = 0.0  # the halo's mass already makes its density uncertain
@@ -221,10 +223,18 @@ def assemble(model: ForwardModel, source: SourceData, layers: Sequence[Layer]) -
         settings["kind"] = named.name
     measured, remarks = dict(sorted(measured.items())), (tuple(notes), tuple(warnings))
     priors = Priors(kind, parameters, measured, settled, remnant_prior, physics.universe, settings, *remarks)
-    if "population" not in model.settings:
+    if not population:
         return priors
     with located(model.origin), located("[population]"):
-        return _under(Population.read(model.settings["population"]), priors, shared, shared_state, own)
+        return _under(replace(population, kind=kind), priors, shared, shared_state, own)
+
+
+def _defaults(name: str, kind: SourceKind, population: Population | None) -> dict[str, Distribution | float]:
+    """A population counts its sources from a far younger age, unless an earlier release could have learned it."""
+    usual = DEFAULTS[name]
+    if population and (name not in ("v1", "v2") or population.lifetime == "two log-normals"):
+        usual = usual | {"log_age": replace(usual["log_age"], low=YOUNGEST)}
+    return {**usual, **kind.priors}
 
 
 def kind_of(model: ForwardModel, layers: Sequence[Layer]) -> SourceKind | None:

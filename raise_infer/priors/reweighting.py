@@ -89,13 +89,9 @@ def _free(parameters: Parameters, names: Collection[str]) -> dict[str, Distribut
 
 
 def _widened(population: Population, name: str) -> Distribution:
-    means, scatters, ends = (
-        population.values[f"{name}_mean"],
-        population.values[f"{name}_scatter"],
-        DEFAULT_PRIORS[name],
-    )
-    mean, sigma = min(max(means.mean(), ends.low), ends.high), math.sqrt(means.var() + np.mean(scatters**2))
-    return Normal(ends.low, ends.high, float(mean), _WIDER * sigma)
+    means, scatters = population.values[f"{name}_mean"], population.values[f"{name}_scatter"]
+    (low, high), sigma = population.range_of(name), math.sqrt(means.var() + np.mean(scatters**2))
+    return Normal(low, high, float(min(max(means.mean(), low), high)), _WIDER * sigma)
 
 
 def _ln_totals(

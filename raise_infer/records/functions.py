@@ -7,7 +7,8 @@ import numpy as np
 
 from raise_infer.basics.arrays import Array
 from raise_infer.basics.constants import LN10
-from raise_infer.priors.population import PIVOT, Population
+from raise_infer.models.kernels.population import TWO_LOG_NORMALS
+from raise_infer.priors.population import PIVOT, YOUNGEST, Population
 from raise_infer.priors.prior import Prior
 from raise_infer.priors.reweighting import midpoints
 from raise_infer.records.population import PopulationRecord
@@ -44,7 +45,8 @@ class Curves(NamedTuple):
 
 def lifetimes(record: PopulationRecord, log_power: float = PIVOT) -> Curves:
     """The share of births in each dex, from the density of remnants that have only just switched off."""
-    population, log_lifetime = _members(record), np.linspace(-1, 3.5, 226).round(2)
+    population = _members(record)
+    log_lifetime = np.arange(50 * (YOUNGEST if population.form == TWO_LOG_NORMALS else -1), 176) / 50
     fixed = {"log_jet_power": log_power, "off_fraction": 1e-9, "redshift": 0}
     values = {"log_age": log_lifetime} | {name: np.array([x], float) for name, x in fixed.items()}
     shapes = np.array([population.select(slice(i, i + 1)).ln_shape(values) for i in range(len(population))])

@@ -32,6 +32,7 @@ class Diagnostics(TypedDict):
     """How the answer was reached, and how noisy it is."""
 
     sampler: str
+    library_models: NotRequired[int]  # that the draws were taken from, or 0 if each source had its own proposal
     converged: bool
     effective_samples: float
     rounds: int
@@ -149,7 +150,8 @@ def read(path: Path) -> PopulationRecord:
 
 def terminal(summary: PopulationSummary) -> str:
     """The table that the command prints."""
-    lines = [f"A population of {summary['sources']:,} sources, with {summary['lifetime']} lifetimes", ""]
+    form = f"{summary['lifetime']} lifetimes".replace("normals lifetimes", "normals of lifetime")
+    lines = [f"A population of {summary['sources']:,} sources, with {form}", ""]
     rows = summary["parameters"] | summary["derived"]
     width = max(map(len, rows))
     lines.append(f"{'':{width}} {'median':>10} {'68% interval':>24}")
@@ -160,8 +162,9 @@ def terminal(summary: PopulationSummary) -> str:
     lines += ["", f"ln evidence: {summary['ln_evidence']:.1f} ± {summary['ln_evidence_error']:.1f}"]
     lines.append(f"Monte Carlo error of the medians: at most {error:.2f}σ")
     for name, moves in summary["sensitivity"].items():
-        lines.append(
-            f"With {name} 0.3 higher, lifetimes move by {moves['log_median_lifetime']:+.2f} dex, "
-            f"and jet powers by {moves['log_jet_power']:+.2f}."
+        lifetimes, powers = (
+            f"{moves[key]:+.2f}" + (f" ± {moves[f'{key}_error']:.2f}" if f"{key}_error" in moves else "")
+            for key in ("log_median_lifetime", "log_jet_power")
         )
+        lines.append(f"With {name} 0.3 higher, lifetimes move by {lifetimes} dex, and jet powers by {powers}.")
     return "\n".join(lines)

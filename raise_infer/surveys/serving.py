@@ -68,7 +68,7 @@ def some_of(numbers: Sequence[int]) -> Sequence[int]:
 
 def made_ready(library: Library, expected: Sequence[Posterior], sampling: Sampling, workers: Workers) -> Library:
     """With the bands of the ``expected`` sources, and with all that they need made. Any more is made on the way."""
-    expected = [each for each in expected if library.can_serve(each)]
+    expected = [each for each in expected if library.guide(each.priors.kind.name).covers(each)]
     library = replace(library, bands=covering(band for each in expected for band in each.total.bands))
     needs: dict[str, tuple[RedshiftGrid, list[float]]] = {}
     for each in expected:
@@ -91,5 +91,5 @@ def make_nodes(needs: Iterable[tuple[RedshiftGrid, Sequence[float]]], workers: W
 def _make(items: Sequence[tuple[RedshiftGrid, int]]) -> list[Outcome]:
     with one_thread():
         for grid, number in items:
-            RedshiftGrid(grid.design, grid.bands).node(number)  # one of its own, which lets go of the node again
+            grid.fresh().node(number)
     return []

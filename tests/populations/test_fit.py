@@ -9,7 +9,7 @@ import pytest
 from astropy.table import Table
 
 import raise_infer as ri
-from raise_infer.populations import checks, comparison, derived, drawing, learning
+from raise_infer.populations import checks, comparison, derived, learning, own_proposals
 from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.priors.defaults import DEFAULT_PRIORS
 from tests.helpers import ROOT, cluster_of
@@ -102,7 +102,7 @@ def test_an_interrupted_fit_resumes_on_other_workers_to_a_clusters_answer(tmp_pa
     with cluster_of(2, tmp_path_factory.mktemp("dask")) as cluster:
         unbroken = ri.fit_population(*inputs, scheduler=cluster.scheduler_address, store_samples=False)
 
-    calls, integral = iter(range(30)), drawing.source_integral
+    calls, integral = iter(range(30)), own_proposals.source_integral
 
     def interrupted(*arguments):
         if next(calls, None) is None:
@@ -110,7 +110,7 @@ def test_an_interrupted_fit_resumes_on_other_workers_to_a_clusters_answer(tmp_pa
         return integral(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(drawing, "source_integral", interrupted)
+        patch.setattr(own_proposals, "source_integral", interrupted)
         ri.fit_population(*inputs, out=tmp_path, workers=1, store_samples=False)
     resumed = ri.fit_population(*inputs, out=tmp_path, workers=2, store_samples=False)
     assert resumed.to_dict() == unbroken.to_dict() and list(resumed.sources["age"]) == list(unbroken.sources["age"])
@@ -121,7 +121,7 @@ def test_an_interrupted_fit_resumes_on_other_workers_to_a_clusters_answer(tmp_pa
 
 @pytest.mark.usefixtures("few_rounds")
 def test_too_many_sources_that_break_stop_the_fit(monkeypatch):
-    monkeypatch.setattr(drawing, "source_integral", lambda *arguments: 1 / 0)
+    monkeypatch.setattr(own_proposals, "source_integral", lambda *arguments: 1 / 0)
     table = mock()
     with pytest.raises(ri.InputError, match=r"only 0 sources could be fitted.*ZeroDivisionError"):
         ri.fit_population(table, table.meta["template"], FREE, workers=1)

@@ -14,7 +14,7 @@ from astropy.table import Table
 import raise_infer as ri
 from raise_infer.fitting import fit as fitting
 from raise_infer.inference import checkpoint
-from raise_infer.populations import drawing, learning
+from raise_infer.populations import learning, own_proposals
 from raise_infer.records import calibration
 from raise_infer.samplers.base import Run
 from raise_infer.surveys import fitting as catalog
@@ -267,7 +267,7 @@ def test_a_damaged_manifest_is_named(copy_of):
 
 def test_a_population_that_has_lost_its_sources_refits_them_and_nothing_else(copy_of, finished, monkeypatch):
     (folder := copy_of("population")).joinpath("rows.sqlite").unlink()
-    monkeypatch.setattr(drawing, "source_integral", None)
+    monkeypatch.setattr(own_proposals, "source_integral", None)
     assert RUNS["population"](folder) == RUNS["population"](finished("population"))
 
 

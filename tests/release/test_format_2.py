@@ -12,7 +12,7 @@ from raise_infer.basics.facade import inner
 from raise_infer.inference.checkpoint import read_run
 from raise_infer.legacy.checkpoints import migrate
 from raise_infer.observations.images import geometry
-from raise_infer.populations import drawing, learning
+from raise_infer.populations import learning, own_proposals
 from tests.helpers import ROOT, V2, interval
 from tests.stored.format_1.terms import Pressure
 
@@ -169,13 +169,13 @@ def test_a_population_opens_whole_and_is_recognised(into_copy_of):
 
 @pytest.mark.slow
 def test_an_unfinished_population_draws_only_the_sources_that_it_lacks(into_copy_of, monkeypatch):
-    drawn, integral = [], drawing.source_integral
+    drawn, integral = [], own_proposals.source_integral
 
     def stop(pool, priors, rng):
         assert len(pool.rows) == 20
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(drawing, "source_integral", lambda *arguments: drawn.append(1) or integral(*arguments))
+    monkeypatch.setattr(own_proposals, "source_integral", lambda *arguments: drawn.append(1) or integral(*arguments))
     monkeypatch.setattr(learning, "first_look", stop)
     with pytest.raises(KeyboardInterrupt):
         ri.fit_population(*POPULATION, store_samples=False, **into_copy_of("unfinished_population"))

@@ -18,7 +18,10 @@ from raise_infer.simd.lanes import WIDTH, Lanes, broadcast, if_less, load, maxim
 # The columns of a draw: ln of its weight, log10(Q/10^38 W), ln(1 + z), log10 t_on, and 1 for a remnant.
 WEIGHT, POWER, EXPANSION, ON_TIME, IS_REMNANT, LEARNED = range(6)
 # Those of a population. Its lifetimes are a centre, a slope and 1/σ; or else the longest, a slope, and nothing.
-OFFSET, EVOLUTION, FAINT, BRIGHT, BREAK, BREAK_EVOLUTION, LIFETIME, SLOPE, SHARPNESS, MOMENTS = range(10)
+OFFSET, EVOLUTION, FAINT, BRIGHT, BREAK, BREAK_EVOLUTION, LIFETIME, SLOPE, SHARPNESS = range(9)
+# Any short-lived jets have the same three, and ln of their births over those of the rest. Learned moments follow.
+SHORT, LN_RATIO, MOMENTS = 9, 12, 13
+LOG_NORMAL, POWER_LAW, TWO_LOG_NORMALS = range(3)  # the forms of the lifetimes
 SHORTEST = -1.0  # log10 of a power law's shortest lifetime, in Myr
 ABSENT = -1e4  # stands for ln 0
 
@@ -29,15 +32,16 @@ _TAIL = tuple(np.polyfit(_NODES, special.erfcx(math.sqrt(8) * (1 / _NODES - 1)) 
 
 
 @inlined
-def _log_normal(draw: Array, population: Array) -> tuple[Lanes, Lanes]:
-    u = (load(draw, ON_TIME) - population[LIFETIME] - population[SLOPE] * load(draw, POWER)) * population[SHARPNESS]
+def _log_normal(draw: Array, population: Array, first: int) -> tuple[Lanes, Lanes]:
+    centre, slope, sharpness = population[first], population[first + 1], population[first + 2]
+    u = (load(draw, ON_TIME) - centre - slope * load(draw, POWER)) * sharpness
     exponent, t, series = -0.5 * u * u, 1.0 / (1.0 + 0.25 * maximum(u, -u)), broadcast(0.0)
     for coefficient in _TAIL:  # Φ(−|u|) = t · series · e^exponent
         series = series * t + coefficient
     survival = if_less(u, 0.0, 1.0 - t * series * exp(exponent), t * series)
     is_remnant = load(draw, IS_REMNANT)
     return (
-        if_less(is_remnant, 0.5, survival, _PEAK * population[SHARPNESS]),
+        if_less(is_remnant, 0.5, survival, _PEAK * sharpness),
         if_less(is_remnant, 0.5, if_less(u, 0.0, 0.0, exponent), exponent),
     )
 
@@ -55,8 +59,21 @@ def _power_law(draw: Array, population: Array) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def _density(draw: Array, population: Array, is_power_law: bool) -> tuple[Lanes, Lanes]:
-    factor, exponent = _power_law(draw, population) if is_power_law else _log_normal(draw, population)
+def _lifetimes(draw: Array, population: Array, form: int) -> tuple[Lanes, Lanes]:
+    if form == POWER_LAW:
+        return _power_law(draw, population)
+    factor, exponent = _log_normal(draw, population, LIFETIME)
+    if form == LOG_NORMAL:
+        return factor, exponent
+    short_factor, short_exponent = _log_normal(draw, population, SHORT)
+    short_exponent += population[LN_RATIO]
+    higher = maximum(exponent, short_exponent)
+    return factor * exp(exponent - higher) + short_factor * exp(short_exponent - higher), higher
+
+
+@inlined
+def _density(draw: Array, population: Array, form: int) -> tuple[Lanes, Lanes]:
+    factor, exponent = _lifetimes(draw, population, form)
     expansion = load(draw, EXPANSION)
     ln_x = _LN10 * (load(draw, POWER) - population[BREAK]) - population[BREAK_EVOLUTION] * expansion
     faint, bright = population[FAINT] * ln_x, population[BRIGHT] * ln_x
@@ -69,23 +86,23 @@ def _density(draw: Array, population: Array, is_power_law: bool) -> tuple[Lanes,
 
 
 @kernel
-def _ln_mixture(draws: Array, populations: Array, is_power_law: bool, out: Array) -> None:
+def _ln_mixture(draws: Array, populations: Array, form: int, out: Array) -> None:
     for block in range(len(draws)):
         top, total = broadcast(2 * ABSENT), broadcast(0.0)
         for k in range(len(populations)):
-            factor, exponent = _density(draws[block], populations[k], is_power_law)
+            factor, exponent = _density(draws[block], populations[k], form)
             higher = maximum(top, exponent)
             top, total = higher, total * exp(top - higher) + factor * exp(exponent - higher)
         store(out, block, top + log(total))
 
 
 @kernel
-def _sums(draws: Array, starts: Array, populations: Array, is_power_law: bool, work: Array, out: Array) -> None:
+def _sums(draws: Array, starts: Array, populations: Array, form: int, work: Array, out: Array) -> None:
     for group in range(len(starts) - 1):
         for k in range(len(populations)):
             total, squares = broadcast(0.0), broadcast(0.0)
             for block in range(starts[group], starts[group + 1]):
-                factor, exponent = _density(draws[block], populations[k], is_power_law)
+                factor, exponent = _density(draws[block], populations[k], form)
                 weight = if_less(exponent, -55.0, 0.0, minimum(factor * exp(exponent), 1e17))
                 total += weight
                 squares += maximum(weight, 1e-18) * maximum(weight, 1e-18)  # or it would go subnormal, and slow
@@ -96,17 +113,17 @@ def _sums(draws: Array, starts: Array, populations: Array, is_power_law: bool, w
                 out[1, k, group] += work[1, lane]
 
 
-def ln_mixture(columns: list[Array | float], populations: Array, is_power_law: bool) -> Array:
+def ln_mixture(columns: list[Array | float], populations: Array, form: int) -> Array:
     """ln of each draw's weight times its density, summed over the populations."""
     draws = lanes.pack(*columns)
     out = np.empty((len(draws), WIDTH), np.float32)
-    _ln_mixture(draws, populations, is_power_law, out)
+    _ln_mixture(draws, populations, form, out)
     found = lanes.unpack(out, max(np.size(column) for column in columns))
     return np.where(found > ABSENT / 2, found, -np.inf)
 
 
-def sums(draws: Array, starts: Array, populations: Array, is_power_law: bool) -> Array:
+def sums(draws: Array, starts: Array, populations: Array, form: int) -> Array:
     """(2, population, group): the sum of weight times density over each group of blocks, and that of its square."""
     out = np.zeros((2, len(populations), len(starts) - 1))
-    _sums(draws, starts, populations, is_power_law, np.empty((2, WIDTH), np.float32), out)
+    _sums(draws, starts, populations, form, np.empty((2, WIDTH), np.float32), out)
     return out
