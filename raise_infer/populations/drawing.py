@@ -115,7 +115,7 @@ class Survey:
                 raise InputError(f"only {len(rows)} sources could be fitted. For example: {min(self.failed.values())}")
             found = (Integral.of(saved.outcome(number)) for number in numbers if number not in self.failed)
             drawn = RoundDraws.of(rows, effort.each, found)
-        return replace(drawn, chunks_each=effort.chunks / supply.integrals, library_models=supply.models)
+        return replace(drawn, chunks_each=supply.chunks_each, library_models=supply.models)
 
     def _supply(self, stage: str, reference: Reference, effort: RoundSize, rows: list[int]) -> OwnProposals:
         sample, assumptions = self.sample, self.setup.assumptions

@@ -223,7 +223,8 @@ class DrawPool:
             own, listed = np.split(found, [drawn.groups * len(drawn.rows)], axis=2)
             own, places = own.reshape(2, len(population), -1, drawn.groups), np.searchsorted(drawn.rows, self.rows)
             own = own if len(places) == len(drawn.rows) else own.take(places, axis=2)
-            factors = drawn.effort / self.effort * np.exp(np.clip(drawn.ln_scales[places] - levels[:count], -100, 100))
+            share = drawn.chunks / self.chunks if drawn.library_models else drawn.effort / self.effort  # as for α
+            factors = share * np.exp(np.clip(drawn.ln_scales[places] - levels[:count], -100, 100))
             groups, squares = groups + own[0] * factors[:, None], squares + np.einsum("ijk->ij", own[1]) * factors**2
             listed = listed.reshape(2, len(population), -1, 2)
             factors = np.exp(drawn.ln_scales[len(drawn.rows) :] - levels[-1]) * drawn.chunks_each / self.chunks

@@ -55,7 +55,7 @@ class OwnProposals:
     @property
     def integrals(self) -> int:
         """Of listed sources."""
-        return self.effort.chunks // self._chunks_each
+        return self.effort.chunks // self.chunks_each
 
     @property
     def models(self) -> int:
@@ -63,8 +63,8 @@ class OwnProposals:
         return 0
 
     @property
-    def _chunks_each(self) -> int:
-        """A large integral is stratified better."""
+    def chunks_each(self) -> int:
+        """In one integral of listed sources. A large one is stratified better."""
         return math.ceil(self.effort.chunks / _MOST_INTEGRALS)
 
     def job(self, workers: Workers, stage: str) -> Job[Wanted]:
@@ -76,7 +76,7 @@ class OwnProposals:
         with one_thread():
             if item.row is None:
                 posterior = self.listing.posterior(assumptions)
-                integral = listed_integral(posterior, self.proposals, item.seed, self._chunks_each)
+                integral = listed_integral(posterior, self.proposals, item.seed, self.chunks_each)
                 return integral.as_outcome(item.number, self.effort.key)
             try:
                 posterior = build(item.row.source(), assumptions)

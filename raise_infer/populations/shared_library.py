@@ -74,6 +74,10 @@ class SharedLibrary(OwnProposals):
         return self.groups * math.ceil(_LISTED_PICKS * self.models / _PICKS_IN_ONE / self.groups)
 
     @property
+    def chunks_each(self) -> int:
+        return max(round(self.models / CHUNK / self.integrals), 1)
+
+    @property
     def models(self) -> int:
         return PARTS * sum(self.grid.design.counts.values())
 
