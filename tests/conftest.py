@@ -1,3 +1,5 @@
+import os
+
 import astropy.units as u
 import pytest
 from hypothesis import settings
@@ -26,6 +28,16 @@ def approx(expected, rel=None, abs=None, nan_ok=False, *, lenient=pytest.approx)
 
 
 pytest.approx = approx
+
+
+@pytest.fixture(scope="session", autouse=True)
+def library_folder(tmp_path_factory):
+    """The tests share one, which is not the user's."""
+    place = tmp_path_factory.getbasetemp()
+    place = (place.parent if "PYTEST_XDIST_WORKER" in os.environ else place) / "library"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RAISE_INFER_LIBRARY", str(place))
+        yield place
 
 
 @pytest.fixture(scope="session")

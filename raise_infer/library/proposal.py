@@ -137,7 +137,7 @@ class Proposal:
             np.arange(sources).repeat(scans), np.take(self.parts, turns).ravel(), mixes.astype(np.float32),
             found.windows.reshape(-1, 4), (self._random[4] + _STEPS[0] * np.arange(scans)).ravel() % 1,
             found.matrices.astype(np.float32),
-            *(ends.reshape(sources * scans, -1).astype(np.float32) for ends in (found.lows, found.highs)),
+            *(np.concatenate(ends).astype(np.float32) for ends in (found.lows, found.highs)),
         )  # fmt: skip
         blocks = (sources, scans * most // WIDTH)
         candidates = kernel.Candidates(

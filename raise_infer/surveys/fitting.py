@@ -91,11 +91,21 @@ class RowFitter:
                     usable.append((item, item.posterior(self.setup.assumptions)))
                 except InputError as error:
                     outcomes.append(item.outcome("skipped", str(error)))
-        if usable:
-            fitted, posteriors = zip(*usable, strict=True)
-            records = solve_together(library, posteriors, list(map(self._sampling, fitted)))
-            outcomes += [_fitted(fitted[place], record, b"") for place, record in records.items()]
-        return sorted(outcomes, key=lambda outcome: outcome.row)
+        return sorted(outcomes + self._served(library, usable), key=lambda outcome: outcome.row)
+
+    def _served(self, library: Library, usable: Sequence[tuple[RowItem, Posterior]]) -> list[Outcome]:
+        """A row that breaks the library is sought by halves, so that it alone falls back."""
+        if not usable:
+            return []
+        items, posteriors = zip(*usable, strict=True)
+        try:
+            records = solve_together(library, posteriors, list(map(self._sampling, items)))
+        except Exception as error:
+            if (half := len(usable) // 2) == 0:
+                log.warning(f"The library could not serve row {items[0].row.number + 1} ({describe_failure(error)}).")
+                return []
+            return self._served(library, usable[:half]) + self._served(library, usable[half:])
+        return [_fitted(items[place], record, b"") for place, record in records.items()]
 
     def _sampling(self, item: RowItem) -> Sampling:
         return self.setup.seeded(*item.key.split()[:2])  # its name plays no part

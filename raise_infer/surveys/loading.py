@@ -24,7 +24,7 @@ from raise_infer.version import __version__
 
 log = logging.getLogger(__name__)
 
-_TOGETHER = 1000  # rows whose samples are remade at a time
+_TOGETHER = 500  # rows whose samples are remade at a time
 
 
 def load_catalog_source(out: str | Path, name: str | None = None, *, row: int | None = None) -> Result:
