@@ -1,13 +1,15 @@
 """What a catalog's source costs, as a share of a standard RAiSEHD evaluation in the same run. Run nothing beside it.
 
-    python benchmarks/catalogs.py [--data FOLDER] [--populations FOLDER] [--effective-samples N] [--scaling]
+    python benchmarks/catalogs.py [--data FOLDER] [--populations FOLDER] [--only NAME ...] [--rows N] [--scaling]
 
 --data holds the real catalogs (see docs/validation.md), and --populations the mock surveys bright.csv and deep.csv.
-Without them, catalogs/3crr_sample.csv stands in for 3CRR and the rest are left out. --scaling runs 10,000 and 100,000
-rows of LoTSS (or that stand-in) on two cores instead, locally and through Dask.
+Without them, catalogs/3crr_sample.csv stands in for 3CRR and the rest are left out. Each is timed with its library made
+afresh, and then with each row's own proposal. --scaling runs 600,000 rows of LoTSS (or that stand-in) on two cores
+instead. It then checks that a run which is killed and resumed, and one through Dask, give the same table.
 """
 
 import argparse
+import hashlib
 import os
 import shutil
 import subprocess
@@ -15,8 +17,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
+from subprocess import DEVNULL
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +29,10 @@ from astropy.table import Table
 from peer import ONE_THREAD, ROOT, Peer
 from speed import PEER_SOURCE
 
-ROWS = 3000  # of a cheap survey; a costly one gets 1,000
+from raise_infer.library.cache import VARIABLE as LIBRARY
+
+ROWS, COSTLY_ROWS, OWN_ROWS = 100_000, 5000, 500  # of a survey; of one that often falls back; and without a library
+SURVEY_ROWS, REPEATED_ROWS = 600_000, 30_000
 MOCK_TEMPLATE = """redshift = "{z}"
 size = "{size_arcsec} ± 5% arcsec"
 [flux]
@@ -39,8 +46,8 @@ class Survey(NamedTuple):
     name: str
     table: Table  # of rows that can be fitted
     template: object
-    size_column: str
-    needed: int  # times cheaper than a standard evaluation
+    jittered: str  # a column
+    needed: int | None = None  # times cheaper than a standard evaluation, or else no slower than without a library
 
 
 class Cost(NamedTuple):
@@ -49,41 +56,51 @@ class Cost(NamedTuple):
     fitted: int
     fewest_samples: float
     kilobytes: float  # in rows.sqlite
+    served: int  # by a library
+    digest: str  # of the table of results
 
 
 def surveys(data: Path | None, populations: Path | None, scratch: Path) -> Iterator[Survey]:
     table = Table.read(data / "catalogs/3crr.csv") if data else Table.read(SAMPLE, comment="#")
-    yield Survey("3CRR", table, "3crr", "las_arcsec", 100)
+    yield Survey("3CRR", table, "3crr", "las_arcsec", 400)
     if data:
         table = Table.read(data / "catalogs/lotss_extended.csv")
-        yield Survey("LoTSS", table[np.isin(table["frii"].astype(str), ["True", "1"])], "lotss", "angular_size", 100)
+        yield Survey("LoTSS", table[np.isin(table["frii"].astype(str), ["True", "1"])], "lotss", "angular_size", 1500)
+        yield Survey("LoTSS deep", Table.read(data / "catalogs/lotss_deep.csv"), "lotss_deep", "s144_Jy", 1000)
     if populations:
         (scratch / "mock.toml").write_text(MOCK_TEMPLATE, encoding="utf-8")
-        for name, needed in (("bright", 60), ("deep", 25)):
-            yield Survey(name, Table.read(populations / f"{name}.csv"), scratch / "mock.toml", "size_arcsec", needed)
+        for name in ("bright", "deep"):
+            yield Survey(name, Table.read(populations / f"{name}.csv"), scratch / "mock.toml", "size_arcsec")
     if data:
         table = Table.read(data / "catalogs/g4jy.fits", unit_parse_strict="silent")
-        yield Survey("G4Jy", table[~table["zsp_misc"].mask | ~table["zph_LSDR8south"].mask], "g4jy", "angular_size", 20)
+        yield Survey("G4Jy", table[~table["zsp_misc"].mask | ~table["zph_LSDR8south"].mask], "g4jy", "angular_size")
 
 
 def resized(survey: Survey, rows: int, scratch: Path) -> Path:
-    """Rows in random order, repeated if need be, with their sizes jittered by 5%."""
+    """Rows in random order, repeated if need be, with one column jittered by 5%."""
     rng = np.random.default_rng(0)
     table = survey.table[np.resize(rng.permutation(len(survey.table)), rows)]
-    table[survey.size_column] = table[survey.size_column] * np.exp(rng.normal(0, 0.05, rows))
+    table[survey.jittered] = table[survey.jittered] * np.exp(rng.normal(0, 0.05, rows))
     table.write(scratch / "rows.ecsv", overwrite=True)
     return scratch / "rows.ecsv"
 
 
 def run(
     table: Path, template: object, *options: object, others: list[int] | None = None, command: str = "catalog",
-    keep: Path | None = None,
+    keep: Path | None = None, killed_after: float = 0,
 ) -> Cost:  # fmt: skip
-    """The command from start to exit. ``others`` are more processes whose memory counts. ``keep`` gets its files."""
-    with tempfile.TemporaryDirectory() as out:
+    """The command from start to exit, with no library made yet. ``others`` are more processes whose memory counts.
+
+    ``keep`` gets its files. If it is ``killed_after`` some seconds, it is then resumed.
+    """
+    with tempfile.TemporaryDirectory() as out, tempfile.TemporaryDirectory() as library:
         words = [sys.executable, "-m", "raise_infer", command, table, "--template", template, "--out", out, *options]
-        quiet, start, peak = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}, time.perf_counter(), 0
-        process = psutil.Popen(list(map(str, words)), env=os.environ | ONE_THREAD, **quiet)
+        settings = {"env": {LIBRARY: library} | os.environ | ONE_THREAD, "stdout": DEVNULL, "stderr": DEVNULL}
+        if killed_after:
+            with suppress(subprocess.TimeoutExpired):  # which is raised once it has been killed, with no warning
+                subprocess.run(list(map(str, words)), timeout=killed_after, **settings)
+                raise SystemExit("The run ended before it could be killed.")
+        start, peak, process = time.perf_counter(), 0, psutil.Popen(list(map(str, words)), **settings)
         while process.poll() is None:
             try:
                 family = [process, *process.children(recursive=True), *map(psutil.Process, others or [])]
@@ -100,7 +117,10 @@ def run(
         if failed := np.sum(results["status"] == "failed"):
             print(f"{failed} rows of {template} failed.", file=sys.stderr)
         sizes = results["effective_samples"][results["status"] == "ok"]
-        return Cost(seconds, peak / 1e6, len(sizes), sizes.min(), (Path(out) / "rows.sqlite").stat().st_size / 1e3)
+        with (Path(out) / "results.fits").open("rb") as stream:
+            digest = hashlib.file_digest(stream, "sha256").hexdigest()
+        kilobytes, served = (Path(out) / "rows.sqlite").stat().st_size / 1e3, np.sum(results["sampler"] == "library")
+        return Cost(seconds, peak / 1e6, len(sizes), sizes.min(), kilobytes, served, digest)
 
 
 def standard(peer: Peer) -> list[float]:
@@ -108,61 +128,68 @@ def standard(peer: Peer) -> list[float]:
     return [peer.run(**PEER_SOURCE, resolution="__128", brightness=False)["seconds"] for _ in range(5)]
 
 
-def against_peer(chosen: Iterator[Survey], scratch: Path, *options: object) -> None:
+def against_peer(chosen: Iterator[Survey], scratch: Path, rows: int | None) -> None:
     """The peer is timed before and after each catalog, as a shared machine's speed drifts."""
-    print("| Rows | Fitted | Fewest samples | Each | RAiSEHD | Share | Needed | Met | Stored |\n" + "|---" * 9 + "|")
+    heading = "Rows | Fitted | Served | Fewest samples | Each | RAiSEHD | Share | Own proposals | Needed | Met | Stored"
+    print(f"| {heading} |\n" + "|---" * 11 + "|")
     with Peer() as peer:
-        run(SAMPLE, "3crr", "--first", 1)  # both compile
+        run(SAMPLE, "3crr", "--first", 1, "--sampler", "library")  # both compile
         standard(peer)
         after = standard(peer)
         for survey in chosen:
-            rows = ROWS if survey.needed >= 100 else 1000
-            cost, before = run(resized(survey, rows, scratch), survey.template, "--workers", 1, *options), after
+            table = resized(survey, rows or (ROWS if survey.needed else COSTLY_ROWS), scratch)
+            cost, before = run(table, survey.template, "--workers", 1), after
+            own = run(resized(survey, OWN_ROWS, scratch), survey.template, "--workers", 1)
             after, each = standard(peer), cost.seconds / cost.fitted
             seconds = float(np.median(before + after))
+            own_share = seconds / (own.seconds / own.fitted)
+            needed = survey.needed or own_share
             print(
-                f"| {survey.name} | {cost.fitted:,} | {cost.fewest_samples:.0f} | {each * 1e3:.1f} ms | "
-                f"{seconds:.2f} s | 1/{seconds / each:.0f} | "
-                f"1/{survey.needed} | {'yes' if seconds / each >= survey.needed else 'NO'} | "
-                f"{cost.kilobytes / cost.fitted:.1f} kB |",
+                f"| {survey.name} | {cost.fitted:,} | {cost.served / cost.fitted:.1%} | {cost.fewest_samples:.0f} | "
+                f"{each * 1e3:.2f} ms | {seconds:.2f} s | 1/{seconds / each:.0f} | 1/{own_share:.0f} | "
+                f"1/{needed:.0f} | {'yes' if seconds / each >= needed else 'NO'} | {cost.kilobytes / cost.fitted:.1f} kB |",
                 flush=True,
             )
 
 
-def scaling(survey: Survey, scratch: Path, *options: object) -> None:
+def scaling(survey: Survey, scratch: Path, rows: int | None) -> None:
     from distributed import LocalCluster
 
-    print("| Workers | Rows | Time | Each | Peak memory |\n|---|---|---|---|---|")
-    os.environ.update(ONE_THREAD)
-    for workers in ("Dask", "local"):
-        for rows in (10_000, 100_000):
-            table = resized(survey, rows, scratch)
-            if workers == "local":
-                cost = run(table, survey.template, "--workers", 2, *options)
-            else:
-                with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as dask:
-                    others = [worker.pid for worker in dask.workers.values()]
-                    cost = run(table, survey.template, "--scheduler", dask.scheduler_address, *options, others=others)
-            each = cost.seconds / cost.fitted * 1e3
-            print(
-                f"| {workers} | {rows:,} | {cost.seconds:.0f} s | {each:.1f} ms | {cost.megabytes:.0f} MB |", flush=True
-            )
+    def show(label: str, cost: Cost, first: Cost) -> None:
+        each, is_same = cost.seconds / cost.fitted * 1e3, "yes" if cost.digest == first.digest else "NO"
+        print(
+            f"| {label} | {cost.fitted:,} | {cost.seconds:.0f} s | {each:.2f} ms | {cost.megabytes:.0f} MB | "
+            f"{cost.kilobytes / 1e3:.0f} MB | {is_same * (cost is not first)} |",
+            flush=True,
+        )
+
+    print("| Run | Rows | Time | Each | Peak memory | Stored | The same table |\n" + "|---" * 7 + "|")
+    inputs = resized(survey, rows or SURVEY_ROWS, scratch), survey.template
+    show("Local", whole := run(*inputs, "--workers", 2), whole)
+    inputs = resized(survey, min(rows or SURVEY_ROWS, REPEATED_ROWS), scratch), survey.template
+    show("Local", first := run(*inputs, "--workers", 2), first)
+    show("Resumed after kill -9", run(*inputs, "--workers", 2, killed_after=0.6 * first.seconds), first)
+    os.environ.update(ONE_THREAD | {LIBRARY: str(scratch / "library")})
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as dask:
+        others = [worker.pid for worker in dask.workers.values()]
+        show("Dask", run(*inputs, "--scheduler", dask.scheduler_address, others=others), first)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--data", type=Path, help="the folder of real images and catalogs")
     parser.add_argument("--populations", type=Path, help="the folder of bright.csv and deep.csv")
-    parser.add_argument("--scaling", action="store_true", help="run only the large catalogs, which takes an hour")
-    parser.add_argument("--effective-samples", default=200, help="for each row (default: 200, as the targets have)")
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="of the surveys, as in the first column")
+    parser.add_argument("--rows", type=int, help="of each survey, in place of the usual number")
+    parser.add_argument("--scaling", action="store_true", help="run only the large catalog, on two cores")
     arguments = parser.parse_args()
-    options = "--effective-samples", arguments.effective_samples
     with tempfile.TemporaryDirectory() as scratch:
         chosen = surveys(arguments.data, arguments.populations, Path(scratch))
         if arguments.scaling:
-            scaling(list(islice(chosen, 2 if arguments.data else 1))[-1], Path(scratch), *options)
+            scaling(list(islice(chosen, 2 if arguments.data else 1))[-1], Path(scratch), arguments.rows)
         else:
-            against_peer(chosen, Path(scratch), *options)
+            named = (each for each in chosen if each.name in (arguments.only or [each.name]))
+            against_peer(named, Path(scratch), arguments.rows)
 
 
 if __name__ == "__main__":

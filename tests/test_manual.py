@@ -71,6 +71,7 @@ def test_an_example_script_runs(script, empty_folder, command, monkeypatch, caps
         "real_data --only sources",
         "independent",
         "populations --only ranks --workers 1",
+        "library --only own --workers 1",
         "paper_figures",
     ],
 )

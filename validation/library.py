@@ -29,7 +29,8 @@ REAL = {
 def surveys(options: argparse.Namespace) -> Iterator[tuple[str, Table, object]]:
     """Rows in random order. A short table is repeated, with its sizes moved by 5%."""
     if options.quick:
-        yield "3crr", Table.read(common.ROOT / "catalogs/3crr_sample.csv", comment="#")[:3], "3crr"
+        table = Table({"z": [0.22, 0.25, 0.28], "size": [50, 80, 110]})
+        yield "lotss", table, {"redshift": "{z}", "size": "{size} arcsec", "flux": {"144 MHz": "1 Jy"}}
         return
     rng = np.random.default_rng(SEED)
     for name, file in REAL.items():

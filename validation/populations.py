@@ -1,8 +1,7 @@
-"""Populations: the reference mock surveys, ranks on many small ones, a large one, and the real 3CRR and LoTSS."""
+"""Populations: the reference mock surveys, ranks on many small ones, and the real 3CRR and LoTSS."""
 
 import argparse
 import json
-import tomllib
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -20,6 +19,7 @@ from raise_infer.plots import style
 from raise_infer.populations.drawing import Survey
 from raise_infer.populations.fit import prepare
 from raise_infer.populations.learning import learn
+from raise_infer.priors.population import LIFETIMES
 from raise_infer.records.folder import CHECKPOINTS
 from raise_infer.surveys.rows import Rows
 from raise_infer.surveys.scheduling import Workers
@@ -47,7 +47,7 @@ NARROWED = dict(
     zip(NAMES, ("0.2 to 1", "1.3 to 2.3", "37.7 to 38.7", "1 to 4", "-1 to 1", "1.3 to 2.3", "0.2 to 0.6"), strict=True)
 )
 LEARNED_INDEX = {"injection_index_mean": "0.3 to 0.9", "injection_index_scatter": "0.03 to 0.3"}
-SURVEYS, SOURCES, LARGE = 25, 150, 3000
+SURVEYS, SOURCES = 25, 150
 
 
 def fitted(options: argparse.Namespace, name: str, *inputs: object, **more: object) -> ri.PopulationResult:
@@ -75,7 +75,8 @@ def against_reference(options: argparse.Namespace) -> Iterator[list[object]]:
     for name, (selection, truth) in REFERENCE.items():
         table, template = Table.read(options.populations / f"{name}.csv"), MOCK_TEMPLATE | {"selection": selection}
         first, second = (
-            fitted(options, f"{name}_{s}", table, template, model=ri.Model.read("v1"), seed=s) for s in (0, 1)
+            fitted(options, f"{name}_{sampler}", table, template, model=ri.Model.read("v1"), sampler=sampler)
+            for sampler in ("importance", "library")
         )
         cells = []
         for quantity in ("log_jet_power", "log_age"):
@@ -113,55 +114,41 @@ def ranks(options: argparse.Namespace) -> Iterator[list[object]]:
         yield [name, len(own), f"{np.mean(abs(own - 0.5) < 0.34):.0%}", f"{stats.kstest(own, 'uniform').pvalue:.2g}"]
 
 
-def large(options: argparse.Namespace) -> Iterator[list[object]]:
-    table = ri.simulate_survey({"priors": NARROWED}, REFERENCE["bright"][0], sources=LARGE, seed=SURVEYS)
-    result, truth = fitted(options, "large", table, table.meta["template"], {"priors": NARROWED}), table.meta["truth"]
-    for name, offset in zip(NAMES, offsets(result, {name: truth[name] for name in NAMES}), strict=True):
-        yield [name, f"{truth[name]:.2f}", f"{result.samples[name].std():.3f}", f"{offset:+.1f}"]
-
-
 def real(options: argparse.Namespace, name: str, file: str, *inputs: object, **more: object) -> ri.PopulationResult:
     result = fitted(options, name, common.data_folder(options) / "catalogs" / file, *inputs, **more)
-    print(f"\n{name}:", result, *result.warnings, sep="\n", flush=True)
+    checks = sorted(result.to_dict()["diagnostics"]["checks"], key=lambda check: check["p_value"])
+    print(f"\n{name}:", result, *result.warnings, *checks[:4], sep="\n", flush=True)
     return result
 
 
-def energy_limit(options: argparse.Namespace, name: str, *inputs: object) -> list[ri.PopulationResult]:
-    """3CRR under the defaults v2, without the limit and with it."""
-    plain, limited = (
-        real(options, f"{name}_{limit}", "3crr.csv", *inputs, model=ri.Model(defaults="v2", lobe_energy_limit=limit))
-        for limit in (None, 0.5)
-    )
-    error = np.hypot(*(each.to_dict()["ln_evidence_error"] for each in (plain, limited)))
-    print(f"\n{name}: the limit's ln Bayes factor is {limited.ln_evidence - plain.ln_evidence:.1f} ± {error:.1f}")
-    return [plain, limited]
-
-
 def whole_3crr(options: argparse.Namespace) -> None:
-    results = zip(("3crr", "3crr_limited"), energy_limit(options, "3crr", "3crr"), strict=True)
-    pairs = {label: independent.pairs_under(options, label, result.model()) for label, result in results}
+    """With the injection index learned. Its population then serves as the prior of Cygnus A, and of other sources."""
+    cygnus, results = ri.Source.read(common.ROOT / "examples/cygnus_a.toml"), {}
+    for form in ("log-normal", "two log-normals"):
+        name = f"3crr_{form.replace(' ', '_')}"
+        results[name] = real(options, name, "3crr.csv", "3crr", {"lifetime": form, "priors": LEARNED_INDEX})
+    for name, model in {"default": ri.Model(), **{name: each.model() for name, each in results.items()}}.items():
+        result = ri.fit(cygnus, model=model)
+        cells = (f"{each} {np.quantile(result.samples[each], [0.16, 0.5, 0.84])}" for each in ("jet_power", "age"))
+        print(f"\nCygnus A, under the {name} prior:", *cells, *result.warnings, sep="\n", flush=True)
+    pairs = {name: independent.pairs_under(options, name, result.model()) for name, result in results.items()}
     common.print_table(["Quantity", "Their method", "Values", *pairs], independent.by_method(pairs))
 
 
-def extended_3crr(options: argparse.Namespace) -> None:
-    """Without the sources that lie inside their hosts, whose gas the model lacks."""
-    template = tomllib.loads((common.ROOT / "catalogs/3crr.toml").read_text(encoding="utf-8"))
-    template["selection"]["size"] = "> 20 kpc"
-    energy_limit(options, "extended", template)
-    energy_limit(options, "extended_index", template, {"priors": LEARNED_INDEX})
-
-
 def lotss(options: argparse.Namespace) -> None:
-    real(options, "lotss", "lotss_extended.csv", "lotss", model=ri.Model.read("v2"))
+    for form in LIFETIMES:
+        real(options, f"lotss_{form.replace(' ', '_')}", "lotss_extended.csv", "lotss", {"lifetime": form})
 
 
 def main() -> None:
     tables = {
-        "reference": (["Survey", "Offsets (σ)", "Powers: bias, in 68%", "Ages", "Another seed (σ)"], against_reference),
+        "reference": (
+            ["Survey", "Offsets (σ)", "Powers: bias, in 68%", "Ages", "With a library (σ)"],
+            against_reference,
+        ),
         "ranks": (["Parameter", "Surveys", "In 68%", "KS p"], ranks),
-        "large": (["Parameter", "Truth", "σ", "Offset (σ)"], large),
     }
-    surveys = {"3crr": whole_3crr, "extended": extended_3crr, "lotss": lotss}
+    surveys = {"3crr": whole_3crr, "lotss": lotss}
     options = common.arguments(__doc__, [*tables, *surveys])
     for part in options.only:
         if part in tables:

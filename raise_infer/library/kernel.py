@@ -7,7 +7,7 @@ import numpy as np
 
 from raise_infer.basics.arrays import Array
 from raise_infer.simd.compiler import inlined, kernel
-from raise_infer.simd.elementary import exp
+from raise_infer.simd.elementary import exp, lane_sum
 from raise_infer.simd.lanes import WIDTH, Lanes, broadcast, load, maximum, prefetch, store
 
 CHANCE, SIZE, WIDE, LIGHT = range(4)  # a draw's features: ln of its chance to look like its kind, size, width and light
@@ -126,14 +126,6 @@ def score(models: Searchable, scans: Scans, chosen: Array, most: int, work: Arra
 
 
 @inlined
-def _sum(block: Array) -> float:
-    total = 0.0
-    for lane in range(0, WIDTH, 4):
-        total += (block[lane] + block[lane + 1]) + (block[lane + 2] + block[lane + 3])
-    return total
-
-
-@inlined
 def _exponentiate(weights: Array, work: Array, sums: Array) -> float:
     """Turn some blocks of ln weights into weights, of which the largest is 1. Fills in each one's sum."""
     top, total, highest = broadcast(ABSENT), 0.0, ABSENT
@@ -144,7 +136,7 @@ def _exponentiate(weights: Array, work: Array, sums: Array) -> float:
         highest = max(highest, work[0, lane])
     for block in range(len(weights)):
         store(weights, block, exp(load(weights, block) - highest))
-        sums[block] = _sum(weights[block])
+        sums[block] = lane_sum(weights[block])
         total += sums[block]
     return total
 

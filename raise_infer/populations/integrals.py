@@ -65,16 +65,17 @@ def of_listed(posterior: Posterior, values: Values, ln_weights: Array, rng: np.r
 
 
 def integral_of(
-    posterior: Posterior, values: Values, ln_weights: Array, groups: Array, count: int, rng: np.random.Generator
-) -> Integral:
+    posterior: Posterior, values: Values, ln_weights: Array, groups: Array, count: int, rng: np.random.Generator,
+    most: float = math.inf,
+) -> Integral:  # fmt: skip
     """Keep a few draws that stand for all, and divide out the population that they were made under.
 
-    The weights sum to the posterior's evidence. Each draw is in one of ``count`` groups.
+    The weights sum to the posterior's evidence. Each draw is in one of ``count`` groups. About ``most`` may be kept.
     """
     assert posterior.priors.reweighting
     population, weights = posterior.priors.reweighting.population, normalised(ln_weights)
     columns = np.array(population.columns(values, np.zeros(len(weights))), np.float32)
-    rows, weights = stratified(columns, weights, groups, rng)
+    rows, weights = stratified(columns, weights, groups, rng, most)
     ln_shape, columns = population.ln_shape({name: column[rows] for name, column in values.items()}), columns[:, rows]
     level = float(weights @ ln_shape)  # it is kept apart, so that single precision can hold the rest
     columns[kernel.WEIGHT] += np.log(weights * len(rows)) + level - ln_shape

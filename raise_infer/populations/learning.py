@@ -14,6 +14,7 @@ from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.populations.likelihood import DrawPool
 from raise_infer.populations.listing import CHUNK
 from raise_infer.populations.own_proposals import RoundSize
+from raise_infer.populations.shared_library import LARGEST_LIBRARY
 from raise_infer.priors.defaults import DEFAULT_PRIORS
 from raise_infer.priors.population import Population
 from raise_infer.samplers import base
@@ -28,9 +29,8 @@ _FIRST_DRAWS, _FEWEST_CHUNKS = 200, 24  # for each source; and of listed sources
 _MOST_KEPT = 20_000_000  # draws in the pool, for its memory
 _MOST_IN_ALL, _MOST_EACH = 6_000_000, (2500, 10_000)  # effective draws of sources, for the time; and that cap's range
 _MOST_CHUNKS = 2000  # of listed sources, unless the survey is large
-_FIRST_MODELS, _FEWEST_MODELS = 8, 100_000  # in the first libraries: for each source, and in all
-_MOST_MODELS, _MOST_MODELS_EACH = 1_000_000, 60  # in the pool's libraries: in all, or for each source if that is more
-_MOST_PICKED = 900  # effective draws of a source from one library. More add little, as the library's noise rules.
+_FIRST_MODELS, _FEWEST_MODELS = 6, 100_000  # in the first libraries: for each source, and in all
+_MOST_MODELS, _MOST_MODELS_EACH = 1_000_000, 60  # in the last: in all, or for each source if that is more
 _SOURCES_SHARE = 0.65  # of the variance that is allowed
 _SURPLUS = 1.2  # how many more draws are made than that needs
 _SETTLED_SHIFT, _SETTLED_WIDTH = (
@@ -62,7 +62,7 @@ def learn(survey: Survey, priors: Hyperpriors) -> Learned:
     pool, previous, is_settled = DrawPool(()), None, False
     for rounds in range(1, _MOST_ROUNDS + 1):
         stage = f"round {rounds}"
-        kept = pool.rounds if is_settled else ()
+        kept = pool.rounds if is_settled and not survey.has_library else ()
         pool = DrawPool((*kept, survey.draw(stage, reference, effort)), survey.workers.processes)
         found = first_look(pool, priors, survey.rng(stage, "population"))
         is_settled = previous is not None and _agree(previous, found)
@@ -110,7 +110,7 @@ def _start(priors: Hyperpriors) -> Population:
 
 def _agree(previous: Estimate, found: Estimate) -> bool:
     (before, old), (after, new) = previous.moments, found.moments
-    allowed = np.hypot(_SETTLED_SHIFT, 2 * np.minimum(np.hypot(previous.errors, found.errors), 1))
+    allowed = np.hypot(_SETTLED_SHIFT, 2 * np.minimum(np.hypot(previous.errors, found.errors), 1.5))
     return bool(np.all(abs(after - before) < allowed * np.maximum(old, new)) and np.all(new < _SETTLED_WIDTH * old))
 
 
@@ -136,11 +136,11 @@ def _more(found: Estimate, pool: DrawPool) -> RoundSize | None:
 
 
 def _more_models(found: Estimate, pool: DrawPool) -> RoundSize | None:
-    """The same for libraries."""
-    most_models = max(_MOST_MODELS, _MOST_MODELS_EACH * len(pool.rows))
-    growth = min(_SURPLUS * (found.errors.max() / SMALL_ERROR) ** 2, most_models / pool.library_models) - 1
-    if found.errors.max() < SMALL_ERROR or growth < 0.5:
+    """The same for a library, which takes the place of the last. Its sizes are a factor of 2 apart."""
+    wanted = _SURPLUS * (found.errors.max() / SMALL_ERROR) ** 2
+    most = np.clip(_MOST_MODELS_EACH * len(pool.rows), _MOST_MODELS, LARGEST_LIBRARY)
+    growth = min(wanted, most / pool.library_models)
+    if found.errors.max() < SMALL_ERROR or growth < 1.5:
         return None
-    room = _MOST_KEPT / sum(drawn.draws[:, 0].size for drawn in pool.rounds) - 1
-    each = np.clip(math.ceil(min(growth, room) * pool.effort), _FIRST_DRAWS, _MOST_PICKED)
-    return RoundSize(int(each), math.ceil(growth * pool.chunks))
+    each = min(math.ceil(wanted * pool.effort), _MOST_EACH[0])
+    return RoundSize(each, math.ceil(growth * pool.library_models / CHUNK))

@@ -36,7 +36,7 @@ class RoundDraws:
     draws: Array  # (block, column, lane)
     sizes: Array  # of each group. A source has `groups`, and an integral of listed sources has two.
     ln_scales: Array  # of each integral
-    chunks_each: float = 1  # in each integral of listed sources
+    chunks_each: int = 1  # in each integral of listed sources
     library_models: int = 0
 
     @classmethod
@@ -60,7 +60,7 @@ class RoundDraws:
         return (len(self.sizes) - 2 * (len(self.ln_scales) - len(self.rows))) // len(self.rows)
 
     @property
-    def chunks(self) -> float:
+    def chunks(self) -> int:
         """Of listed sources."""
         return (len(self.ln_scales) - len(self.rows)) * self.chunks_each
 
@@ -107,7 +107,7 @@ class Sums:
     listed_squares: Array
     ln_source_scales: Array
     ln_listed_scale: Array
-    is_shared: bool  # whether the draws are from libraries
+    is_shared: bool  # whether the draws are from a library
 
     @cached_property
     def _sources(self) -> Array:
@@ -157,7 +157,7 @@ class Sums:
         if not self.is_shared:
             return _fewer((self.groups[..., 0] - self.groups[..., 1]) / self._sources)
         members, sources, parts = self.groups.shape
-        listed = sum(each.sum(axis=2).reshape(members, -1, parts).sum(axis=1) for each in self.chunks)
+        listed = self.chunks[-1].reshape(members, -1, parts, 2).sum(axis=(1, 3))
         shares = np.einsum("ijk,ij->ik", self.groups, 1 / self._sources) - sources * listed / self._listed[:, None]
         return shares * math.sqrt(parts / (parts - 1))
 
@@ -195,14 +195,14 @@ class DrawPool:
         return sum(drawn.effort for drawn in self.rounds)
 
     @property
-    def chunks(self) -> float:
+    def chunks(self) -> int:
         """Of listed sources."""
         return sum(drawn.chunks for drawn in self.rounds)
 
     @property
     def library_models(self) -> int:
-        """In the libraries that the draws are from, if they are."""
-        return sum(drawn.library_models for drawn in self.rounds)
+        """In the library that the draws are from, if they are. Such a pool has one round."""
+        return self.rounds[-1].library_models
 
     @cached_property
     def _typical(self) -> tuple[float, float]:
@@ -223,8 +223,7 @@ class DrawPool:
             own, listed = np.split(found, [drawn.groups * len(drawn.rows)], axis=2)
             own, places = own.reshape(2, len(population), -1, drawn.groups), np.searchsorted(drawn.rows, self.rows)
             own = own if len(places) == len(drawn.rows) else own.take(places, axis=2)
-            share = drawn.chunks / self.chunks if drawn.library_models else drawn.effort / self.effort  # as for α
-            factors = share * np.exp(np.clip(drawn.ln_scales[places] - levels[:count], -100, 100))
+            factors = drawn.effort / self.effort * np.exp(np.clip(drawn.ln_scales[places] - levels[:count], -100, 100))
             groups, squares = groups + own[0] * factors[:, None], squares + np.einsum("ijk->ij", own[1]) * factors**2
             listed = listed.reshape(2, len(population), -1, 2)
             factors = np.exp(drawn.ln_scales[len(drawn.rows) :] - levels[-1]) * drawn.chunks_each / self.chunks

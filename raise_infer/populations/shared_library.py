@@ -30,11 +30,14 @@ from raise_infer.surveys import serving
 from raise_infer.surveys.scheduling import Job, Workers
 from raise_infer.surveys.store import Outcome
 
+LARGEST_LIBRARY = 3 * PARTS * MOST_IN_A_PART // 2  # models, of which two thirds are active
+
 _PILOT_CHUNKS = 6  # of listed sources, which show where to draw
 _TEMPERING = 0.75  # the library's density goes as this power of theirs, so that rare sources have draws too
 _PICKS = (1.1, 0.5)  # over the effective draws that a source wants: of the likelier state, and of the other
-_LISTED_PICKS, _PICKS_IN_ONE = 6, 100_000  # for each of the library's models; and in one integral, at most
-_STRATA = 32  # of redshift, in one integral of listed sources
+_LISTED_PICKS, _PICKS_IN_ONE = 20, 100_000  # for each of the library's models; and in one integral, at most
+_MOST_KEPT = 640  # of a source's draws, once they are stratified
+_STRATA = 64  # of redshift, in one integral of listed sources
 _FEWEST_DRAWS = 50  # effective ones, with which a source can do without a proposal of its own
 _TOGETHER = 250  # integrals in a task
 
@@ -46,7 +49,7 @@ def focused_library(
     """For the population in the ``library``'s model, and with the bands of the ``examples`` and of the cuts."""
     listed = listing.posterior(library.assumptions)
     guide = Guide.of(library.assumptions, library.shared._replace(priors=None, state=listed.priors.state))
-    each = min(effort.chunks * CHUNK / PARTS, 1.5 * MOST_IN_A_PART)
+    each = min(effort.chunks * CHUNK, LARGEST_LIBRARY) / PARTS
     counts = by_state(listed, [2 ** round(math.log2(share * each)) for share in (2 / 3, 1 / 3)])
     design = Design(guide.example, counts, int(rng.integers(1 << 62)), library.varied)
     values, ln_weights = draw_listed(listed, proposals, rng, _PILOT_CHUNKS)
@@ -72,10 +75,6 @@ class SharedLibrary(OwnProposals):
     @property
     def integrals(self) -> int:
         return self.groups * math.ceil(_LISTED_PICKS * self.models / _PICKS_IN_ONE / self.groups)
-
-    @property
-    def chunks_each(self) -> int:
-        return max(round(self.models / CHUNK / self.integrals), 1)
 
     @property
     def models(self) -> int:
@@ -118,7 +117,8 @@ class SharedLibrary(OwnProposals):
                 np.random.default_rng([proposal.seeds[source], 1]),
             )
             posterior = proposal.cohort.members[source]
-            yield source, integral_of(posterior, own, ln_weights[source], groups[source], self.groups, rng)
+            weights = ln_weights[source]
+            yield source, integral_of(posterior, own, weights, groups[source], self.groups, rng, _MOST_KEPT)
 
     def _listed(self, item: Wanted, grid: RedshiftGrid) -> Integral:
         """From one group of the library's parts."""

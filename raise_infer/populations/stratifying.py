@@ -17,7 +17,9 @@ _LIGHT = 0.6  # of a typical weight, below which draws are always thinned
 _NOTHING = 1e-30
 
 
-def stratified(columns: Array, weights: Array, groups: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def stratified(
+    columns: Array, weights: Array, groups: Array, rng: np.random.Generator, most: float = math.inf
+) -> tuple[Array, Array]:
     """Which draws stay, in the order of their cells, and their new weights. ``columns`` are the kernel's.
 
     No cell holds draws of two ``groups``, so that each group's sum is as good as can be by itself.
@@ -31,7 +33,7 @@ def stratified(columns: Array, weights: Array, groups: Array, rng: np.random.Gen
     shares = weights * leverage / total
     axes = [x for i, x in enumerate(points) if i not in (WEIGHT, IS_REMNANT) and np.ptp(x)] or [shares]
     size = 1 / (shares @ shares)
-    count = min(apart * (_FINENESS * size / apart) ** (len(axes) / (len(axes) + 2)), size / _LIGHT)
+    count = min(apart * (_FINENESS * size / apart) ** (len(axes) / (len(axes) + 2)), size / _LIGHT, most)
     order = _by_cell(axes, 2 * groups[rows] + points[IS_REMNANT].astype(int), shares, count / apart)
     kept, shares = thinned(shares[order], size / count, rng)
     return rows[order[kept]], total * shares / leverage[order[kept]]

@@ -2,8 +2,18 @@
 
 import math
 
+from raise_infer.basics.arrays import Array
 from raise_infer.simd.compiler import inlined
-from raise_infer.simd.lanes import Lanes, exponent_field, from_exponent_field, if_less, maximum, minimum, truncate
+from raise_infer.simd.lanes import (
+    WIDTH,
+    Lanes,
+    exponent_field,
+    from_exponent_field,
+    if_less,
+    maximum,
+    minimum,
+    truncate,
+)
 
 LN2 = math.log(2)
 SQRT2 = math.sqrt(2)
@@ -27,6 +37,15 @@ def log(x: Lanes) -> Lanes:
     s = (x - power) / (x + power)
     s2 = s * s
     return (field - 127.0) * LN2 + s * (2.0 + s2 * (2 / 3 + s2 * (2 / 5 + s2 * (2 / 7))))
+
+
+@inlined
+def lane_sum(stored: Array) -> float:
+    """That of one set of lanes, once they are stored."""
+    total = 0.0
+    for lane in range(0, WIDTH, 4):
+        total += (stored[lane] + stored[lane + 1]) + (stored[lane + 2] + stored[lane + 3])
+    return total
 
 
 @inlined

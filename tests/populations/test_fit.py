@@ -1,6 +1,7 @@
 """Whole fits of small mock surveys."""
 
 import json
+import re
 import tomllib
 
 import astropy.units as u
@@ -12,6 +13,7 @@ import raise_infer as ri
 from raise_infer.populations import checks, comparison, derived, learning, own_proposals
 from raise_infer.populations.hyperpriors import Hyperpriors
 from raise_infer.priors.defaults import DEFAULT_PRIORS
+from raise_infer.surveys.rows import Rows
 from tests.helpers import ROOT, cluster_of
 from tests.release.interface import keys
 
@@ -51,6 +53,8 @@ def test_the_command_recovers_a_mock_and_writes_everything(tmp_path, command, mo
         distance(result, name, table.meta["truth"][name]) < 3.5 for name in ("faint_slope", "log_lifetime", "log_rate")
     )
     assert summary["sensitivity"]["log_radiating_fraction"]["log_jet_power"] < 0  # brighter lobes need less power
+    assert 0 < summary["sensitivity"]["log_radiating_fraction"]["log_jet_power_error"] < 0.1
+    assert re.search(r"lifetimes move by \S+ ± 0\.\d+ dex", printed)
     assert abs(np.mean(result.sources["log_jet_power"] - table["true_log_jet_power"])) < 0.2
     assert all((out / f"{name}.png").exists() for name in ("corner", "functions", "survey", "overview"))
     assert not (out / "checkpoints").exists()
@@ -227,3 +231,11 @@ def test_a_bad_request_for_a_mock_survey_is_refused(options, message):
 def test_the_command_asks_for_a_template(command, tmp_path):
     status, _, errors = command("population", "survey.csv", "--out", tmp_path)
     assert status == 2 and "needs --template" in errors
+
+
+def test_a_mock_survey_gives_only_a_limit_for_a_source_below_its_resolution():
+    whole, limited = (mock(resolution=resolution) for resolution in (None, "0.5 arcmin"))
+    rows = Rows(limited, limited.meta["template"])
+    sizes = [rows.row(number).entries["size"] for number in range(len(rows))]
+    assert [size.kind == "upper" for size in sizes] == list(whole["size_arcsec"] < 30)
+    assert [size.value for size in sizes] == pytest.approx(np.maximum(whole["size_arcsec"], 30).tolist())

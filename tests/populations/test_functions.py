@@ -67,3 +67,15 @@ def test_without_an_area_only_the_shape_is_given(known):
 def test_an_impossible_redshift_is_refused(stored):
     with pytest.raises(ri.InputError, match="redshift"):
         stored.power_function(-1)
+
+
+def test_two_log_normals_are_tabulated_and_plotted_down_to_the_short_lives(known):
+    known._inner.record.summary["lifetime"] = "two log-normals"
+    short = {"log_short_lifetime": -3, "short_lifetime_scatter": 0.4, "log_short_ratio": 2}
+    known.samples.update({name: np.full(len(known.samples["log_rate"]), x) for name, x in short.items()})
+    table = known.lifetime_function()
+    expected = (
+        stats.norm.pdf(table["log_lifetime"], 1.5, 0.3) + 100 * stats.norm.pdf(table["log_lifetime"], -3, 0.4)
+    ) / 101
+    assert list(table["median"]) == pytest.approx(expected, rel=1e-3, abs=1e-6)
+    assert known.plot_functions().axes[0].get_ylim()[0] < expected[table["log_lifetime"] > 1].max() / 10

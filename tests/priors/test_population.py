@@ -13,6 +13,8 @@ from tests.helpers import double, interval, quick_fit, shifts
 POWERS = {"faint_slope": 0.6, "bright_slope": 1.6, "log_break_power": 38.3, "evolution": 3, "break_evolution": 1}
 LOG_NORMAL = POWERS | {"log_lifetime": 1.7, "lifetime_scatter": 0.35, "lifetime_power_slope": -0.2}
 POWER_LAW = POWERS | {"lifetime": "power-law", "lifetime_slope": 0.7, "log_longest_lifetime": 2.6}
+TWO = LOG_NORMAL | {"lifetime": "two log-normals", "log_short_lifetime": -1.5, "short_lifetime_scatter": 0.6}
+TWO |= {"log_short_ratio": 2}
 
 
 def direct(entries, values):
@@ -159,3 +161,28 @@ def test_a_bad_population_is_refused(arguments, message):
 def test_calibration_refuses_a_population():
     with pytest.raises(ri.InputError, match="mock survey"):
         ri.calibrate(double(), model=ri.Model(population=LOG_NORMAL), mocks=20, workers=1)
+
+
+def test_two_log_normals_share_the_births():
+    values = sources()
+    short = direct(LOG_NORMAL | {"log_lifetime": -1.5, "lifetime_scatter": 0.6}, values)
+    expected = (direct(LOG_NORMAL, values) + 100 * short) / 101
+    assert np.exp(Population.read(TWO).ln_density(values)) == pytest.approx(expected, 2e-3, 0)
+
+
+@pytest.mark.parametrize(
+    ("defaults", "entries", "youngest"), [("v3", LOG_NORMAL, -5), ("v2", LOG_NORMAL, -2), ("v2", TWO, -5)]
+)
+def test_its_ages_run_from_ten_years_unless_an_earlier_release_could_have_learned_it(defaults, entries, youngest):
+    priors = inner(ri.Problem(double(), model=ri.Model(defaults=defaults, population=entries))).priors
+    assert priors.parameters["log_age"].low == youngest
+
+
+def test_a_learned_distribution_has_the_range_of_the_sources_kind():
+    entries = LOG_NORMAL | {"log_radiating_fraction_mean": -2.5, "log_radiating_fraction_scatter": 0.3}
+    model = ri.Model(population=entries, priors={"log_jet_power": "37 to 39", "log_age": "1 to 2"})
+    priors = inner(ri.Problem(double(kind="FR I"), model=model)).priors
+    values = priors.transform(np.random.default_rng(0).random((50_000, len(priors.names))))
+    weights = np.exp(priors.ln_reweighting(values))
+    assert np.average(values["log_radiating_fraction"], weights=weights) == pytest.approx(-2.5, abs=0.02)
+    assert weights.mean() == pytest.approx(1, abs=0.05)

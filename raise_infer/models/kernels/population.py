@@ -12,7 +12,7 @@ from scipy import special
 from raise_infer.basics.arrays import Array
 from raise_infer.simd import lanes
 from raise_infer.simd.compiler import inlined, kernel
-from raise_infer.simd.elementary import exp, exprel, log
+from raise_infer.simd.elementary import exp, exprel, lane_sum, log
 from raise_infer.simd.lanes import WIDTH, Lanes, broadcast, if_less, load, maximum, minimum, store
 
 # The columns of a draw: ln of its weight, log10(Q/10^38 W), ln(1 + z), log10 t_on, and 1 for a remnant.
@@ -108,9 +108,7 @@ def _sums(draws: Array, starts: Array, populations: Array, form: int, work: Arra
                 squares += maximum(weight, 1e-18) * maximum(weight, 1e-18)  # or it would go subnormal, and slow
             store(work, 0, total)
             store(work, 1, squares)
-            for lane in range(WIDTH):
-                out[0, k, group] += work[0, lane]
-                out[1, k, group] += work[1, lane]
+            out[0, k, group], out[1, k, group] = lane_sum(work[0]), lane_sum(work[1])
 
 
 def ln_mixture(columns: list[Array | float], populations: Array, form: int) -> Array:
@@ -124,6 +122,6 @@ def ln_mixture(columns: list[Array | float], populations: Array, form: int) -> A
 
 def sums(draws: Array, starts: Array, populations: Array, form: int) -> Array:
     """(2, population, group): the sum of weight times density over each group of blocks, and that of its square."""
-    out = np.zeros((2, len(populations), len(starts) - 1))
+    out = np.empty((2, len(populations), len(starts) - 1))
     _sums(draws, starts, populations, form, np.empty((2, WIDTH), np.float32), out)
     return out
