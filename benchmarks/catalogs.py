@@ -147,7 +147,8 @@ def against_peer(chosen: Iterator[Survey], scratch: Path, rows: int | None) -> N
             print(
                 f"| {survey.name} | {cost.fitted:,} | {cost.served / cost.fitted:.1%} | {cost.fewest_samples:.0f} | "
                 f"{each * 1e3:.2f} ms | {seconds:.2f} s | 1/{seconds / each:.0f} | 1/{own_share:.0f} | "
-                f"1/{needed:.0f} | {'yes' if seconds / each >= needed else 'NO'} | {cost.kilobytes / cost.fitted:.1f} kB |",
+                f"1/{needed:.0f} | {'yes' if seconds / each >= needed else 'NO'} | "
+                f"{cost.kilobytes / cost.fitted:.1f} kB |",
                 flush=True,
             )
 
