@@ -16,6 +16,7 @@ from raise_infer.library.design import Design
 from raise_infer.library.grid import RedshiftGrid
 from raise_infer.library.guide import Guide
 from raise_infer.library.proposal import Proposal
+from raise_infer.likelihoods.numbers import Measured
 from raise_infer.models.lobes import Band
 from raise_infer.samplers.budget import Budget
 
@@ -94,7 +95,7 @@ def cohorts(posteriors: Sequence[Posterior], guide: Callable[[str], Guide]) -> l
 
 def is_deep(posterior: Posterior, guide: Guide, effective_samples: int) -> bool:
     """Whether a source needs the larger design. Each datum or prior leaves a share of the draws, roughly as here."""
-    measurements = posterior.source.measurements
+    measurements = [m for term in posterior.terms if isinstance(term, Measured) for m in term.measurements]
     found = {m.observable for m in measurements if m.detected or m.value.kind == "range"}
     factors = [
         effective_samples / _USUAL_SAMPLES,

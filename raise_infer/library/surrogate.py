@@ -31,17 +31,18 @@ _SIDES = 2  # the first features are a size and a width
 
 
 class Constraints(NamedTuple):
-    """The fields of `kernel.Scans` that follow from the data, as (source, scan, ...); and the band of the windows."""
+    """The fields of `kernel.Scans` that follow from the data, as (source, scan, ...); and what they refer to."""
 
     matrices: Array
     lows: Array
     highs: Array
     windows: Array
-    band: int
-    used: Array  # the features that the matrices are of
+    band: int  # of the windows
+    used: Array  # the features that the matrices are of ...
+    own: tuple[str, ...]  # ... and then the parameters
 
 
-def constraints(cohort: Cohort, grid: RedshiftGrid, redshifts: Array, own: Sequence[str]) -> Constraints:
+def constraints(cohort: Cohort, grid: RedshiftGrid, redshifts: Array, own: tuple[str, ...]) -> Constraints:
     """At ``redshifts`` of shape (source, scan). The sources have priors of their ``own`` on some parameters."""
     terms = [t for t in cohort.joint.terms if isinstance(t, Measured) and not any(band.xray for band in t.bands)]
     slopes, offsets = _linearised(terms, grid, redshifts)
@@ -56,21 +57,27 @@ def constraints(cohort: Cohort, grid: RedshiftGrid, redshifts: Array, own: Seque
     windows, band = _windows(slopes, lows - np.minimum(below, _REACH * sigmas), highs + _REACH * sigmas, is_point, grid)
 
     used = np.flatnonzero(slopes.any(axis=0))
-    slopes = slopes[:, used]
-    whitening = np.linalg.inv(
-        np.linalg.cholesky(covariance * (np.outer(is_point, is_point) | np.eye(len(slopes), dtype=bool)))
-    )
-    points = np.where(is_point, lows, 0) @ whitening.mT
-    lows, highs = (np.where(is_point, points, ends / sigmas) for ends in (lows, highs))
-    matrices = np.zeros((len(cohort), len(slopes) + len(own), slopes.shape[1] + len(own)))
-    matrices[:, : len(slopes), : slopes.shape[1]] = whitening @ slopes
-    centres = np.zeros((*redshifts.shape, len(own)))
-    for i, name in enumerate(own):
-        centre, width = _moments(cohort.joint.priors.parameters[name])
-        matrices[:, len(slopes) + i, slopes.shape[1] + i], centres[..., i] = np.ravel(1 / width), centre / width
-    return Constraints(
-        matrices, np.dstack([lows, centres]), np.dstack([highs, centres]), windows, band, kernel.SIZE + used
-    )
+    matrices, lows, highs = _whitened(slopes[:, used], Outline(lows, highs, covariance), is_point)
+    for name in own:
+        matrices, lows, highs = _with_prior(matrices, lows, highs, cohort.joint.priors.parameters[name])
+    return Constraints(matrices, lows, highs, windows, band, kernel.SIZE + used, own)
+
+
+def _whitened(slopes: Array, data: Outline, is_point: Array) -> tuple[Array, Array, Array]:
+    """In σ, with the detections made independent. Each limit is taken by itself."""
+    is_kept = np.outer(is_point, is_point) | np.eye(len(slopes), dtype=bool)
+    whitening = np.linalg.inv(np.linalg.cholesky(data.covariance * is_kept))
+    points, sigmas = np.where(is_point, data.lows, 0) @ whitening.mT, _sigmas(data.covariance)
+    lows, highs = (np.where(is_point, points, ends / sigmas) for ends in (data.lows, data.highs))
+    return whitening @ slopes, lows, highs
+
+
+def _with_prior(matrices: Array, lows: Array, highs: Array, prior: Distribution | float) -> tuple[Array, Array, Array]:
+    """With one more column, and a constraint on it."""
+    centre, width = _moments(prior)
+    matrices, ends = np.pad(matrices, ((0, 0), (0, 1), (0, 1))), np.broadcast_to(centre / width, lows.shape[:2])
+    matrices[:, -1, -1] = np.ravel(1 / width)
+    return matrices, np.dstack([lows, ends]), np.dstack([highs, ends])
 
 
 def _moments(prior: Distribution | float) -> tuple[Array | float, Array | float]:
@@ -113,10 +120,8 @@ def _windows(slopes: Array, lows: Array, highs: Array, is_point: Array, grid: Re
     is_light = ~of_sides.any(axis=1) & np.isclose(of_light.sum(axis=1), 1)
     ends, band = np.tile([-np.inf, np.inf], (*lows.shape[:2], 2)), 0
     if is_size.any():
-        ends[..., 0], ends[..., 1] = (
-            lows[..., is_size.argmax()] - _SIZE_MARGIN,
-            highs[..., is_size.argmax()] + _SIZE_MARGIN,
-        )
+        datum = is_size.argmax()
+        ends[..., 0], ends[..., 1] = lows[..., datum] - _SIZE_MARGIN, highs[..., datum] + _SIZE_MARGIN
     if is_light.any():
         datum = np.argmax(is_light * (1 + is_point))
         band, ln_frequencies = int(of_light[datum].argmax()), np.log([each.frequency for each in grid.bands])

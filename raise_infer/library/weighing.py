@@ -49,7 +49,7 @@ class Assessment(NamedTuple):
 
 def assess(proposal: Proposal, budget: Budget) -> Assessment:
     """By the checks of the importance sampler's loop, and by that of interpolation."""
-    ln_weights, places = np.maximum(proposal.weighed[2], _NOTHING), proposal.picks.places
+    ln_weights, places = np.maximum(proposal.evaluated.ln_weights, _NOTHING), proposal.picks.places
     states = {state: merged(ln_weights[:, own], places[:, own]) for state, own in proposal.columns.items()}
     ln_priors = np.log([[each.priors.weights[state] for state in states] for each in proposal.cohort.members])
     chances = normalised(ln_priors + np.transpose([each.ln_evidence for each in states.values()]))
@@ -75,7 +75,7 @@ def merged(ln_weights: Array, places: Array) -> StateWeights:
 
 def served(proposal: Proposal, found: Assessment) -> tuple[Cohort, Weighed]:
     """The sources that pass, and their posteriors."""
-    sources, (galaxies, ln_likelihood, _), cohort = np.flatnonzero(found.passes), proposal.weighed, proposal.cohort
+    sources, (galaxies, ln_likelihood, _), cohort = np.flatnonzero(found.passes), proposal.evaluated, proposal.cohort
     if len(sources) < len(cohort):
         rows = np.flatnonzero(found.passes.repeat(found.weights.shape[1]))
         galaxies, ln_likelihood = galaxies.select(rows), ln_likelihood[rows]

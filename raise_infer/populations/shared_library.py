@@ -110,7 +110,7 @@ class SharedLibrary(OwnProposals):
         ln_weights, places = proposal.ln_posterior_weights(), proposal.picks.places
         found, groups = merged(ln_weights, places), proposal.grid.design.parts(places) % self.groups
         is_served = (effective_size(found.ln_distinct) >= _FEWEST_DRAWS) & (ln_weights.max(axis=1) > -np.inf)
-        values = {name: x.reshape(ln_weights.shape) for name, x in proposal.weighed[0].values.items()}
+        values = {name: x.reshape(ln_weights.shape) for name, x in proposal.evaluated.galaxies.values.items()}
         for source in np.flatnonzero(is_served & (proposal.interpolation_error(found.weights) < MOST_ERROR)).tolist():
             own, rng = (
                 {name: x[source] for name, x in values.items()},
@@ -127,5 +127,5 @@ class SharedLibrary(OwnProposals):
         each = _LISTED_PICKS * PARTS / self.integrals
         counts = {state: math.ceil(each * count) for state, count in grid.design.counts.items()}
         proposal = Proposal(Cohort([posterior]), grid, self.guide, counts, [item.seed], parts=parts)
-        values, rng = dict(proposal.weighed[0].values), np.random.default_rng([item.seed, 1])
+        values, rng = dict(proposal.evaluated.galaxies.values), np.random.default_rng([item.seed, 1])
         return of_listed(posterior, values, proposal.ln_posterior_weights()[0], rng)

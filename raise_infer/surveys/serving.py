@@ -1,6 +1,5 @@
 """When a survey gets a library of models, what that must hold, and making it before the rows need it."""
 
-import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -23,16 +22,15 @@ from raise_infer.surveys.setup import Setup
 from raise_infer.surveys.store import Outcome
 from raise_infer.surveys.templates.arrays import Constant
 
-log = logging.getLogger(__name__)
-
 FEWEST_ROWS = 3000  # for which a library pays
 
+_MOST_SAMPLES = 2000  # effective ones, past which most rows would fall back
 _EXAMPLES = 300
 
 
 def settled(sampling: Sampling, asked: str, output: RunFolder, pays: bool) -> Sampling:
     """With the sampler that was ``asked`` for; or else the one that the folder's run began with; or else the faster."""
-    begun = output.sampler()
+    begun, pays = output.sampler(), pays and sampling.effective_samples <= _MOST_SAMPLES
     is_library = isinstance(asked, Unasked) and (begun == LIBRARY or (pays and not begun))
     return replace(sampling, sampler=LIBRARY) if is_library else sampling
 

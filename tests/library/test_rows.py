@@ -185,7 +185,12 @@ def test_samples_that_a_changed_library_gets_wrong_come_from_the_rows_own_propos
 
 @pytest.mark.parametrize(
     ("fewest", "options", "expected"),
-    [(12, {}, "library"), (13, {}, "importance"), (12, {"sampler": "importance"}, "importance")],
+    [
+        (12, {}, "library"),
+        (13, {}, "importance"),
+        (12, {"sampler": "importance"}, "importance"),
+        (12, {"effective_samples": 2001}, "importance"),
+    ],
 )
 def test_it_is_chosen_unasked_by_the_length_of_the_whole_table(fewest, options, expected, monkeypatch):
     monkeypatch.setattr(serving, "FEWEST_ROWS", fewest)
