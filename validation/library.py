@@ -12,7 +12,7 @@ from raise_infer.plots import style
 from raise_infer.plots.survey_plots import pp_figure
 from validation import common
 from validation.calibration import SEED
-from validation.samplers import MOCK_TEMPLATE
+from validation.samplers import HARD_ROWS, MOCK_TEMPLATE
 
 ROWS, MOCKS, SEEDS = 500, 1000, 4
 THOROUGH = 1000  # effective samples of a row's own proposal
@@ -48,6 +48,12 @@ def surveys(options: argparse.Namespace) -> Iterator[tuple[str, Table, object]]:
         yield name, Table.read(options.populations / f"{name}.csv")[:ROWS], MOCK_TEMPLATE
 
 
+def with_hard_rows(options: argparse.Namespace) -> Iterator[tuple[str, Table, object]]:
+    yield from surveys(options)
+    if not options.quick:
+        yield "hard", Table.read(HARD_ROWS / "extremes.csv"), HARD_ROWS / "template.toml"
+
+
 def fitted(options: argparse.Namespace, name: str, table: Table, template: object, **more: object) -> Table:
     out = options.out / "_".join(map(str, ["library", name, *more.values()]))
     return ri.fit_catalog(table, template, out=out, workers=options.workers, **more)
@@ -59,7 +65,7 @@ def logs(results: Table, name: str, ending: str = "") -> np.ndarray:
 
 def against_own(options: argparse.Namespace) -> Iterator[list[object]]:
     """Of the rows that the library serves. The rest are fitted by their own proposals."""
-    for name, *inputs in surveys(options):
+    for name, *inputs in with_hard_rows(options):
         ours = fitted(options, name, *inputs, sampler="library", seed=0)
         theirs = fitted(options, name, *inputs, sampler="importance", effective_samples=THOROUGH)
         served = np.asarray((ours["sampler"] == "library") & (theirs["status"] == "ok"))

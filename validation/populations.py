@@ -47,6 +47,7 @@ NARROWED = dict(
     zip(NAMES, ("0.2 to 1", "1.3 to 2.3", "37.7 to 38.7", "1 to 4", "-1 to 1", "1.3 to 2.3", "0.2 to 0.6"), strict=True)
 )
 LEARNED_INDEX = {"injection_index_mean": "0.3 to 0.9", "injection_index_scatter": "0.03 to 0.3"}
+LEARNED_FIELD = {"log_equipartition_mean": "-3 to 0", "log_equipartition_scatter": 0.6}
 SURVEYS, SOURCES = 25, 150
 
 
@@ -123,10 +124,13 @@ def real(options: argparse.Namespace, name: str, file: str, *inputs: object, **m
 
 def whole_3crr(options: argparse.Namespace) -> None:
     """With the injection index learned. Its population then serves as the prior of Cygnus A, and of other sources."""
-    cygnus, results = ri.Source.read(common.ROOT / "examples/cygnus_a.toml"), {}
-    for form in ("log-normal", "two log-normals"):
-        name = f"3crr_{form.replace(' ', '_')}"
-        results[name] = real(options, name, "3crr.csv", "3crr", {"lifetime": form, "priors": LEARNED_INDEX})
+    cygnus = ri.Source.read(common.ROOT / "examples/cygnus_a.toml")
+    populations = {
+        "3crr_one": {"priors": LEARNED_INDEX},
+        "3crr_two": {"priors": LEARNED_INDEX, "lifetime": "two log-normals"},
+        "3crr_field": {"priors": LEARNED_INDEX | LEARNED_FIELD, "lifetime": "two log-normals"},
+    }
+    results = {name: real(options, name, "3crr.csv", "3crr", each) for name, each in populations.items()}
     for name, model in {"default": ri.Model(), **{name: each.model() for name, each in results.items()}}.items():
         result = ri.fit(cygnus, model=model)
         cells = (f"{each} {np.quantile(result.samples[each], [0.16, 0.5, 0.84])}" for each in ("jet_power", "age"))

@@ -4,7 +4,7 @@ Each state's draws come in `PARTS` equal parts, and each part is a fair sample b
 """
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,13 +14,14 @@ from raise_infer.basics.arrays import Array, Values
 from raise_infer.inference.locus import AGE, FRACTION, OFF, POWER
 from raise_infer.inference.posterior import Posterior
 from raise_infer.library import cache, focus
+from raise_infer.library.demand import Looks
 from raise_infer.priors.distributions import Distribution, LogNormal, Normal
 
 PARTS = 16
 MOST_IN_A_PART = 2**16  # so that a place within one takes two bytes
 
-_PILOT, _PILOT_REDSHIFTS = 2**16, (0.02, 0.3, 1.2)
-_TYPICAL = 0.5  # the redshift at which a population's density is taken
+_PILOT, _PILOT_ROUNDS = 2**17, 3
+_CANDIDATES = 8  # for each draw of the likelier state, in a design for spectra
 _WIDER = 2.5  # than the shared prior, if rows have their own
 _RECENT = 2.5  # positions on the axis of the off fraction are raised to this power, as old remnants have faded
 
@@ -34,6 +35,7 @@ class Design:
     seed: int
     varied: tuple[str, ...] = ()  # the parameters on which rows have priors of their own
     focus: Mapping[str, Array] | None = None  # each state's table, unless it evens out sizes and luminosities
+    has_spectra: bool = False  # whether it evens out spectral indices too
 
     @cached_property
     def distributions(self) -> dict[str, Distribution]:
@@ -71,7 +73,8 @@ class Design:
         """What tells it from any other."""
         physics = {**self.example.assumptions.model.settings, "kinds": None}
         tables = self.focus and hashlib.sha256(np.array(list(self.focus.values())).tobytes()).hexdigest()
-        return repr((physics, self.example.morphology, self.distributions, self.fixed, self.counts, self.seed, tables))
+        drawn = self.distributions, self.fixed, self.counts, self.seed, self.has_spectra
+        return repr((physics, self.example.morphology, *drawn, tables))
 
     @cached_property
     def draws(self) -> Values:
@@ -82,7 +85,8 @@ class Design:
         """Every parameter of some draws."""
         table = self.draws["parameters"]
         table = table[places] if isinstance(places, slice) else table.take(places, axis=0)
-        return self._completed(dict(zip(self.names, table.T.astype(float, "C"), strict=True)), redshift, table)
+        values = self._completed(dict(zip(self.names, table.T.astype(float, "C"), strict=True)))
+        return values | {"redshift": redshift + np.zeros(len(table))}
 
     def positions(self, values: Values) -> Array:
         """Where some models lie on the axes of a `focus` table, as (model, axis)."""
@@ -94,25 +98,50 @@ class Design:
                 )
         return found
 
-    def _completed(self, drawn: Values, redshift: Array | float, like: Array) -> Values:
-        values = {name: np.full(len(like), value) for name, value in self.fixed.items()} | drawn
-        return values | {"redshift": redshift + np.zeros(len(like))}
+    def _completed(self, drawn: Values) -> Values:
+        return {name: np.full(len(drawn[OFF]), value) for name, value in self.fixed.items()} | drawn
 
     def _draw(self) -> Values:
-        tables, ln_densities = [], []
-        for state, count in self.counts.items():
-            cube, ln_focus = focus.focused(self._sobol(state, PARTS * count), self._focus(state))
-            order = np.lexsort([cube[:, 1], np.floor(64 * cube[:, 0]), np.arange(len(cube)) // count])
-            values, ln_density = self._transform(state, cube[order])  # like models then lie together in memory
-            tables.append(np.array(list(values.values()), np.float32).T)
-            ln_densities.append(ln_density + ln_focus[order] + np.log(count))
-        return {"parameters": np.concatenate(tables), "ln_density": np.concatenate(ln_densities, dtype=np.float32)}
+        parts = [part for state in self.counts for part in self._parts(state)]
+        tables, ln_densities = (np.concatenate(each, dtype=np.float32) for each in zip(*parts, strict=True))
+        return {"parameters": tables, "ln_density": ln_densities}
 
-    def _sobol(self, state: str, count: int) -> Array:
+    def _parts(self, state: str) -> Iterator[tuple[Array, Array]]:
+        """A table can follow the demand along only three axes. Sifting follows it along them all."""
+        count, rng = self.counts[state], np.random.default_rng([self.seed, *state.encode()])
+        table, gains = (self.focus[state], np.empty(0)) if self.focus else self._pilot(state, rng)
+        sobol, candidates = self._sobol(rng), _CANDIDATES * max(self.counts.values()) if self.has_spectra else count
+        for _ in range(PARTS):
+            _, values, ln_density = self._candidates(state, sobol(candidates), table)
+            kept, chances = np.arange(count), np.ones(count)
+            if candidates > count:
+                kept, chances = focus.sifted(self._looks(values, ln_density).needs(gains), count, rng.random())
+            yield np.transpose([x[kept] for x in values.values()]), ln_density[kept] + np.log(chances * candidates)
+
+    def _pilot(self, state: str, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The table of its focus, and the gains of the demand."""
+        table, gains = np.ones(focus.SHAPE), np.empty(0)
+        for _ in range(_PILOT_ROUNDS):
+            even = self._sobol(rng)(min(PARTS * self.counts[state], _PILOT))
+            cube, values, ln_density = self._candidates(state, even, table)
+            gains = (looks := self._looks(values, ln_density)).gains()
+            table = focus.refocused(table, cube, looks.needs(gains))
+        return table, gains
+
+    def _candidates(self, state: str, even: Array, table: Array) -> tuple[Array, Values, Array]:
+        cube, ln_focus = focus.focused(even, table)
+        order = np.lexsort([cube[:, 1], np.floor(64 * cube[:, 0])])  # like models then lie together in memory
+        values, ln_density = self._transform(state, cube[order])
+        return cube[order], values, ln_density + ln_focus[order]
+
+    def _looks(self, values: Values, ln_density: Array) -> Looks:
+        return Looks.of(self.example, self._completed(values), self.distributions, ln_density, self.has_spectra)
+
+    def _sobol(self, rng: np.random.Generator) -> Callable[[int], Array]:
         from scipy.stats import qmc
 
-        rng = np.random.default_rng([self.seed, count, *state.encode()])
-        return qmc.Sobol(len(self._axes), seed=rng).random(count) + 2.0**-31
+        sequence = qmc.Sobol(len(self._axes), seed=rng)
+        return lambda count: sequence.random(count) + 2.0**-31
 
     @cached_property
     def _axes(self) -> list[str]:
@@ -130,13 +159,3 @@ class Design:
             values[name] = distribution.quantile(position)
             ln_density += distribution.ln_density(values[name])
         return values, ln_density
-
-    def _focus(self, state: str) -> Array:
-        if self.focus:
-            return self.focus[state]
-        cube = self._sobol(state, min(PARTS * self.counts[state], _PILOT))
-        redshifts = np.resize(_PILOT_REDSHIFTS, len(cube))
-        galaxies = self.example.grow(self._completed(self._transform(state, cube)[0], redshifts, cube))
-        ln_weights = self.example.priors.ln_reweighting(dict(galaxies.values, redshift=np.full(len(cube), _TYPICAL)))
-        chances = np.exp(self.example.morphology.ln_chance(galaxies.lobes))
-        return focus.evening_out(cube, galaxies, chances, ln_weights + np.zeros(len(cube)))

@@ -18,6 +18,7 @@ from raise_infer.library.guide import Guide
 from raise_infer.library.proposal import Proposal
 from raise_infer.likelihoods.numbers import Measured
 from raise_infer.models.lobes import Band
+from raise_infer.observations.measurements import Measurement
 from raise_infer.samplers.budget import Budget
 
 COUNTS = {False: (2**13, 2**12), True: (2**15, 2**14)}  # in a part, by `is_deep`: of the likelier state, and the other
@@ -61,7 +62,7 @@ class Library:
         """The one for a source that it can serve."""
         guide = self.guide(posterior.priors.kind.name)
         counts = by_state(guide.example, COUNTS[is_deep(posterior, guide, effective_samples)])
-        design = Design(guide.example, counts, self.seed, self.varied)
+        design = Design(guide.example, counts, self.seed, self.varied, has_spectra=_has_spectrum(posterior))
         return RedshiftGrid(design, tuple(sorted(self.bands))).with_bands(posterior.total.bands)
 
     def serve(self, posteriors: Sequence[Posterior], seeds: Sequence[int], effective_samples: int) -> Iterator[Served]:
@@ -95,18 +96,25 @@ def cohorts(posteriors: Sequence[Posterior], guide: Callable[[str], Guide]) -> l
 
 def is_deep(posterior: Posterior, guide: Guide, effective_samples: int) -> bool:
     """Whether a source needs the larger design. Each datum or prior leaves a share of the draws, roughly as here."""
-    measurements = [m for term in posterior.terms if isinstance(term, Measured) for m in term.measurements]
-    found = {m.observable for m in measurements if m.detected or m.value.kind == "range"}
+    found = {m.observable for m in _measurements(posterior) if m.detected or m.value.kind == "range"}
     factors = [
         effective_samples / _USUAL_SAMPLES,
         1 if "size" in found else 0.1,
         1 if found & {"flux", "luminosity", "surface_brightness"} else 0.1,
-        3 if len({frequency for m in measurements for frequency in m.frequencies}) > 1 else 1,
+        3 if _has_spectrum(posterior) else 1,
         2 if found & {"width", "surface_brightness"} else 1,
         2 if posterior.priors.measured else 1,
         1.25 ** len(guide.own_priors(posterior.priors)),
     ]
     return bool(np.prod(factors) > 1.3)
+
+
+def _measurements(posterior: Posterior) -> list[Measurement]:
+    return [m for term in posterior.terms if isinstance(term, Measured) for m in term.measurements]
+
+
+def _has_spectrum(posterior: Posterior) -> bool:
+    return len({frequency for m in _measurements(posterior) for frequency in m.frequencies}) > 1
 
 
 def by_state(posterior: Posterior, counts: Sequence[int]) -> dict[str, int]:

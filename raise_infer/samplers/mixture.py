@@ -12,6 +12,7 @@ from raise_infer.basics.arrays import Array
 DEGREES = 16
 _WIDE_SHARE, _WIDE_SCALE = 0.06, 1.6  # one broad component guards against what the fit has missed
 _ITERATIONS = 4
+_CHUNK = 2048  # points, whose arrays then stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ class Mixture:
 
     def density(self, points: Array) -> Array:
         """The probability density at each point."""
-        return self.densities(points).sum(axis=0)
+        starts = range(0, len(points), _CHUNK)
+        return np.concatenate([self.densities(points[start : start + _CHUNK]).sum(axis=0) for start in starts])
 
 
 def _raised(base: Array, exponent: int) -> Array:

@@ -8,6 +8,7 @@ from raise_infer.basics.facade import inner
 from raise_infer.inference.cohort import Cohort, layout
 from raise_infer.library import focus
 from raise_infer.library.bands import covering, interpolation
+from raise_infer.library.design import PARTS, Design
 from raise_infer.models.lobes import Band
 from raise_infer.records.summarising import _all_rounded
 from raise_infer.samplers.percentiles import percentiles
@@ -29,6 +30,37 @@ def test_draws_that_follow_a_table_give_plain_means_once_its_density_is_divided_
     cube, ln_density = focus.focused(RNG.random((200_000, 4)), table)
     assert cube[:, 0].mean() > 0.6
     assert np.exp(-ln_density) @ cube / len(cube) == pytest.approx([0.5] * 4, abs=0.01)
+
+
+def test_sifting_keeps_each_candidate_as_often_as_it_says():
+    needs, often, stated = np.exp(2 * RNG.normal(size=60)), np.zeros(60), np.zeros(60)
+    for offset in (np.arange(2000) + 0.5) / 2000:
+        kept, stated_now = focus.sifted(needs, 12, offset)
+        often[kept], stated[kept] = often[kept] + 1 / 2000, stated_now
+    assert stated.max() == 1
+    assert often == pytest.approx(stated, abs=0.001)
+    assert often.sum() == pytest.approx(12)
+
+
+@pytest.fixture(scope="module")
+def designs():
+    example = inner(ri.Problem(double(state="active")))
+    return [Design(example, {"active": 2048}, seed=0, has_spectra=each) for each in (False, True)]
+
+
+@pytest.mark.parametrize("which", [0, 1], ids=["plain", "for spectra"])
+def test_a_designs_draws_give_back_the_prior_once_its_density_is_divided_out(designs, which):
+    design = designs[which]
+    values, prior = design.values(slice(None), 0.001), design.example.priors.widest
+    weights = np.exp(prior.ln_density(values, design.distributions) - design.draws["ln_density"]) / PARTS
+    weights *= (abs(values["log_jet_power"] - 38.5) < 1) & (abs(values["log_age"] - 1.5) < 1)  # sources that are seen
+    assert weights.sum() == pytest.approx(2 / 8 * 2 / 5.7, rel=0.04)
+    assert weights @ (values["injection_index"] > 0.75) / weights.sum() == pytest.approx(0.208, abs=0.02)
+
+
+def test_a_design_for_spectra_has_far_more_of_the_flattest_ones(designs):
+    plain, for_spectra = (np.mean(each.values(slice(None), 0.1)["injection_index"] < 0.52) for each in designs)
+    assert for_spectra > 1.5 * plain
 
 
 @pytest.mark.parametrize(
