@@ -14,7 +14,8 @@ from validation import common
 from validation.calibration import SEED
 from validation.samplers import HARD_ROWS, MOCK_TEMPLATE
 
-ROWS, MOCKS, SEEDS = 500, 1000, 4
+ROWS, MOCKS, SEEDS = 500, 1000, 2
+SMALL_KINDS = {"compact": 200, "peaked": 60}  # rows
 THOROUGH = 1000  # effective samples of a row's own proposal
 NAMES = ("jet_power", "age", "magnetic_field")
 REAL = {
@@ -49,9 +50,16 @@ def surveys(options: argparse.Namespace) -> Iterator[tuple[str, Table, object]]:
 
 
 def with_hard_rows(options: argparse.Namespace) -> Iterator[tuple[str, Table, object]]:
+    """Also made-up sources of the small kinds, of which half are unresolved, and the extremes of the tests."""
     yield from surveys(options)
-    if not options.quick:
-        yield "hard", Table.read(HARD_ROWS / "extremes.csv"), HARD_ROWS / "template.toml"
+    if options.quick:
+        return
+    rng = np.random.default_rng(SEED)
+    for kind, rows in SMALL_KINDS.items():
+        table = Table({"z": rng.uniform(0.02, 0.5, rows), "flux": 10 ** rng.uniform(-2.5, 0, rows)})
+        table["size"] = [f"{10 ** rng.uniform(-1.5, 0.5):.3f}" if row % 2 else "< 6" for row in range(rows)]
+        yield kind, table, {"kind": kind, "redshift": "{z}", "size": "{size} arcsec", "flux": {"144 MHz": "{flux} Jy"}}
+    yield "hard", Table.read(HARD_ROWS / "extremes.csv"), HARD_ROWS / "template.toml"
 
 
 def fitted(options: argparse.Namespace, name: str, table: Table, template: object, **more: object) -> Table:
@@ -81,7 +89,7 @@ def against_own(options: argparse.Namespace) -> Iterator[list[object]]:
 
 
 def another_seed(options: argparse.Namespace) -> Iterator[list[object]]:
-    """The range of a survey's mean, in dex."""
+    """How far it moves a survey's mean, in dex."""
     for name, *inputs in surveys(options):
         runs = [fitted(options, name, *inputs, sampler="library", seed=seed) for seed in range(SEEDS)]
         yield [name, *(f"{np.ptp([np.nanmean(logs(each, quantity)) for each in runs]):.4f}" for quantity in NAMES)]

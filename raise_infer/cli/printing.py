@@ -44,6 +44,8 @@ def sensitivity(moves: "Table") -> None:
 
 def catalog(results: "Table", out: Path) -> None:
     """How many rows ended in each status, and the commonest reasons."""
+    from raise_infer.inference.sampling import LIBRARY
+
     statuses = Counter(results["status"])
     print(
         f"{counted(len(results), 'row')}: "
@@ -56,6 +58,8 @@ def catalog(results: "Table", out: Path) -> None:
             reasons.setdefault((status, re.sub(r"[-\d.]+", "", message)), []).append(message.split(". ")[0].rstrip("."))
     for (status, _), messages in sorted(reasons.items(), key=lambda item: -len(item[1]))[:6]:
         print(f"  {len(messages):,} {status}: {messages[0]}")
+    if served := sum(results["sampler"] == LIBRARY):
+        print(f"The library served {counted(served, 'row')}. Any other row had a fit of its own.")
     if statuses["ok"]:
         _quality(results)
     print(f"Results: {out / 'results.fits'} and {out / 'results.csv'}", flush=True)

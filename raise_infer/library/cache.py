@@ -20,13 +20,14 @@ from raise_infer.simd.cache import cache_folder
 
 log = logging.getLogger(__name__)
 
-MOST_BYTES = 2_000_000_000
+MOST_BYTES, MOST_IN_USE = 2_000_000_000, 8_000_000_000  # the second may be held by files that a run still needs
 VARIABLE = "RAISE_INFER_LIBRARY"
 
 _PACKAGE = Path(__file__).parents[1]
 _MAKERS = ("basics", "inputs", "library", "likelihoods", "models", "priors", "simd")  # all that the arrays follow from
 _CHECKSUM, _PIECE = 4, 1 << 20  # bytes
 _ABANDONED = 3600  # seconds, after which an unfinished file is taken to be that of a run that was killed
+_IN_USE = 3600  # seconds since a file was last read
 _IN_MEMORY = 8  # files, where the disk cannot keep them
 
 _checked: set[tuple[Path, int, int, int]] = set()
@@ -106,7 +107,7 @@ def _write(arrays: Values, path: Path | None) -> None:
 
 
 def _make_room(place: Path, needed: int) -> None:
-    """Remove those that were used longest ago."""
+    """Remove those that were used longest ago. A run would make those that are in use again for every task."""
     files = []
     for path in (*place.glob("*.library.npy"), *place.glob(f"{atomic.PARTIAL}*.npy")):
         with suppress(OSError):
@@ -114,8 +115,8 @@ def _make_room(place: Path, needed: int) -> None:
                 files.append((path.stat().st_atime, path.stat().st_size, path))
             elif time.time() - path.stat().st_mtime > _ABANDONED:
                 path.unlink()
-    for _, size, path in sorted(files, reverse=True):
-        if (needed := needed + size) > MOST_BYTES:
+    for used, size, path in sorted(files, reverse=True):
+        if (needed := needed + size) > (MOST_IN_USE if time.time() - used < _IN_USE else MOST_BYTES):
             with suppress(OSError):
                 path.unlink()
 

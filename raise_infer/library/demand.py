@@ -8,7 +8,7 @@ import numpy as np
 
 from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.constants import KPC
-from raise_infer.inference.locus import AGE
+from raise_infer.inference.locus import AGE, DENSITY
 from raise_infer.inference.posterior import Posterior
 from raise_infer.models.quantities import REPORTED_BAND
 from raise_infer.models.rough import Trials
@@ -31,32 +31,32 @@ class Looks(NamedTuple):
     cells: Array  # of redshift, size, luminosity and spectral index
     chances: Array  # of looking like their kind, times each one's prior over the density that it was drawn from
     reweighting: Array  # by any population
-    has_spectra: bool  # or else there is one cell for every index
+    wanted: Array  # of each cell at one redshift, by a survey
 
     @classmethod
     def of(
         cls, example: Posterior, values: Values, drawn: Collection[str], ln_density: Array, has_spectra: bool
     ) -> "Looks":
         """Under the priors of ``example``. ``ln_density`` is that of the ``values`` that were ``drawn``."""
-        count, prior, found = len(ln_density), example.priors.widest, []
+        count, prior, wanted, found = len(ln_density), example.priors.widest, _wanted(example, has_spectra), []
         for number, redshift in enumerate(_REDSHIFTS):
             for rows in (slice(start, start + _CHUNK) for start in range(0, count, _CHUNK)):
                 own = {name: x[rows] for name, x in values.items()}
                 own["redshift"] = np.full(len(own[AGE]), redshift)
                 places, ln_chances = _seen(example, own, has_spectra)
-                cells = np.ravel_multi_index((number, *places), _shape(has_spectra))
+                cells = np.ravel_multi_index((number, *places), (len(_REDSHIFTS), *wanted.shape))
                 found.append((cells, ln_chances + prior.ln_density(own, drawn) - ln_density[rows]))
         cells, ln_chances = (np.concatenate(each).reshape(-1, count) for each in zip(*found, strict=True))
         ln_reweighting = example.priors.ln_reweighting(values | {"redshift": np.full(count, _TYPICAL)})
-        return cls(cells, np.exp(ln_chances), np.exp(np.clip(ln_reweighting, -200, 200)), has_spectra)
+        return cls(cells, np.exp(ln_chances), np.exp(np.clip(ln_reweighting, -200, 200)), wanted)
 
     def gains(self) -> Array:
         """For each cell: what a survey wants of it, over its share of the prior. These models are the pilot."""
         alike, weighted = self._nearby(self.chances), self._nearby(self.chances * self.reweighting)
         usual = np.average(alike.flat[self.cells], weights=self.chances + 1e-100)
-        rarity = (alike + 1e-6 * usual) / (alike + _RAREST[self.has_spectra] * usual)
+        rarity = (alike + 1e-6 * usual) / (alike + _RAREST[self.wanted.shape[2] > 1] * usual)
         least = 1e-6 * usual * np.average(self.reweighting + 0 * self.chances, weights=self.chances + 1e-100)
-        return _wanted(self.has_spectra) * rarity / (weighted + least)
+        return self.wanted * rarity / (weighted + least)
 
     def needs(self, gains: Array) -> Array:
         """The best density for each model, over the one that it was drawn from, up to a factor."""
@@ -65,12 +65,14 @@ class Looks(NamedTuple):
     def _nearby(self, weights: Array) -> Array:
         from scipy import ndimage
 
-        sums = np.bincount(self.cells.ravel(), weights.ravel(), math.prod(shape := _shape(self.has_spectra)))
-        return ndimage.gaussian_filter(sums.reshape(shape), _BLUR) + 1e-300
+        sums = np.bincount(self.cells.ravel(), weights.ravel(), len(_REDSHIFTS) * self.wanted.size)
+        return ndimage.gaussian_filter(sums.reshape(-1, *self.wanted.shape), _BLUR) + 1e-300
 
 
-def _shape(has_spectra: bool) -> tuple[int, ...]:
-    return len(_REDSHIFTS), len(_SIZES) + 1, len(_LIGHTS) + 1, has_spectra * len(_INDICES) + 1
+def is_inside_host(posterior: Posterior) -> bool:
+    """Whether the gas is only loosely known, as it is around a compact source."""
+    densities = posterior.priors.widest.free.get(DENSITY)
+    return bool(densities and densities.spread > 1)
 
 
 def _seen(example: Posterior, values: Values, has_spectra: bool) -> tuple[tuple[Array, ...], Array]:
@@ -86,9 +88,9 @@ def _seen(example: Posterior, values: Values, has_spectra: bool) -> tuple[tuple[
     return places, lenient.ln_chance(galaxies.lobes)
 
 
-def _wanted(has_spectra: bool) -> Array:
+def _wanted(example: Posterior, has_spectra: bool) -> Array:
     """As (size, luminosity, index). The outermost cells are open, and hold nothing that is seen."""
-    sizes = np.append(np.minimum(np.exp(_SIZES) / _SMALL, 1) ** 0.3, 0)
+    sizes = np.append(np.minimum((np.exp(_SIZES) / _SMALL) ** (-0.7 if is_inside_host(example) else 0.3), 1), 0)
     lights = np.array([0, *np.exp(0.2 * np.minimum(_LIGHTS[1:] - _LUMINOUS, 0)), 0])
     indices = np.append(np.where(_INDICES > _STEEP, 0.25, 1), 0.02) if has_spectra else np.ones(1)
     return sizes[:, None, None] * lights[:, None] * indices

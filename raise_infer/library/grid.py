@@ -13,6 +13,7 @@ from raise_infer.basics.constants import KPC
 from raise_infer.inference.locus import AGE
 from raise_infer.library import cache, kernel
 from raise_infer.library.bands import covering, interpolation
+from raise_infer.library.demand import is_inside_host
 from raise_infer.library.design import Design
 from raise_infer.models.kernels.dynamics import Dynamics
 from raise_infer.models.light import Galaxies
@@ -25,12 +26,13 @@ LIGHT_EDGES = np.arange(42.0, 72.1, 0.6)  # ... and of W/Hz. The outermost are o
 
 _LOGGED = Dynamics._fields.index("lobe_fraction") + 1  # the first fields are interpolated as logarithms
 _CHUNK = 8192
+_THINNER = 1.1  # ln of the factor by which a low radiating fraction may lessen an optical depth
 
 
 class Node(NamedTuple):
     """Every draw at one redshift."""
 
-    features: Array  # (draw, column): the kernel's, and then ln L in each band as it is seen
+    features: Array  # (draw, column): the kernel's, ln L in each band as it is seen, and any responses
     state: Array  # (draw, column): the `Dynamics`, and then ln L in each band for lobes that are thin and all radiate
     starts: Array  # (band, part of a state, cell): where in `order` each cell of (size, light) starts, and the end
     order: Array  # (band, draw): places within each part
@@ -73,9 +75,20 @@ class RedshiftGrid:
         physics = self.design.example.assumptions.model.physics
         return Galaxies(Lobes(physics, Inputs.of(values), Dynamics(*dynamics), known), values)
 
+    def response_column(self, bands: Array) -> int:
+        """The feature that says how the highest of some of its ``bands`` answers to the radiating fraction, or 0."""
+        if not len(bands) or not self._may_be_opaque:
+            return 0
+        return kernel.LIGHT + len(self.bands) + int(max(bands, key=lambda band: self.bands[band].frequency))
+
+    @property
+    def _may_be_opaque(self) -> bool:
+        example = self.design.example
+        return is_inside_host(example) and example.assumptions.model.physics.corrections.self_absorption
+
     def _evaluate(self, number: int) -> Values:
         count, bands = len(self.design.draws["ln_density"]), len(self.bands)
-        features = np.empty((count, kernel.LIGHT + bands), np.float32)
+        features = np.empty((count, kernel.LIGHT + bands * (1 + self._may_be_opaque)), np.float32)
         state = np.empty((count, len(Dynamics._fields) + bands), np.float32)
         for rows in (slice(start, start + _CHUNK) for start in range(0, count, _CHUNK)):
             features[rows], state[rows] = self._columns(self.design.values(rows, redshift_at(number)), number)
@@ -92,12 +105,16 @@ class RedshiftGrid:
     def _columns(self, values: Values, number: int) -> tuple[Array, Array]:
         example = self.design.example
         lobes = (galaxies := example.grow(values)).lobes
-        ln_seen, ln_chance = galaxies.light(self.bands).ln_lobes, example.morphology.ln_chance(lobes)
+        light, ln_chance = galaxies.light(self.bands), example.morphology.ln_chance(lobes)
         ln_chance[values[AGE] > example.priors.widest.oldest(np.array(redshift_at(number)))] = -np.inf
         sides = np.log(2 / KPC * np.array([lobes.projected_length, lobes.state.half_width]))
         dynamics = [*np.log(np.maximum(lobes.state[:_LOGGED], 1e-300)), *lobes.state[_LOGGED:]]
         thin = [lobes.known.ln_luminosity[band] for band in self.bands]
-        return np.transpose([np.maximum(ln_chance, kernel.ABSENT), *sides, *ln_seen]), np.transpose([*dynamics, *thin])
+        features = [np.maximum(ln_chance, kernel.ABSENT), *sides, *light.ln_lobes]
+        if self._may_be_opaque and light.depths:
+            depths = np.exp(np.clip(light.depths[0] - _THINNER, -10, 3))
+            features += [*depths / np.expm1(depths)]
+        return np.transpose(features), np.transpose([*dynamics, *thin])
 
 
 def between(redshift: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from raise_infer.basics.arrays import Array
 from raise_infer.simd.compiler import inlined, kernel
-from raise_infer.simd.elementary import exp, lane_sum
+from raise_infer.simd.elementary import exp, lane_sum, log
 from raise_infer.simd.lanes import WIDTH, Lanes, broadcast, load, maximum, prefetch, store
 
 CHANCE, SIZE, WIDE, LIGHT = range(4)  # a draw's features: ln of its chance to look like its kind, size, width and light
@@ -24,6 +24,7 @@ class Searchable(NamedTuple):
     order: Array
     firsts: Array  # of each part
     used: Array  # the columns of those that the data depend on
+    response: int  # the column of d ln flux / d ln radiating fraction, or 0 if that is taken to be 1
     ln_priors: Array  # (draw, 1): each one's over its density
     parameters: Array
     own: Array  # the columns of those on which the sources have their own priors
@@ -40,6 +41,7 @@ class Scans(NamedTuple):
     matrices: Array  # (source, constraint, column): the used features, and then the own parameters
     lows: Array  # (scan, constraint): the range in which each costs nothing, in σ
     highs: Array
+    leeways: Array  # (source, constraint): how far 1σ of the radiating fraction moves each detection, in σ
 
 
 class Candidates(NamedTuple):
@@ -82,6 +84,12 @@ def _column(table: Array, places: Array, column: int, work: Array) -> Lanes:
 
 
 @inlined
+def _larger(models: Searchable, places: Array, column: int, work: Array) -> Lanes:
+    """Of a feature's values at the two nodes."""
+    return maximum(_column(models.below, places, column, work), _column(models.above, places, column, work))
+
+
+@inlined
 def _load(models: Searchable, places: Array, mix: float, features: Array, work: Array) -> Lanes:
     """Fill in the ``features`` that are used, and return ln of the draws' prior weights."""
     for i in range(len(models.used)):
@@ -89,20 +97,28 @@ def _load(models: Searchable, places: Array, mix: float, features: Array, work: 
         store(features, i, below + mix * (_column(models.above, places, models.used[i], work) - below))
     for i in range(len(models.own)):
         store(features, len(models.used) + i, _column(models.parameters, places, models.own[i], work))
-    ln_chance = maximum(_column(models.below, places, CHANCE, work), _column(models.above, places, CHANCE, work))
-    return ln_chance + _column(models.ln_priors, places, 0, work)
+    return _larger(models, places, CHANCE, work) + _column(models.ln_priors, places, 0, work)
 
 
 @inlined
-def _misfit(scans: Scans, scan: int, features: Array) -> Lanes:
-    """Half of χ²."""
-    matrix, total = scans.matrices[scans.sources[scan]], broadcast(0.0)
+def _misfit(models: Searchable, places: Array, scans: Scans, scan: int, features: Array, work: Array) -> Lanes:
+    """Half of χ². An opaque lobe lacks the leeway that the radiating fraction gives to a thin one."""
+    matrix, leeways = scans.matrices[scans.sources[scan]], scans.leeways[scans.sources[scan]]
+    total, along, share = broadcast(0.0), broadcast(0.0), np.float32(0)
     for constraint in range(len(matrix)):
         value = broadcast(0.0)
         for column in range(matrix.shape[1]):
             value += matrix[constraint, column] * load(features, column)
         excess = maximum(maximum(scans.lows[scan, constraint] - value, value - scans.highs[scan, constraint]), 0.0)
         total += 0.5 * excess * excess
+        if models.response and leeways[constraint]:
+            along += leeways[constraint] * (value - scans.lows[scan, constraint])
+            share += leeways[constraint] * leeways[constraint]
+    if models.response:
+        response = _larger(models, places, models.response, work)
+        lost = 1.0 - response * response
+        variance = maximum(1.0 - share * lost, 1e-4)
+        total += 0.5 * (along * along * lost / variance + log(variance))
     return total
 
 
@@ -117,8 +133,9 @@ def score(models: Searchable, scans: Scans, chosen: Array, most: int, work: Arra
         blocks, ln_stride = -(-count // WIDTH), math.log(found.strides[scan])
         places[count : blocks * WIDTH] = models.firsts[0]
         for block in range(blocks):
-            ln_prior = _load(models, places[block * WIDTH :], scans.mixes[scan], work[1:], work)
-            store(ln_weights, first + block, ln_prior + ln_stride - _misfit(scans, scan, work[1:]))
+            own = places[block * WIDTH :]
+            ln_prior = _load(models, own, scans.mixes[scan], work[1:], work)
+            store(ln_weights, first + block, ln_prior + ln_stride - _misfit(models, own, scans, scan, work[1:], work))
             found.scans[source, first + block] = scan
         for lane in range(count, blocks * WIDTH):
             ln_weights[first + blocks - 1, lane % WIDTH] = 2 * ABSENT

@@ -12,6 +12,7 @@ from raise_infer.inference.hypotheses import Weighed
 from raise_infer.inference.posterior import Assumptions, Posterior
 from raise_infer.inputs.entries import FitSettings
 from raise_infer.library import weighing
+from raise_infer.library.demand import is_inside_host
 from raise_infer.library.design import Design
 from raise_infer.library.grid import RedshiftGrid
 from raise_infer.library.guide import Guide
@@ -104,6 +105,7 @@ def is_deep(posterior: Posterior, guide: Guide, effective_samples: int) -> bool:
         3 if _has_spectrum(posterior) else 1,
         2 if found & {"width", "surface_brightness"} else 1,
         2 if posterior.priors.measured else 1,
+        3 if is_inside_host(posterior) else 1,  # an opaque lobe's flux cannot be matched by its radiating fraction
         1.25 ** len(guide.own_priors(posterior.priors)),
     ]
     return bool(np.prod(factors) > 1.3)

@@ -57,6 +57,7 @@ class Picker:
             matrices=constraints.matrices.astype(np.float32),
             lows=np.concatenate(constraints.lows, dtype=np.float32),
             highs=np.concatenate(constraints.highs, dtype=np.float32),
+            leeways=constraints.leeways.astype(np.float32),
         )
         found = kernel.Candidates(
             places=np.empty((sources, count * blocks * WIDTH), np.int32),
@@ -84,6 +85,7 @@ class Picker:
             order=node.order[band],
             firsts=design.firsts[state],
             used=self.constraints.used,
+            response=self.constraints.response,
             ln_priors=self.guide.ln_priors(design, own, nearest)[:, None],
             parameters=design.draws["parameters"],
             own=np.array([design.names.index(name) for name in own], int),

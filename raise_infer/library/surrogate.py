@@ -36,10 +36,12 @@ class Constraints(NamedTuple):
     matrices: Array
     lows: Array
     highs: Array
+    leeways: Array
     windows: Array
     band: int  # of the windows
     used: Array  # the features that the matrices are of ...
     own: tuple[str, ...]  # ... and then the parameters
+    response: int  # the feature that says how opaque the highest band is, or 0
 
 
 def constraints(cohort: Cohort, grid: RedshiftGrid, redshifts: Array, own: tuple[str, ...]) -> Constraints:
@@ -57,10 +59,13 @@ def constraints(cohort: Cohort, grid: RedshiftGrid, redshifts: Array, own: tuple
     windows, band = _windows(slopes, lows - np.minimum(below, _REACH * sigmas), highs + _REACH * sigmas, is_point, grid)
 
     used = np.flatnonzero(slopes.any(axis=0))
-    matrices, lows, highs = _whitened(slopes[:, used], Outline(lows, highs, covariance), is_point)
+    columns = np.column_stack([slopes[:, used], width * response * is_point])
+    matrices, lows, highs = _whitened(columns, Outline(lows, highs, covariance), is_point)
+    matrices, leeways = matrices[..., :-1], np.pad(matrices[..., -1], ((0, 0), (0, len(own))))
     for name in own:
         matrices, lows, highs = _with_prior(matrices, lows, highs, cohort.joint.priors.parameters[name])
-    return Constraints(matrices, lows, highs, windows, band, kernel.SIZE + used, own)
+    response_column = grid.response_column(np.flatnonzero(slopes[:, _SIDES:].any(axis=0)))
+    return Constraints(matrices, lows, highs, leeways, windows, band, kernel.SIZE + used, own, response_column)
 
 
 def _whitened(slopes: Array, data: Outline, is_point: Array) -> tuple[Array, Array, Array]:

@@ -14,7 +14,7 @@ from raise_infer.inference.sampling import LIBRARY
 from raise_infer.library.proposal import Proposal
 from raise_infer.samplers.base import Run
 from raise_infer.samplers.budget import LEAST_KEPT, Budget, is_even
-from raise_infer.samplers.weights import HEAVY_TAIL, effective_size, ln_sum, normalised, pareto_shape
+from raise_infer.samplers.weights import HEAVY_TAIL, effective_size, hill_shape, ln_sum, normalised, pareto_shape
 
 MOST_ERROR = 0.2  # of interpolation, in ln of the weights
 
@@ -60,8 +60,16 @@ def assess(proposal: Proposal, budget: Budget) -> Assessment:
         passing &= is_even(each.ln_distinct, budget.wanted(probabilities[state], IMPORTANCE[state]), LEAST_KEPT)
         passing &= each.ln_evidence > _NOTHING / 2
     weights = np.hstack([each.weights * probabilities[state][:, None] for state, each in states.items()])
-    shapes = {state: pareto_shape(each.weights) for state, each in states.items()}
+    shapes = {state: tail_shape(each.weights) for state, each in states.items()}
     return Assessment(states, probabilities, weights, shapes, proposal.interpolation_error(weights), passing)
+
+
+def tail_shape(weights: Array) -> Array:
+    """Pareto k. Picks weigh nearly the same, so the usual fit takes a few of twice that weight for a heavy tail.
+
+    Hill's estimate does not, and a tail that is truly heavy shows in both.
+    """
+    return np.minimum(pareto_shape(weights), hill_shape(weights))
 
 
 def merged(ln_weights: Array, places: Array) -> StateWeights:

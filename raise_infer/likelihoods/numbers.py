@@ -23,6 +23,7 @@ from raise_infer.observations.measurements import Calibration, Measurement
 from raise_infer.observations.observables import OBSERVABLES
 
 _NEARLY_OPAQUE, _OPAQUE_DOUBT = -0.02, 1.15  # ln of a share of the opaque luminosity; and how far off that may be
+_SHORT_STEP = 1e-3  # in ln of the light
 _TURNED_OVER = 1.3  # a peak over the lowest band
 _NO_FLUX = 1e-30  # Jy
 
@@ -151,7 +152,9 @@ class Spectrum(Measured):
         filled = np.exp(np.clip(offsets + ln_depth + ln_escaping, -12, _NEARLY_OPAQUE))  # 1 − e^−τ, as the data need it
         hidden, doubtful = -np.log1p(-filled) / filled, np.minimum(_OPAQUE_DOUBT * filled, 0.999)
         responses = -np.log1p(-doubtful) * (1 / doubtful - 1)  # d ln L / d ln L_thin
-        return self.comparison.gaussian.common_offset(offsets + ln_escaping + np.log(hidden), responses)
+        steps = offsets + ln_escaping + np.log(hidden)
+        on_the_way = (abs(offsets) + _SHORT_STEP) / (abs(steps) + _SHORT_STEP)  # which is low from deep in opacity
+        return self.comparison.gaussian.common_offset(steps, np.minimum(responses, on_the_way))
 
     def above_peak(self) -> "Spectrum | None":
         pairs = zip(self.measurements, self.comparison.values, strict=True)

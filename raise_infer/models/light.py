@@ -114,23 +114,23 @@ class Galaxies:
     @property
     def peak_frequency(self) -> Array:
         """The observed one at which the lobes are brightest, in Hz, or NaN if their spectrum does not turn over."""
-
-        def spectrum(log_frequencies: Array) -> Array:
-            return self.light([Band(frequency) for frequency in (10.0**log_frequencies).tolist()]).ln_lobes
-
-        nearest = _DECADES[spectrum(_DECADES).argmax(axis=0)]
-        if not (has_peak := nearest > _DECADES[0]).any():
-            return np.full(len(self), np.nan)
-        low, high = nearest[has_peak].min() - 1, nearest.max() + 1
-        ln_light = spectrum(np.arange(low * _FINE_STEPS, high * _FINE_STEPS + 1) / _FINE_STEPS)
-        best = np.clip(ln_light.argmax(axis=0), 1, len(ln_light) - 2)
-        below, top, above = (ln_light[best + step, np.arange(len(self))] for step in (-1, 0, 1))
-        vertex = np.clip((above - below) / np.maximum(2 * (2 * top - below - above), 1e-9), -1, 1)  # of a parabola
-        return np.where(has_peak, 10 ** (low + (best + vertex) / _FINE_STEPS), np.nan)
+        nearest, peaks = _DECADES[_spectrum(self, _DECADES).argmax(axis=0)], np.full(len(self), np.nan)
+        for decade in np.unique(nearest[nearest > _DECADES[0]]).tolist():
+            rows = np.flatnonzero(nearest == decade)
+            ln_light = _spectrum(self.select(rows), decade + np.arange(-_FINE_STEPS, _FINE_STEPS + 1) / _FINE_STEPS)
+            best = np.clip(ln_light.argmax(axis=0), 1, len(ln_light) - 2)
+            below, top, above = (ln_light[best + step, np.arange(len(rows))] for step in (-1, 0, 1))
+            vertex = np.clip((above - below) / np.maximum(2 * (2 * top - below - above), 1e-9), -1, 1)  # of a parabola
+            peaks[rows] = 10 ** (decade - 1 + (best + vertex) / _FINE_STEPS)
+        return peaks
 
     def hotspot_flux(self, bands: Sequence[Band]) -> Array:
         """S_ν of both hotspots, in Jy."""
         return self.light(bands).hotspots * self.jansky_per_luminosity + np.zeros((len(bands), len(self)))
+
+
+def _spectrum(galaxies: Galaxies, log_frequencies: Array) -> Array:
+    return galaxies.light([Band(frequency) for frequency in (10.0**log_frequencies).tolist()]).ln_lobes
 
 
 class Stage(ABC):

@@ -142,7 +142,8 @@ def _refuse_poor_samples(states: Sequence[str], members: list[Observed]) -> None
 
 def _refuse_mixed_kinds(members: list[Observed]) -> None:
     if len(counts := Counter(each.kind for each in members)) > 1:
-        listed = " and ".join(f"{count:,} {kind}" for kind, count in counts.most_common())
+        *others, last = (f"{count:,} {kind}" for kind, count in counts.most_common())
+        listed = f"{', '.join(others)} and {last}"
         raise InputError(
             f"a population is of one kind, but these rows are {listed}. Choose one kind's rows with [table] where, "
             "and fit each kind on its own."

@@ -32,13 +32,24 @@ def effective_size(ln_weights: Array) -> Array:
 
 def pareto_shape(weights: Array) -> Array:
     """The shape k of a generalised Pareto fit to the largest (Zhang & Stephens 2009; Vehtari et al. 2024)."""
-    tail = math.ceil(min(0.2 * weights.shape[-1], 3 * math.sqrt(weights.shape[-1])))
-    largest = np.sort(weights)[..., -tail - 1 :]
+    largest = _tail(weights)
+    tail = largest.shape[-1] - 1
     excess = (largest[..., 1:] - largest[..., :1]) / largest[..., -1:] + 1e-12
     trials = 1 / excess[..., -1:] + _TRIALS / (3 * excess[..., tail // 4, None])
     shapes = np.log1p(-trials[..., None] * excess[..., None, :]).mean(-1)
     best = np.sum(normalised(tail * (np.log(-trials / shapes) - shapes)) * trials, -1, keepdims=True)
     return (np.log1p(-best * excess).sum(-1) + 5) / (tail + 10)
+
+
+def hill_shape(weights: Array) -> Array:
+    """The same k, from the ratios of the largest rather than their differences (Hill 1975). It is never below 0."""
+    ln_largest = np.log(_tail(weights) + 1e-300)
+    return ln_largest[..., 1:].mean(-1) - ln_largest[..., 0]
+
+
+def _tail(weights: Array) -> Array:
+    """The largest in order, with one more before them."""
+    return np.sort(weights)[..., -math.ceil(min(0.2 * weights.shape[-1], 3 * math.sqrt(weights.shape[-1]))) - 1 :]
 
 
 def resampled(weights: Array, count: int, rng: np.random.Generator) -> Array:

@@ -81,10 +81,21 @@ def test_what_other_code_made_is_not_used(made, monkeypatch):
 
 
 def test_what_was_used_longest_ago_makes_room(made, monkeypatch):
-    monkeypatch.setattr(cache, "MOST_BYTES", 2.5 * NUMBERS.nbytes)
+    monkeypatch.setattr(cache, "MOST_IN_USE", 2.5 * NUMBERS.nbytes)
     for key in "abacab":
         fetch(made, key)
     assert made == ["a", "b", "c", "b"]
+    assert len(files()) == 2
+
+
+def test_a_library_beyond_the_usual_bound_stays_only_while_it_is_in_use(made, monkeypatch):
+    monkeypatch.setattr(cache, "MOST_BYTES", 2.5 * NUMBERS.nbytes)
+    for key in "abcabc":
+        fetch(made, key)
+    for path in files():
+        os.utime(path, (0, path.stat().st_mtime))
+    fetch(made, "d")
+    assert made == ["a", "b", "c", "d"]
     assert len(files()) == 2
 
 

@@ -9,9 +9,11 @@ from raise_infer.inference.cohort import Cohort, layout
 from raise_infer.library import focus
 from raise_infer.library.bands import covering, interpolation
 from raise_infer.library.design import PARTS, Design
+from raise_infer.library.weighing import tail_shape
 from raise_infer.models.lobes import Band
 from raise_infer.records.summarising import _all_rounded
 from raise_infer.samplers.percentiles import percentiles
+from raise_infer.samplers.weights import pareto_shape
 from tests.helpers import double
 
 RNG = np.random.default_rng(0)
@@ -72,6 +74,16 @@ def test_weighted_percentiles_are_those_of_numpy(values):
     weights = np.random.default_rng(1).random(values.shape)
     expected = np.quantile(values, [0.16, 0.5, 0.84], axis=1, weights=weights, method="inverted_cdf")
     assert np.array_equal(percentiles(values, weights), expected.T)
+
+
+def test_truly_heavy_tails_are_caught_as_often_as_by_the_usual_fit():
+    weights = np.random.default_rng(3).random((500, 1000)) ** -0.9
+    assert np.mean(tail_shape(weights) > 0.7) > 0.97 * np.mean(pareto_shape(weights) > 0.7) > 0.7
+
+
+def test_a_few_picks_of_thrice_the_weight_of_even_ones_are_no_heavy_tail():
+    weights = np.append(np.linspace(0.95, 1.05, 375), np.linspace(1.1, 3, 25))
+    assert tail_shape(weights) < 0.3 < 0.7 < pareto_shape(weights)
 
 
 def test_arrays_are_rounded_as_their_text_would_be():

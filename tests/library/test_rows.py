@@ -51,8 +51,9 @@ def results(out):
         {"redshift": "0.17 to 0.34", "state": "remnant"},
         {"kind": "FR I", "priors": {"log_halo_mass": "{mass} ± 0.4", "log_radiating_fraction": "-1 ± 0.7"}},
         {"flux": {"{band} MHz": "{flux} Jy"}, "spectral_index": {"140 MHz to 200 MHz": "0.75 ± 0.3"}},
+        {"kind": "compact", "size": "< 6 arcsec"},
     ],
-    ids=["size and flux", "a limit", "a remnant at any redshift", "own priors", "any bands"],
+    ids=["size and flux", "a limit", "a remnant at any redshift", "own priors", "any bands", "opaque lobes"],
 )
 def test_rows_agree_with_their_own_proposals(changes, monkeypatch):
     monkeypatch.setattr(library, "is_deep", lambda *arguments: False)
@@ -117,7 +118,7 @@ def test_a_row_that_the_library_cannot_serve_gets_the_fit_that_it_would_have_had
 
 
 def test_a_heavy_tail_falls_back(monkeypatch):
-    monkeypatch.setattr(weighing, "pareto_shape", lambda weights: np.ones(len(weights)))
+    monkeypatch.setattr(weighing, "tail_shape", lambda weights: np.ones(len(weights)))
     assert ri.fit_catalog(TABLE[:1], TEMPLATE, **SERVED)["sampler"][0] == "importance"
 
 
@@ -222,7 +223,8 @@ def test_the_command_shows_the_progress_of_each_stage(tmp_path, command, monkeyp
     table.write(tmp_path / "table.csv")
     (tmp_path / "t.toml").write_text('redshift = "{z}"\nsize = "{size} arcsec"\nflux = { "144 MHz" = "{flux} Jy" }')
     words = ["--template", tmp_path / "t.toml", "--sampler", "library", "--workers", 1, "--out", tmp_path / "out"]
-    errors = command("catalog", tmp_path / "table.csv", *words)[2]
+    _, printed, errors = command("catalog", tmp_path / "table.csv", *words)
+    assert "The library served 1 row." in printed
     assert all(f"{stage}: 100%" in errors for stage in ("Library", "Fitting", "Fall-backs"))
 
 

@@ -7,6 +7,8 @@ import pytest
 from scipy import integrate, special
 
 import raise_infer as ri
+from raise_infer.basics.facade import inner
+from raise_infer.inference.matching import brightened
 from raise_infer.models.kernels import absorption
 from tests.helpers import LOBE
 
@@ -88,6 +90,25 @@ def test_the_peak_frequency_is_where_the_observed_spectrum_is_brightest(light):
     frequencies = np.geomspace(30, 30_000, 1500) * u.MHz
     lobe = ri.Model().predict(frequencies, light=light, **TINY)
     assert lobe.peak_frequency.to_value(u.MHz) == pytest.approx(frequencies[lobe.flux_density.argmax()].value, rel=0.03)
+
+
+def test_sources_that_peak_decades_apart_have_the_peaks_that_they_have_alone():
+    ages = [30, 1000, 100_000] * u.yr
+    alone = [ri.Model().predict(**TINY | {"t_on": age}).peak_frequency.value for age in ages]
+    assert alone[0] > 30 * alone[2]
+    assert ri.Model().predict(**TINY | {"t_on": ages}).peak_frequency.value == pytest.approx(alone, rel=1e-3)
+
+
+def test_an_opaque_lobe_that_is_a_little_too_bright_gets_any_radiating_fraction():
+    def posterior(flux):
+        return inner(ri.Problem(ri.Source(redshift=0.2, kind="compact", flux={"50 MHz": flux * u.Jy})))
+
+    values = posterior(1).priors.widest.transform(np.full((500, len(posterior(1).priors.widest.free)), 0.5))
+    tiny = {"log_jet_power": 38, "log_age": -3, "off_fraction": 0, "log_density_scale": 1.5}
+    galaxies = posterior(1).grow(values | {name: np.full(500, float(x)) for name, x in tiny.items()})
+    fainter = posterior(0.8 * np.exp(galaxies.ln_lobe_flux(posterior(1).total.bands)[0, 0]))
+    _, ln_weights = brightened(galaxies, fainter.priors, fainter.total, np.linspace(0.001, 0.999, 500))
+    assert ln_weights.max() < 1
 
 
 def test_a_spectrum_that_nothing_absorbs_has_no_peak():
