@@ -96,6 +96,9 @@ class Coordinates:
             values[POWER], ln_change, age_offset = locus.place_power(trials, values[AGE], axis[POWER], self.spectrum)
             trials, ln_jacobian = trials.at_power(values[POWER]), ln_jacobian + ln_change
         on_locus = values[POWER]
+        if locus.fixes_density and AGE in free and not locus.fixes_age:
+            values[AGE], ln_change = locus.place_unresolved_age(trials, (axis[POWER], axis[AGE]), oldest)
+            ln_jacobian += ln_change
         if locus.fixes_density:
             positions = axis[POWER], axis[DENSITY]
             on_locus, rise, ln_change, age_offset = locus.place_density(trials, values[AGE], positions, self.spectrum)

@@ -5,7 +5,7 @@ import numpy as np
 from raise_infer.basics.arrays import Array, Values
 from raise_infer.basics.constants import LN10
 from raise_infer.inference.posterior import Posterior
-from raise_infer.inference.windows import Guess, around, secant
+from raise_infer.inference.windows import Guess, around, crowded, secant
 from raise_infer.likelihoods.term import Mismatch, Term
 from raise_infer.models.kernels.grid import SLENDER
 from raise_infer.models.light import Galaxies
@@ -23,6 +23,8 @@ _FADING = 1.0  # −d ln flux / d ln age, about
 _LEAST_BRIGHTENING, _AT_ONE_AGE = 0.3, 1.1  # d ln flux / d ln power
 _WITH_DENSITY = 1.6  # d ln flux / d ln density, as the power rises with it
 _IF_OPAQUE = 5  # times the error in flux, since denser gas also dims an opaque lobe
+_OPAQUE_AGES, _OPAQUE_SHARE = (-0.2, 0.35), 0.4  # dex from the youngest that could give the flux; and their draws
+_FIRST_OPAQUE_AGE = -2.5
 _DAMPING = 1.5  # of a step in flux. A long one is of a faded source, which more power makes younger too.
 _FLUX_DOUBT = 0.28  # in dex, of any step in flux
 _FLUX_STEP_DOUBT, _AGE_STEP_DOUBT = 0.55, 0.3  # as a share of a step's length
@@ -113,22 +115,42 @@ class Locus:
         powers, densities = self._free[POWER], self._free[DENSITY]
         start, typical = self._reach.quantile(positions[0]), densities.middle
         trials, on_locus = trials.at_power(start), np.interp(start, self._log_power, self._log_age)
-        rise, age_offset = np.zeros(1), np.zeros(1)
+        rise, age_offset, doubt = np.zeros(1), np.zeros(1), np.zeros(1)
         for _ in range(2):
             trial = np.clip(rise, densities.low - typical, densities.high - typical)
             galaxies = trials.scaled(trial).grow(on_locus + age_offset if self.fixes_age else log_age, SLENDER)
             offset, error = self._unaged_mismatch(galaxies, spectrum)
-            shift = np.clip(offset / LN10, -5, 5)
+            shift, doubt = np.clip(offset / LN10, -5, 5), np.maximum(doubt, error)  # it may be opaque at either
             if self.fixes_age and (size := self._terms.mismatch("size", galaxies)):
                 step = size.offset / (LN10 * np.interp(start, self._log_power, self._growth))
                 age_offset = np.clip(on_locus + age_offset + step, self._free[AGE].low, self._free[AGE].high) - on_locus
             rise = trial + shift / _WITH_DENSITY
-        width = np.sqrt(self._leeway(_IF_OPAQUE * error) + (_FLUX_STEP_DOUBT * shift) ** 2) / _WITH_DENSITY
+        width = np.sqrt(self._leeway(_IF_OPAQUE * doubt) + (_FLUX_STEP_DOUBT * shift) ** 2) / _WITH_DENSITY
         log_density, ln_change = around(typical + rise, width, positions[1], densities)
         rise = log_density - typical
         log_power = np.clip(start + rise, powers.low, powers.high)
         ln_change += powers.ln_density(log_power) - self._reach.ln_density(start)
         return log_power - rise, rise, np.where(log_power == start + rise, ln_change, -np.inf), age_offset
+
+    def place_unresolved_age(
+        self, trials: Trials, positions: tuple[Array, Array], oldest: Array
+    ) -> tuple[Array, Array]:
+        """The flux fixes an opaque lobe's size, and so its age. Many unresolved sources may lie on that thin ridge.
+
+        Returns the log age, and ln of the Jacobian. The ``positions`` are on the axes of power and age.
+        """
+        assert self._reach
+        prior, trials = self._free[AGE], trials.at_power(self._reach.quantile(positions[0]))
+        log_age, growth, previous = np.full(len(positions[1]), _FIRST_OPAQUE_AGE), np.array(_FASTEST), None
+        for _ in range(2):
+            log_age = np.clip(log_age, prior.low, prior.high)
+            if not (size := self._terms.mismatch("opaque size", trials.grow(log_age, SLENDER))):
+                return prior.quantile(positions[1], oldest), np.zeros(1)
+            latest = log_age, size.offset
+            growth, previous = np.clip(secant(previous or latest, latest, growth, 0.03), _SLOWEST, _FASTEST), latest
+            log_age = log_age + size.offset / (LN10 * growth)
+        ends = log_age + _OPAQUE_AGES[0], log_age + _OPAQUE_AGES[1]
+        return crowded(ends, _OPAQUE_SHARE, positions[1], prior, np.minimum(oldest, prior.high))
 
     def _unaged_mismatch(self, galaxies: Galaxies, spectrum: Term | None) -> Mismatch:
         """In brightness. Ageing takes nothing from a frequency of 0."""

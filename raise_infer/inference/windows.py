@@ -55,6 +55,18 @@ def near(
     return value, prior.ln_density(value, ceiling) + np.log((last - first) * stretch * (0.5 + 0.5 / tail))
 
 
+def crowded(
+    ends: tuple[Array, Array], share: float, position: Array, prior: Distribution, ceiling: Array
+) -> tuple[Array, Array]:
+    """A parameter from its prior, but with a ``share`` of the draws between two ``ends``; and ln of the Jacobian."""
+    low, high = (np.minimum(prior.cumulative(end) / prior.cumulative(ceiling), 1) for end in ends)
+    more = share * (np.clip(ends[1], prior.low, ceiling) - np.clip(ends[0], prior.low, ceiling)) / (ends[1] - ends[0])
+    density = 1 - more + more / np.maximum(high - low, 1e-12)
+    within = np.clip(position - (1 - more) * low, 0, density * (high - low))
+    level = np.clip((position - within) / (1 - more) + within / density, 0, 1)
+    return prior.quantile(level, ceiling), -np.log(np.where((low < level) & (level < high), density, 1 - more))
+
+
 def secant(first: tuple[Array, Array], second: tuple[Array, Array], slope: Array, tiny: float) -> Array:
     """d ln model / d ln age between two trials of (log age, ln offset). After a ``tiny`` step the old slope stays."""
     step, change = second[0] - first[0], (first[1] - second[1]) / LN10

@@ -142,14 +142,17 @@ class Spectrum(Measured):
     def mismatch(self, scale: Scale, galaxies: Galaxies) -> Mismatch | None:
         """In the light before the lobes absorb it, of which an opaque band says little."""
         detected = self.comparison.detected
-        if scale != self.scale or not detected.any():
+        if scale == "size" or not detected.any():
             return None
         light = galaxies.light(self.bands)
         offsets = self.comparison.offsets(self._ln_seen(light, galaxies))
         if not light.depths:
-            return self.comparison.gaussian.common_offset(offsets)
+            return self.comparison.gaussian.common_offset(offsets) if scale == self.scale else None
         ln_depth, ln_escaping = (each[detected] for each in light.depths)
-        filled = np.exp(np.clip(offsets + ln_depth + ln_escaping, -12, _NEARLY_OPAQUE))  # 1 − e^−τ, as the data need it
+        ln_filled = offsets + ln_depth + ln_escaping  # of 1 − e^−τ, as the data need it
+        if scale == "opaque size":
+            return Mismatch(ln_filled.max(axis=0) / 2, 1.0)
+        filled = np.exp(np.clip(ln_filled, -12, _NEARLY_OPAQUE))
         hidden, doubtful = -np.log1p(-filled) / filled, np.minimum(_OPAQUE_DOUBT * filled, 0.999)
         responses = -np.log1p(-doubtful) * (1 / doubtful - 1)  # d ln L / d ln L_thin
         steps = offsets + ln_escaping + np.log(hidden)

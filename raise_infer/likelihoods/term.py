@@ -11,7 +11,7 @@ from raise_infer.basics.arrays import Array, per_model
 from raise_infer.models.light import Galaxies
 from raise_infer.models.lobes import Band
 
-Scale = Literal["size", "brightness"]
+Scale = Literal["size", "brightness", "opaque size"]  # the last is the least that could give the flux
 
 
 class Mismatch(NamedTuple):

@@ -70,7 +70,8 @@ class Galaxies:
 
     def select(self, rows: Array | slice) -> "Galaxies":
         """Some of the sources."""
-        return Galaxies(self.lobes.select(rows), {name: x[rows] for name, x in self.values.items()}, self.core)
+        values = {name: np.broadcast_to(x, len(self))[rows] for name, x in self.values.items()}
+        return Galaxies(self.lobes.select(rows), values, self.core)
 
     def with_values(self, **values: Array) -> "Galaxies":
         """With other parameters of the stages, or another radiating fraction. The lobes are not solved again."""

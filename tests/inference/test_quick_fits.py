@@ -102,6 +102,27 @@ def test_a_fit_that_matches_the_density_has_the_evidence_of_plain_draws_from_the
     )
 
 
+UNRESOLVED = {"redshift": 0.25, "kind": "compact", "size": "< 6 arcsec", "flux": {"144 MHz": "1 Jy"}, "state": "active"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("self_absorption", [True, False])
+def test_blind_draws_of_an_unresolved_source_leave_no_part_of_its_posterior_to_luck(self_absorption):
+    """Young opaque models are a third of it, and lie on a thin ridge in age."""
+    matching = Matching(inner(ri.Problem(ri.Source(**UNRESOLVED), model=ri.Model(self_absorption=self_absorption))))
+    cube = np.random.default_rng(0).random((100_000, matching.hypotheses["active"].dimensions))
+    weights = np.exp(matching.exact("active", cube)[0])
+    assert weights[weights > 40 * weights.mean()].sum() < 0.05 * weights.sum()
+
+
+@pytest.mark.parametrize("ends", [(-0.5, 0.1), (0.8, 1.4), (-9.0, -8.0)], ids=["inside", "at the ceiling", "outside"])
+def test_crowded_draws_give_back_the_prior(ends):
+    prior, positions = Normal(0, 1, -3, 3), (np.arange(20_000) + 0.5) / 20_000
+    values, ln_weights = windows.crowded(tuple(map(np.array, ends)), 0.4, positions, prior, np.array(1.0))
+    assert np.exp(ln_weights).mean() == pytest.approx(1, abs=1e-3)
+    assert np.exp(ln_weights) @ values / len(values) == pytest.approx(prior.quantile(positions, 1.0).mean(), abs=1e-3)
+
+
 def test_a_peaked_spectrum_needs_no_dynesty():
     runs = quick_fit(ri.Source.read(REFERENCE / "kinds/pks1934.toml")).to_dict()["runs"]
     assert runs["active"]["sampler"] == "importance"
