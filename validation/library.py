@@ -46,7 +46,10 @@ def surveys(options: argparse.Namespace) -> Iterator[tuple[str, Table, object]]:
             table["las_arcsec"] *= np.exp(rng.normal(0, 0.05, ROWS))
         yield name, table, name
     for name in ("bright", "deep") if options.populations else ():
-        yield name, Table.read(options.populations / f"{name}.csv")[:ROWS], MOCK_TEMPLATE
+        whole = Table.read(options.populations / f"{name}.csv")
+        table = whole[np.arange(ROWS) % len(whole)]
+        table["size_arcsec"][len(whole) :] *= np.exp(rng.normal(0, 0.05, ROWS)[len(whole) :])
+        yield name, table, MOCK_TEMPLATE
 
 
 def with_hard_rows(options: argparse.Namespace) -> Iterator[tuple[str, Table, object]]:
