@@ -23,6 +23,7 @@ PRIOR: Look = {"linestyle": ":"}
 TRUTH: Look = {"color": "black", "linewidth": 0.8}
 
 _LEVELS, _BINS, _PRIOR_BINS = (0.68, 0.95), 26, 52
+_HEAVIEST = 0.02  # a point that holds more of the samples than this is no accident
 
 
 @dataclass(frozen=True)
@@ -142,5 +143,12 @@ def contours(
         **dict.fromkeys(("plot_datapoints", "plot_density"), False),
         **dict.fromkeys(("fill_contours", "no_fill_contours", "quiet"), True),  # the second leaves out a white ground
     }
-    hist2d(x, y, 28, box, levels=_LEVELS, smooth=1.1, ax=ax, color=colour, **options)
+    points, weights = _without_spikes(x, y)
+    hist2d(*points, 28, box, weights=weights, levels=_LEVELS, smooth=1.1, ax=ax, color=colour, **options)
     ax.set(xlim=box[0], ylim=box[1])
+
+
+def _without_spikes(x: Array, y: Array) -> tuple[Array, Array]:
+    """The distinct points and their weights. Resampling repeats a heavy draw, which would get a contour of its own."""
+    points, counts = np.unique([x, y], axis=1, return_counts=True)
+    return points, np.where(counts > _HEAVIEST * len(x), counts, np.minimum(counts, np.quantile(counts, 0.99)))

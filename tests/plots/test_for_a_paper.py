@@ -10,6 +10,7 @@ from matplotlib.text import Text
 from scipy import stats
 
 import raise_infer as ri
+from raise_infer.plots.corner_panels import contours
 from raise_infer.plots.history_plot import tracks
 from tests.helpers import ROOT, double, interval, quick_fit
 
@@ -202,3 +203,15 @@ def test_the_track_of_a_stored_fit_is_marked_with_ages(folder):
     ages = [float(text.get_text()) for text in sorted(ax.texts, key=lambda text: text.xy[0])]
     assert len(ages) >= 3
     assert ages == sorted(ages)
+
+
+def outlines(x, y):
+    contours(ax := Figure().subplots(), x, y, [(-8, 8)] * 2, "black")
+    return [len(path.to_polygons()) for path in ax.collections[-1].get_paths()]
+
+
+@pytest.mark.parametrize(("repeats", "islands"), [(50, 1), (400, 2)])
+def test_a_repeated_draw_gets_a_contour_only_if_it_holds_much_of_the_posterior(repeats, islands):
+    points = np.random.default_rng(0).normal(size=(2, 4000))
+    points[:, :repeats] = 6
+    assert outlines(*points)[0] == islands
