@@ -1,8 +1,10 @@
 import ast
+import inspect
 import re
 import subprocess
 import sys
 from collections import Counter
+from operator import attrgetter
 
 import pytest
 
@@ -51,6 +53,24 @@ def test_every_public_name_exists_and_is_documented():
     manual = (ROOT / "docs/python.md").read_text(encoding="utf-8")
     for name in ri.__all__:
         assert getattr(ri, name).__doc__ and name in manual, name
+
+
+qualified = attrgetter("__qualname__")
+
+
+def public_callables():
+    for name in set(ri.__all__) - {"__version__", "InputError"}:
+        owner = getattr(ri, name)
+        if name not in ("Prediction", "Result", "PopulationResult"):  # which users never construct
+            yield owner
+        if inspect.isclass(owner):
+            yield from (each for key, each in inspect.getmembers(owner, inspect.isroutine) if key[0] != "_")
+
+
+@pytest.mark.parametrize("public", sorted(public_callables(), key=qualified), ids=qualified)
+def test_a_public_docstring_names_every_argument(public):
+    names = set(inspect.signature(public).parameters) - {"self"}
+    assert [name for name in sorted(names) if not re.search(rf"``{name}\b", public.__doc__)] == []
 
 
 def test_the_kernels_import_only_what_names_their_cache():

@@ -34,7 +34,7 @@ class Exposed(Generic[Held]):
     """A field of the inner object, as an attribute of its shell. Setting it swaps the inner object for a copy."""
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
+        self._name, self.__doc__ = name, f"The ``{name}`` that it was made with, which you may change."
 
     def __get__(self, shell: Facade[Any] | None, owner: type) -> Held:
         return self if shell is None else getattr(inner(shell), self._name)  # type: ignore[return-value]

@@ -69,9 +69,10 @@ def classical(
     - ``filling_factor``: the share of the lobes' volume that radiates.
     - ``lorentz_factors``: the electrons' lowest and highest. ``frequency_range``, in the rest frame, replaces them.
     - ``injection_index``: α at injection. By default it is fitted, or is 0.7 if the spectrum has too few bands.
-    - ``magnetic_field``: one to use for the ages, in place of the equipartition field.
+    - ``magnetic_field``: one to use for the ages, with its unit, in place of the equipartition field.
     - ``model``, ``likelihood``: these give only the cosmology, the shape of a lobe with no width, and the errors.
     - ``units``: by name, as for `Result.corner`. The field follows ``magnetic_field``, and the ages follow ``age``.
+    - ``seed``: of the random draws that give the errors.
 
     ``break_frequency`` is observed. It, ``spectral_age`` and ``off_fraction`` allow for an off phase, and the rows that
     end in ``_if_active`` do not. The table's ``meta`` has ``notes``, ``warnings``, and why anything is ``left_out``.

@@ -41,7 +41,7 @@ def fit(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """The posterior of one source.
+    """The posterior of one ``source``, which is a `Source`.
 
     - ``model``, ``likelihood``: the forward model with its default priors, and the error model.
     - ``terms``: likelihood terms of your own.

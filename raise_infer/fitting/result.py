@@ -53,14 +53,14 @@ class Result(Facade[Record]):
 
     @classmethod
     def load(cls, path: str | Path) -> "Result":
-        """Read a stored result, from its file or from the folder of a fit."""
+        """Read a stored result, from the ``path`` of its file or of the folder of a fit."""
         path = Path(path)
         if (path / "rows.sqlite").is_file():
             raise InputError(f"{path}: holds many fits. Take one with load_catalog_source(folder, name).")
         return cls(storage.read(path / "posterior.h5" if path.is_dir() else path))
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the result as HDF5, which ArviZ and xarray also open."""
+        """Write HDF5, which ArviZ and xarray also open. A file at ``path`` is replaced only if ``overwrite``."""
         path = Path(path)
         atomic.refuse_existing([path], overwrite, "overwrite=True")
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -144,7 +144,7 @@ class Result(Facade[Record]):
 
         ``jet_power``, ``age`` and ``magnetic_field`` are the shifts of the medians in dex, with a sampling ``error``.
         ``remnant_probability`` is the change in that. It takes some tens of fits, for which any ``terms`` of your own
-        must be passed again.
+        must be passed again. ``progress`` shows a progress bar.
         """
         from raise_infer.fitting.sensitivity import sensitivity_table
 
@@ -230,7 +230,7 @@ class Result(Facade[Record]):
 def latex_table(
     results: Iterable[Result] | Mapping[str, Result], names: Sequence[str] | None = None, *, units: Units | None = None
 ) -> str:
-    """A LaTeX table with a row for each result. A dictionary's keys stand in for the sources' names.
+    """A LaTeX table with a row for each of ``results``. A dictionary's keys stand in for the sources' names.
 
     ``names`` and ``units`` are those of `Result.latex`. By default: jet power, age, field and the chance of a remnant.
     """

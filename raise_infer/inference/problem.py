@@ -21,9 +21,13 @@ from raise_infer.observations.source import Source
 class Problem(Facade[Posterior]):
     """The prior transform and the total log likelihood of one source, for any sampler to drive.
 
-    The arguments are those of `fit`. With the state "either", the prior on ``off_fraction`` is 0 with the probability
-    of an active source, so one run covers both hypotheses. If the model has a population, the prior transform is a
-    simple stand-in for it, and the log likelihood includes the weight that makes up the difference.
+    ``source``, ``model``, ``likelihood``, ``terms``, ``priors`` and ``state`` are as for `fit`.
+
+    With the state "either", the prior on ``off_fraction`` is 0 with the probability of an active source, so one run
+    covers both hypotheses. If the model has a population, the prior transform is a simple stand-in for it, and the log
+    likelihood includes the weight that makes up the difference.
+
+    Parameters are plain numbers, in the order of `names`, and in the units that `Result.summary` lists.
     """
 
     def __init__(
@@ -45,12 +49,12 @@ class Problem(Facade[Posterior]):
         return self._inner.priors.names
 
     def prior_transform(self, cube: ArrayLike) -> Array:
-        """The parameters at one point of the unit cube, or at each row of points."""
+        """The parameters at one point of the unit ``cube``, or at each row of points."""
         values = self._inner.priors.transform(self._rows(cube))
         return np.array([values[name] for name in self.names]).T.reshape(np.shape(cube))
 
     def log_likelihood(self, parameters: ArrayLike) -> Array | float:
-        """The total log likelihood of one set of parameters, or of each row. It is −inf outside the prior's range."""
+        """The log likelihood of one set of ``parameters``, or of each row. It is −inf outside the prior's range."""
         posterior, values = self._inner, self._values(parameters)
         allowed = posterior.priors.allows(values)
         result = np.full(len(allowed), -np.inf)
@@ -60,7 +64,7 @@ class Problem(Facade[Posterior]):
         return result if np.ndim(parameters) > 1 else float(result[0])
 
     def derived(self, parameters: ArrayLike) -> dict[str, Array]:
-        """Jet power, ages, field and the other quantities that a result reports, for each row of parameters."""
+        """Jet power, ages, field and the other quantities that a result reports, for each row of ``parameters``."""
         values = self._values(parameters)
         if not self._inner.priors.allows(values).all():
             raise InputError("some of these parameters lie outside the prior's range.")

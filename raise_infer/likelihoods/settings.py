@@ -106,7 +106,7 @@ class Likelihood(Facade[ErrorModel]):
 
     @classmethod
     def read(cls, path: str | Path) -> "Likelihood":
-        """Read a likelihood file, or the built-in one, "default"."""
+        """Read the likelihood file at ``path``, or the built-in one, "default"."""
         with located(path):
             return cls(
                 **known_entries(read_toml(builtin.find(path, "likelihoods")), LikelihoodSettings.__annotations__)

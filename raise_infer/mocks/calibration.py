@@ -161,11 +161,16 @@ def calibrate(
     progress: bool = False,
     overwrite: bool = False,
 ) -> CalibrationReport:
-    """Fit mocks with the same kinds of data and errors as a `Source`, or as random rows of a table with a ``template``.
+    """Test whether the errors are honest, by fitting mocks that have the same kinds of data and errors as yours.
+
+    - ``source``: a `Source`, or a table whose rows are read with a ``template``.
+    - ``mocks``: how many to fit.
+    - ``hotspots``: add a core and unequal lobes to mock images. Their hotspots are always drawn from their prior.
+
+    ``out``, ``overwrite``, ``model``, ``likelihood``, ``terms``, ``sampler``, ``effective_samples``, ``seed``,
+    ``workers``, ``scheduler`` and ``progress`` are as for `fit_catalog`.
 
     Returns the contents of calibration.json: ``passed``, and for each quantity its coverage, ranks and p-value.
-    ``hotspots`` adds a core and unequal lobes to mock images, whose hotspots are always drawn from their prior.
-    Other arguments are those of `fit_catalog`.
     """
     mocks, crew = whole_number("mocks", mocks, 10, 1_000_000), Workers.checked(workers, scheduler, progress)
     output = run_folder(out, overwrite)

@@ -44,11 +44,16 @@ def simulate(
     overwrite: bool = False,
     **parameters: Entry,
 ) -> Path:
-    """Write an image at each frequency, truth.json and source.toml into ``out``, and return the last one's path.
+    """Write mock images, truth.json and source.toml into the folder ``out``, and return the last one's path.
 
-    ``parameters`` are those of `Model.predict`. ``beam`` and ``noise`` are one value or a list with one for each image;
-    by default the source is 16 beams long, and peaks at 100 times the noise. ``hotspots`` and ``core`` are shares of
-    the lobes' flux, and ``asymmetry`` is how much longer one lobe is. ``departures`` adds the error model's scatter.
+    - ``frequencies``: observed, as a Quantity. Each gets an image.
+    - ``beam``, ``noise``: such as "6 arcsec" and "0.1 mJy/beam", or a list with one for each image. By default the
+      source is 16 beams long, and peaks at 100 times the noise.
+    - ``position_angle``: of the jets, from north through east. ``host`` is the ICRS position, in degrees.
+    - ``hotspots``, ``core``: their shares of the lobes' flux. ``asymmetry`` is the share by which one lobe is longer.
+    - ``departures``: whether to add the error model's scatter. The ``seed`` sets that and the noise.
+    - ``model``, ``parameters``: a `Model`, and the arguments of `Model.predict`.
+    - ``overwrite``: whether to replace files that exist.
     """
     batch = one_source(model or Model(), frequencies, **parameters)
     lobes, hertz, size = batch.galaxies.lobes, [band.frequency for band in batch.bands], wrap(Prediction, batch).size

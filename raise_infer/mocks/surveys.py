@@ -74,7 +74,8 @@ def simulate_survey(
     - ``error``: the fractional error of the size and of each flux, on top of the ``likelihood``'s floors.
       ``redshift_error`` is fractional too.
     - ``resolution``: an angle, such as "6 arcsec". A smaller source is listed with that as a limit on its size.
-    - ``out``: a folder for survey.csv, template.toml and truth.json.
+    - ``out``: a folder for survey.csv, template.toml and truth.json. Those are replaced only if ``overwrite``.
+    - ``model``, ``seed``: as for `fit`.
 
     The table's ``meta`` holds the population's ``truth``, and the ``template`` that fits it.
     """

@@ -26,7 +26,8 @@ class Environment(Facade[Gas]):
 class Halo(Environment):
     """The gas of a dark-matter halo, whose mass is a parameter. The shape follows Vikhlinin et al. (2006).
 
-    The density falls as r^(−cusp/2) within ``core``, which is in units of r200, and as r^(−3 beta) beyond it.
+    ``cusp`` and ``beta`` set the slopes: the density falls as r^(−cusp/2) in the core, and as r^(−3 beta) beyond it.
+    ``core`` is the core's radius, as a fraction of the halo's radius r200. All three are plain numbers.
     """
 
     uses_halo_mass = HaloGas.uses_halo_mass
@@ -41,7 +42,7 @@ class Halo(Environment):
 
     @classmethod
     def random(cls, seed: int | np.random.Generator) -> "Halo":
-        """A shape drawn from the scatter among observed clusters (Turner et al. 2023, §5.1.3)."""
+        """A shape drawn from the scatter among observed clusters (Turner et al. 2023, §5.1.3), with this ``seed``."""
         rng = np.random.default_rng(seed)
         while True:
             cusp, beta, core = rng.normal([1.64, 0.56, 0.087], [0.30, 0.10, 0.028])
@@ -52,7 +53,8 @@ class Halo(Environment):
 class King(Environment):
     """ρ = ρ_c (1 + (r/r_c)²)^(−3β/2). The defaults are the cluster of Turner et al. (2023, §4.1).
 
-    ``core_density`` is of mass, or of electrons (cm-3). ``temperature`` is in K or keV. Each carries its unit.
+    ``core_density`` is of mass (kg/m3) or of electrons (cm-3). ``core_radius`` is a length, and ``temperature`` is in K
+    or keV. Give each with its unit, as text or as a Quantity. ``beta`` is a plain number.
     """
 
     def __init__(
@@ -96,7 +98,11 @@ class Tabulated(Environment):
 
 
 class PowerLaw(Tabulated):
-    """ρ = density · (r/radius)^−slope. Units are as for `Tabulated`."""
+    """Gas that has this ``density`` at this ``radius``, and whose density falls as r to the power −``slope``.
+
+    The density is of mass (kg/m3) or of electrons (cm-3), and the ``temperature`` is in K or keV. Give each with its
+    unit, as text or as a Quantity.
+    """
 
     def __init__(self, *, density: Number, radius: Number, slope: float, temperature: Number) -> None:
         rho = _mass_density("density", density)

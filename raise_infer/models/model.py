@@ -54,6 +54,7 @@ class Model(Facade[ForwardModel]):
     ``equations`` is "calibrated", "printed" or "lobe-only", and ``kernel`` is "exact" or "delta". ``environment`` is a
     `Halo` (the default), `King`, `PowerLaw` or `Tabulated`. ``cosmology`` is one of astropy's, or its name; the default
     is flat, with H0 = 70 and Ωm = 0.3. ``min_lorentz_factor`` is that of the radiating electrons.
+    ``jet`` is a `Jet`.
 
     ``defaults`` names the physics and the default priors: "v3", or "v2" or "v1" to repeat an earlier release. Only
     "v3" has the five corrections, and each of these arguments overrules it:
@@ -135,7 +136,7 @@ class Model(Facade[ForwardModel]):
 
     @classmethod
     def read(cls, path: str | Path) -> "Model":
-        """Read a model file, or a built-in one by its name, such as "v2", "paper" or "king"."""
+        """Read the model file at ``path``, or a built-in one by its name, such as "v2", "paper" or "king"."""
         with located(path):
             model = cls(**model_file.read(builtin.find(path, "models")))
         return wrap(cls, replace(inner(model), origin=str(path)))
@@ -167,11 +168,12 @@ class Model(Facade[ForwardModel]):
         Arguments with a dimension are Quantities, in any unit of that kind.
 
         - ``frequencies``, ``energies``: observed radio frequencies and X-ray energies. These do not broadcast.
+        - ``redshift``: of the source.
         - ``jet_power``: of one jet.
         - ``t_on``, ``t_off``: the time with the jet on, and the time since it stopped.
         - ``axis_ratio``: a formed lobe's length over its half-width.
         - ``halo_mass``: matters only in halo gas. ``density_scale`` multiplies the density of any gas.
-        - ``equipartition``: u_B/u_e, and not its logarithm.
+        - ``equipartition``: the field's energy divided by the particles', and not its logarithm.
         - ``injection_index``: α in S ∝ ν^−α, before losses.
         - ``radiating_fraction``: the share of the lobe that radiates.
         - ``viewing_angle``: of the jet from the line of sight.
@@ -202,7 +204,8 @@ class Model(Facade[ForwardModel]):
     ) -> "QTable":
         """One source's history, from one integration, as an astropy table with a row for each of the rising ``ages``.
 
-        The jet switches off after ``t_on``, or never. Other parameters are those of `predict`, each a single value.
+        The jet switches off after ``t_on``, or never. ``frequencies`` are observed. All three are Quantities.
+        The other ``parameters`` are those of `predict`, each a single value.
         """
         from raise_infer.models.tracks import track_table
 
@@ -225,12 +228,12 @@ class Model(Facade[ForwardModel]):
         host: PositionLike = "180 0",
         **parameters: object,
     ) -> "PrimaryHDU":
-        """The surface brightness of one source at an observed frequency, as a FITS HDU with its WCS.
+        """The surface brightness of one source at an observed ``frequency``, as a FITS HDU with its WCS.
 
         The unit is Jy/beam with a ``beam`` (such as ``"6 x 4 arcsec, 30 deg"``, or a `radio_beam.Beam`), and Jy/pixel
         without. The image is ``pixels`` square, and by default the angle ``pixel_size`` is set to frame the source.
         ``position_angle`` runs from north through east, and ``host`` is the ICRS position of the centre, in degrees.
-        Other parameters are those of `predict`.
+        The other ``parameters`` are those of `predict`.
         """
         from raise_infer.models.imaging import model_hdu
 

@@ -62,52 +62,52 @@ class Prediction(Facade[Predicted]):
 
     @property
     def jet_power(self) -> Quantity:
-        """The power of one jet."""
+        """The power of one jet, in W."""
         return self._shaped(self._lobes.inputs.jet_power, u.W)
 
     @property
     def age(self) -> Quantity:
-        """The time since the jet switched on."""
+        """The time since the jet switched on, in Myr."""
         return self._shaped(self._lobes.inputs.age / MYR, u.Myr)
 
     @property
     def t_on(self) -> Quantity:
-        """The time for which the jet has been on."""
+        """The time for which the jet has been on, in Myr."""
         return np.minimum(self._shaped(self._lobes.inputs.t_on / MYR, u.Myr), self.age)
 
     @property
     def t_off(self) -> Quantity:
-        """The time since the jet switched off."""
+        """The time since the jet switched off, in Myr."""
         return self.age - self.t_on
 
     @property
     def length(self) -> Quantity:
-        """The true length of one lobe."""
+        """The true length of one lobe, in kpc."""
         return self._shaped(self._lobes.state.length / KPC, u.kpc)
 
     @property
     def half_width(self) -> Quantity:
-        """Half of a lobe's greatest width."""
+        """Half of a lobe's greatest width, in kpc."""
         return self._shaped(self._lobes.state.half_width / KPC, u.kpc)
 
     @property
     def size(self) -> Quantity:
-        """The angle from tip to tip."""
+        """The angle from tip to tip, in arcsec."""
         return self._shaped(2 * self._lobes.projected_length / self._lobes.angular_distance / ARCSEC, u.arcsec)
 
     @property
     def width(self) -> Quantity:
-        """The angle across a lobe."""
+        """The angle across a lobe, in arcsec."""
         return self._shaped(2 * self._lobes.state.half_width / self._lobes.angular_distance / ARCSEC, u.arcsec)
 
     @property
     def pressure(self) -> Quantity:
-        """The lobe's mean pressure."""
+        """The lobe's mean pressure, in Pa."""
         return self._shaped(self._lobes.state.pressure, u.Pa)
 
     @property
     def head_pressure(self) -> Quantity:
-        """The pressure at the head of the jet."""
+        """The pressure at the head of the jet, in Pa."""
         return self._shaped(self._lobes.state.head_pressure, u.Pa)
 
     @property
@@ -122,12 +122,12 @@ class Prediction(Facade[Predicted]):
 
     @property
     def enthalpy(self) -> Quantity:
-        """4pV of both lobes."""
+        """4pV of both lobes, in J."""
         return self._shaped(self._lobes.enthalpy, u.J)
 
     @property
     def enthalpy_power(self) -> Quantity:
-        """The enthalpy over 2 t_on: one jet's power, as it would be worked out from X-ray cavities."""
+        """The enthalpy over 2 t_on: one jet's power in W, as it would be worked out from X-ray cavities."""
         return self._shaped(self._lobes.enthalpy_power, u.W)
 
     @property
@@ -137,30 +137,30 @@ class Prediction(Facade[Predicted]):
 
     @property
     def peak_frequency(self) -> Quantity:
-        """The observed frequency at which the lobes are brightest, or NaN if nothing absorbs their light."""
+        """The observed frequency in MHz at which the lobes are brightest, or NaN if nothing absorbs their light."""
         return self._shaped(self._inner.galaxies.peak_frequency / 1e6, u.MHz)
 
     @property
     def magnetic_field(self) -> Quantity:
-        """The field at the lobe's mean pressure."""
+        """The field at the lobe's mean pressure, in nT."""
         return self._shaped(self._lobes.magnetic_field * 1e9, u.nT)
 
     @property
     def luminosity(self) -> Quantity:
-        """Synchrotron luminosity, at the rest-frame frequencies that match the observed ones."""
+        """Synchrotron luminosity in W/Hz, at the rest-frame frequencies that match the observed ones."""
         return self._spectrum(self._ln_luminosity, u.W / u.Hz, xray=False)
 
     @property
     def flux_density(self) -> Quantity:
-        """Synchrotron flux density."""
+        """Synchrotron flux density, in Jy."""
         return self._spectrum(self._ln_jansky, u.Jy, xray=False)
 
     @property
     def xray_luminosity(self) -> Quantity:
-        """Inverse-Compton and self-Compton luminosity, at the rest-frame energies that match the observed ones."""
+        """Inverse-Compton and self-Compton luminosity in W/Hz, at the matching rest-frame energies."""
         return self._spectrum(self._ln_luminosity, u.W / u.Hz, xray=True)
 
     @property
     def xray_flux_density(self) -> Quantity:
-        """Inverse-Compton and self-Compton flux density."""
+        """Inverse-Compton and self-Compton flux density, in Jy."""
         return self._spectrum(self._ln_jansky, u.Jy, xray=True)

@@ -11,7 +11,7 @@ from raise_infer.observations.data import SourceData, from_entries
 
 
 class Source(Facade[SourceData]):
-    """A radio galaxy's data. The keywords are the entries of a source file, which docs/files.md lists.
+    """A radio galaxy's data. The keywords are the ``entries`` of a source file, which docs/files.md lists.
 
     A value is text in the file's notation, a Quantity, or a (value, error) pair::
 
@@ -32,7 +32,7 @@ class Source(Facade[SourceData]):
 
     @classmethod
     def read(cls, path: str | Path) -> "Source":
-        """Read a source file."""
+        """Read the source file at ``path``."""
         path = Path(path)
         with located(path):
             data = from_entries(read_toml(path), path.parent, default_name=path.stem)

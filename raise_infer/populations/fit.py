@@ -85,7 +85,8 @@ def fit_population(
     - ``effective_samples``: of each source's last fit. The population gets as many draws as make its noise small.
     - ``first``: use only this many rows, which must then be a random part of the table.
 
-    Other arguments are those of `fit_catalog`.
+    ``table``, ``out``, ``overwrite``, ``model``, ``likelihood``, ``terms``, ``seed``, ``workers``, ``scheduler``,
+    ``progress`` and ``store_samples`` are as for `fit_catalog`.
     """
     from raise_infer.surveys import results_table
 

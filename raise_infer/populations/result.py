@@ -47,7 +47,7 @@ class PopulationResult(Facade[Fitted]):
 
     @classmethod
     def load(cls, folder: str | Path) -> "PopulationResult":
-        """Read the folder that a fit wrote."""
+        """Read the ``folder`` that a fit wrote."""
         from raise_infer.surveys import results_table
 
         record = stored.read(Path(folder) / stored.FILE)
@@ -97,7 +97,7 @@ class PopulationResult(Facade[Fitted]):
         return Model(**model_file.interpret(self._inner.record.model_entries(), Path()))
 
     def lifetime_function(self, log_jet_power: float = 38) -> "Table":
-        """The share of jets in each dex of lifetime, in Myr, among those born with this log10 of their power in W."""
+        """The share of jets in each dex of lifetime, in Myr, among those born with 10^``log_jet_power`` W."""
         return functions.lifetimes(self._inner.record, parse_scalar("log_jet_power", log_jet_power, "", 30, 43)).table()
 
     def power_function(self, redshift: float | None = None) -> "Table":
@@ -108,7 +108,7 @@ class PopulationResult(Facade[Fitted]):
         return functions.births(self._inner.record, self._redshift(redshift)).table()
 
     def kinetic_luminosity_function(self, redshift: float | None = None) -> "Table":
-        """Active sources per comoving Mpc³ and dex of one jet's power. See `power_function`."""
+        """Active sources per comoving Mpc³ and dex of one jet's power, at a ``redshift`` as for `power_function`."""
         record = self._inner.record
         selection = Selection.read(record.summary["selection"])
         posterior = Listing(selection, (1,) * len(selection.cuts)).posterior(assumptions_of(self._model(), None, ()))
@@ -131,7 +131,11 @@ class PopulationResult(Facade[Fitted]):
         legend: str | None = None,
         remarks: bool = True,
     ) -> "Figure":
-        """A corner plot of any ``names`` in `samples`, or of the free parameters. See `Result.corner` for the rest."""
+        """A corner plot of any ``names`` in `samples`, or of the free parameters.
+
+        ``units``, ``labels``, ``truths``, ``color``, ``fig``, ``prior``, ``legend`` and ``remarks`` are as for
+        `Result.corner`.
+        """
         from raise_infer.plots.corner_plot import corner_figure
         from raise_infer.plots.corner_samples import CornerSamples
 

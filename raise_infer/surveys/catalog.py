@@ -50,8 +50,9 @@ def fit_catalog(
     store_samples: bool = True,
     compact_text: bool = False,
 ) -> "Table":
-    """Fit every row of a table file, an astropy table or a pandas frame, and return an astropy table of results.
+    """Fit every row of a table, and return an astropy table of results.
 
+    - ``table``: a file, an astropy table or a pandas frame.
     - ``template``: a template file, the name of a built-in one such as "g4jy", or a mapping with the same entries.
     - ``out``: a folder in which rows are saved as they come. The same call resumes, and fits only new rows.
     - ``sampler``: also "library", which weighs one library of models for every row. That is the default from a few
@@ -63,7 +64,8 @@ def fit_catalog(
     - ``workers``: a number of processes (by default, one for each core). ``scheduler`` is the address of a Dask
       scheduler to use instead. Neither changes the result.
 
-    Other arguments are those of `fit`.
+    ``model``, ``likelihood``, ``terms``, ``effective_samples``, ``seed``, ``progress`` and ``overwrite`` are as for
+    `fit`.
     """
     from raise_infer.surveys import results_table
 

@@ -28,7 +28,7 @@ _TOGETHER = 500  # rows whose samples are remade at a time
 
 
 def load_catalog_source(out: str | Path, name: str | None = None, *, row: int | None = None) -> Result:
-    """One source's stored result from a catalog's folder, by its name or by its row, counted from 1."""
+    """One source's stored result from a catalog's folder ``out``, by its ``name`` or by its ``row``, counted from 1."""
     with _opened(out) as saved:
         return _results(saved, [_find(saved, name, row)])[0]
 
@@ -42,7 +42,7 @@ def all_results(out: Path) -> list[Result]:
 def load_catalog_samples(
     out: str | Path, names: Sequence[str], *, rows: ArrayLike | None = None, draws: int | None = None
 ) -> dict[str, Array]:
-    """Draws of equal weight from a catalog's folder, as an array of (source, draw) for each of ``names``.
+    """Draws of equal weight from a catalog's folder ``out``, as an array of (source, draw) for each of ``names``.
 
     The sources are the rows whose status is ok, in order. The entry "row" has their numbers, counted from 1. A source
     that lacks a quantity has NaN for it. Units are those of the table of results.

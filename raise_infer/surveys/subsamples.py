@@ -40,10 +40,10 @@ def distribution(
     units: Units | None = None,
     seed: int = 0,
 ) -> "Table":
-    """The share of a catalog's sources in each bin of one quantity, with its 68% interval.
+    """The share of a catalog's sources in each bin of the quantity ``name``, with its 68% interval.
 
     ``out`` and ``rows`` are those of `load_catalog_samples`. ``bins`` is their number, or their edges in the quantity's
-    unit, which ``units`` may change as for `Result.corner`.
+    unit, which ``units`` may change as for `Result.corner`. The ``seed`` is that of the resampling.
 
     The columns are ``low``, ``high``, ``p16``, ``median`` and ``p84``. In ``meta``, ``median`` is the 16th, 50th
     and 84th percentile of the median source's value.
@@ -71,7 +71,10 @@ def distribution(
 def compare(
     out: str | Path, name: str, first: ArrayLike, second: ArrayLike, *, units: Units | None = None, seed: int = 0
 ) -> "Table":
-    """One quantity in two groups of a catalog's rows, each given as for `load_catalog_samples`.
+    """The quantity ``name`` in two groups of rows of the catalog in the folder ``out``.
+
+    Give each group as for `load_catalog_samples`. ``units`` are as for `Result.corner`, and the ``seed`` is that of the
+    resampling that gives the errors.
 
     The table is like `Result.summary`. ``first`` and ``second`` are the groups' medians, and ``ratio`` or
     ``difference`` sets the first against the second. In ``meta``, ``p_value`` is that of a Mann–Whitney test on the

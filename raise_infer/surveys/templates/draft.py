@@ -106,7 +106,7 @@ def draft(source: TableLike) -> str:
     table = _Table(read_table(source, Request(enough_rows=_ROWS_READ)))
     notes = (*table.whole.notes, *meanings.on_components(table.whole.names))
     lines = [
-        "## A draft. Check every line: see docs/catalogs.md. A line with one # is a guess that could be wrong.",
+        "## A draft. Check every line: see docs/templates.md. A line with one # is a guess that could be wrong.",
         "## To use one, remove its #, and fill in any word in capitals.",
         *(f"## {printable(note)}" for note in notes),
         "",
