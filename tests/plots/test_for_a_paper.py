@@ -210,7 +210,7 @@ def outlines(x, y):
     return [len(path.to_polygons()) for path in ax.collections[-1].get_paths()]
 
 
-@pytest.mark.parametrize(("repeats", "islands"), [(50, 1), (400, 2)])
+@pytest.mark.parametrize(("repeats", "islands"), [(75, 1), (400, 2)])
 def test_a_repeated_draw_gets_a_contour_only_if_it_holds_much_of_the_posterior(repeats, islands):
     points = np.random.default_rng(0).normal(size=(2, 4000))
     points[:, :repeats] = 6
