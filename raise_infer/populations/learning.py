@@ -68,15 +68,22 @@ def learn(survey: Survey, priors: Hyperpriors) -> Learned:
         is_settled = previous is not None and _agree(previous, found)
         state = f"the Monte Carlo error is {found.errors.max():.2f}σ" if is_settled else "the answer is still moving"
         log.info(f"After round {rounds}, {state}.")
-        if not (more := _more(found, pool) if is_settled else first_size(survey, 1 + rounds // 3)):
-            break
-        effort = more
+        more = _more(found, pool) if is_settled else first_size(survey, 1 + rounds // 3)
+        if not more or rounds == _MOST_ROUNDS:
+            final = _final_estimate(survey, pool, found)
+            is_settled = is_settled and any(_agree(each, final) for each in (found, previous) if each)
+            if is_settled or rounds == _MOST_ROUNDS:
+                break
+            found = final  # a first look can miss a long tail, which the next draws must reach
+        effort = more or effort
         reference, previous = broad_reference(found, priors, pool, survey.rng(stage, "reference")), found
+    return Learned(final, pool, rounds, is_settled)
+
+
+def _final_estimate(survey: Survey, pool: DrawPool, found: Estimate) -> Estimate:
+    sampler, rng = survey.setup.sampling.alone.sampler, survey.rng("population")
     with fraction_bar("Population", survey.workers.progress) as show:
-        final = estimate(
-            pool, found.surrogate, survey.setup.sampling.alone.sampler, _FINAL_SAMPLES, survey.rng("population"), show
-        )
-    return Learned(final, pool, rounds, is_settled and _agree(found, final))
+        return estimate(pool, found.surrogate, sampler, _FINAL_SAMPLES, rng, show)
 
 
 def first_size(survey: Survey, factor: int = 1) -> RoundSize:

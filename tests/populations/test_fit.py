@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -239,3 +240,17 @@ def test_a_mock_survey_gives_only_a_limit_for_a_source_below_its_resolution():
     sizes = [rows.row(number).entries["size"] for number in range(len(rows))]
     assert [size.kind == "upper" for size in sizes] == list(whole["size_arcsec"] < 30)
     assert [size.value for size in sizes] == pytest.approx(np.maximum(whole["size_arcsec"], 30).tolist())
+
+
+@pytest.mark.usefixtures("few_rounds")
+def test_a_tail_that_the_first_looks_miss_gets_another_round(monkeypatch):
+    first_look = learning.first_look
+
+    def too_narrow(*arguments):
+        found = first_look(*arguments)
+        return replace(found, cube=(found.cube + 2 * (found.weights @ found.cube)) / 3)
+
+    monkeypatch.setattr(learning, "first_look", too_narrow)
+    table = mock()
+    figures = ri.fit_population(table, table.meta["template"], FREE, workers=1).to_dict()["diagnostics"]
+    assert (figures["converged"], figures["rounds"]) == (True, 3)
