@@ -17,6 +17,7 @@ from raise_infer.populations.own_proposals import RoundSize
 from raise_infer.populations.shared_library import LARGEST_LIBRARY
 from raise_infer.priors.defaults import DEFAULT_PRIORS
 from raise_infer.priors.population import Population
+from raise_infer.records.population import FEWEST_SAMPLES
 from raise_infer.samplers import base
 
 log = logging.getLogger(__name__)
@@ -72,9 +73,10 @@ def learn(survey: Survey, priors: Hyperpriors) -> Learned:
         if not more or rounds == _MOST_ROUNDS:
             final = _final_estimate(survey, pool, found)
             is_settled = is_settled and any(_agree(each, final) for each in (found, previous) if each)
+            is_settled &= final.effective_samples >= FEWEST_SAMPLES
             if is_settled or rounds == _MOST_ROUNDS:
                 break
-            found = final  # a first look can miss a long tail, which the next draws must reach
+            found = final  # a first look can miss a long tail or a small mode, which the next draws must reach
         effort = more or effort
         reference, previous = broad_reference(found, priors, pool, survey.rng(stage, "reference")), found
     return Learned(final, pool, rounds, is_settled)

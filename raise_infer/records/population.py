@@ -15,7 +15,7 @@ from raise_infer.records.hdf5 import write_group
 from raise_infer.records.summary import Interval, percentiles
 
 FILE = "population.h5"
-_FEWEST_SAMPLES = 400
+FEWEST_SAMPLES = 400
 
 
 class Check(TypedDict):
@@ -106,7 +106,7 @@ class PopulationRecord:
 
 def is_settled(figures: Diagnostics) -> bool:
     """Whether the rounds agreed, and the last had enough samples."""
-    return figures["converged"] and figures["effective_samples"] >= _FEWEST_SAMPLES
+    return figures["converged"] and figures["effective_samples"] >= FEWEST_SAMPLES
 
 
 def _without_blanks(entries: dict[str, Entry]) -> dict[str, Entry]:

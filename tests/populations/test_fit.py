@@ -254,3 +254,16 @@ def test_a_tail_that_the_first_looks_miss_gets_another_round(monkeypatch):
     table = mock()
     figures = ri.fit_population(table, table.meta["template"], FREE, workers=1).to_dict()["diagnostics"]
     assert (figures["converged"], figures["rounds"]) == (True, 3)
+
+
+@pytest.mark.usefixtures("few_rounds")
+def test_a_last_estimate_with_few_effective_samples_gets_another_round(monkeypatch):
+    estimate, sizes = learning.estimate, iter([50, 600])
+
+    def worth_little_at_first(*arguments):
+        found = estimate(*arguments)
+        return replace(found, run=replace(found.run, effective_samples=next(sizes)))
+
+    monkeypatch.setattr(learning, "estimate", worth_little_at_first)
+    table = mock()
+    assert ri.fit_population(table, table.meta["template"], FREE, workers=1).to_dict()["diagnostics"]["rounds"] == 3
