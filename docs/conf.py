@@ -5,7 +5,7 @@ from raise_infer.version import __version__
 project, release = "raise-infer", __version__
 author = copyright = "The raise-infer developers"
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
-myst_enable_extensions = ["html_image"]
+myst_enable_extensions = ["deflist", "html_image"]
 myst_heading_anchors = 3
 default_role = "code"
 autodoc_member_order = "bysource"

@@ -2,20 +2,16 @@
 
 import re
 import runpy
-import shlex
-import shutil
 import subprocess
 import sys
-import tomllib
 
 import pytest
 
 from raise_infer.inputs import limits
-from tests.helpers import ROOT
+from tests.helpers import DATA, ROOT, needs_data
+from validation import manual
 
 pytestmark = pytest.mark.slow
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.fixture
@@ -24,34 +20,32 @@ def empty_folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.usefixtures("few_rounds")
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_a_pages_examples_run_and_its_links_lead_somewhere(page, empty_folder, command):
-    text, namespace = page.read_text(encoding="utf-8"), {}
-    if "python run.py fit" in text:  # which is for a clone
-        shutil.copytree(ROOT / "examples", "examples")
-    for language, option, code in re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
-        if language == "toml":
-            assert tomllib.loads(code)
-            if option.startswith("file="):
-                (empty_folder / option.removeprefix("file=")).write_text(code, encoding="utf-8")
-        elif language == "python" and option != "norun":
-            (empty_folder / "example.py").write_text(code, encoding="utf-8")
-            namespace = runpy.run_path("example.py", namespace)
-        elif language == "sh" and option != "norun":
-            for line in code.replace("python run.py", "raise-infer").splitlines():
-                program, *arguments = shlex.split(line, comments=True)
-                assert program == "raise-infer"
-                if arguments != ["test"]:
-                    status, _, errors = command(*arguments)
-                    assert status == 0, errors
+def named(page):
+    return pytest.param(page, id=str(page.relative_to(ROOT)), marks=[needs_data] * (page.name in manual.DOWNLOADS))
 
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+
+@pytest.mark.usefixtures("few_rounds", "empty_folder")
+@pytest.mark.parametrize("page", map(named, manual.PAGES))
+def test_a_pages_examples_run(page):
+    manual.fetch(page, DATA)
+    stale = manual.follow(page, skipped=("norun", "slow"))
+    assert [line for line in stale if not re.search(r"\d", line)] == []  # processors round differently
+
+
+@pytest.mark.parametrize("page", manual.PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_a_pages_links_lead_somewhere(page):
+    for target, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', page.read_text(encoding="utf-8")):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_output_that_a_page_shows_wrongly_is_named(empty_folder):
+    page = empty_folder / "page.md"
+    page.write_text('```python\nprint("a  b c")\n```\n```text output\na b\n…\nc\nd\n```\n', encoding="utf-8")
+    assert manual.follow(page) == ["d"]
 
 
 @pytest.mark.parametrize("script", ["fit_in_python.py", "simulated_round_trip.py", "custom_term.py"])
@@ -72,7 +66,7 @@ def test_an_example_script_runs(script, empty_folder, command, monkeypatch, caps
         "independent",
         "populations --only ranks --workers 1",
         "library --only own --workers 1",
-        "paper_figures",
+        "pictures --only guide model",
     ],
 )
 def test_a_small_version_of_a_study_runs(study, tmp_path):

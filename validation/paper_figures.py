@@ -1,15 +1,7 @@
-"""Remake our counterparts of the model figures of Turner et al. (2023), and print its numbers beside ours.
+"""Our counterparts of the model figures of Turner et al. (2023). Run it for that paper's numbers and ours."""
 
-    python validation/paper_figures.py
-
-Figures that exist already are kept, so an interrupted run resumes. docs/model.md shows the results.
-"""
-
-import argparse
-import io
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import astropy.units as u
@@ -19,12 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from PIL import Image
 
 import raise_infer as ri
 from raise_infer.basics.arrays import Array
-from raise_infer.files import atomic
-from raise_infer.plots.style import BLUE, GREY, ORANGE, PURPLE, plain_log_ticks, styled
+from raise_infer.plots.style import BLUE, GREY, ORANGE, PURPLE, plain_log_ticks
 
 FREQUENCY = 1400 * u.MHz
 BASE: dict[str, Any] = {  # the paper's base source (§4.1)
@@ -59,12 +49,10 @@ class Detail(NamedTuple):
     ages: int
     environments: int
     pixels: int
-    dpi: int
-    effective_samples: int
 
 
-FULL = Detail(ages=400, environments=100, pixels=480, dpi=150, effective_samples=4000)
-QUICK = Detail(ages=60, environments=2, pixels=48, dpi=40, effective_samples=200)
+FULL = Detail(ages=400, environments=100, pixels=480)
+QUICK = Detail(ages=60, environments=2, pixels=48)
 
 
 def paper_model(equations: str = "calibrated", **settings: Any) -> ri.Model:
@@ -206,14 +194,6 @@ FIGURES: dict[str, Callable[[Detail], Figure]] = {
 }
 
 
-def save_small(figure: Figure, path: Path, dpi: int) -> None:
-    """Write a PNG with a palette of 256 colours, which is a third of the size."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, dpi=dpi, format="png")
-    with Image.open(buffer) as image, atomic.replacing(path) as temporary:
-        image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(temporary, format="png", optimize=True)
-
-
 def measure(equations: str, detail: Detail) -> dict[str, list[float]]:
     """Our values of the numbers that the paper quotes."""
     ages = np.geomspace(0.01, 300, 5 * detail.ages)
@@ -249,56 +229,5 @@ def print_quoted_numbers(detail: Detail) -> None:
         print(f"{name:45}{paper:20}{calibrated:22}{printed}")
 
 
-def print_young_source(detail: Detail) -> None:
-    """Fit 3C 295, with the data of Laing, Riley & Longair (1983), with and without the jet phase."""
-    source = ri.Source(
-        name="3C 295",
-        redshift=0.461,
-        state="active",
-        size="6 arcsec",
-        flux={"178 MHz": "91.0 Jy"},
-        spectral_index={"178 MHz to 750 MHz": 0.63},
-    )
-    names = ("age", "jet_power", "lobe_fraction")
-    print(f"\n3C 295: medians and 68% intervals.\n{'':12}{'age (Myr)':36}{'power of one jet (W)':36}Λ")
-    medians = []
-    for equations in PHASES:
-        result = ri.fit(
-            source, model=ri.Model(defaults="v2", equations=equations), effective_samples=detail.effective_samples
-        )
-        rows = [result.summary().loc[name] for name in names]
-        cells = (f"{row['median']:.3g} ({row['p16']:.3g} to {row['p84']:.3g})" for row in rows)
-        print(f"{equations:12}" + "".join(f"{cell:36}" for cell in cells).rstrip())
-        for warning in result.warnings:
-            print(f"{'':12}Warning: {warning}")
-        medians.append(np.array([row["median"] for row in rows]))
-    age, power, _ = medians[1] / medians[0]
-    print(f"Without the jet phase, the age is {age:.2f} times as large, and the power {power:.2f} times.")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--out", type=Path, help="folder for the figures (default: docs/figures)")
-    parser.add_argument("--overwrite", action="store_true", help="remake the figures that exist")
-    parser.add_argument("--quick", action="store_true", help="a coarse run, by default into out/paper_figures")
-    arguments = parser.parse_args()
-    detail, folder = (QUICK, "out/paper_figures") if arguments.quick else (FULL, "docs/figures")
-    out = arguments.out or Path(__file__).resolve().parents[1] / folder
-    out.mkdir(parents=True, exist_ok=True)
-    for name, draw in FIGURES.items():
-        path = out / f"{name}.png"
-        if path.exists() and not arguments.overwrite:
-            print(f"Kept {path}")
-            continue
-        with styled():
-            figure = draw(detail)
-            if arguments.quick:
-                figure.set_layout_engine("none")  # the layout takes longer than the model does
-            save_small(figure, path, detail.dpi)
-        print(f"Wrote {path}")
-    print_quoted_numbers(detail)
-    print_young_source(detail)
-
-
 if __name__ == "__main__":
-    main()
+    print_quoted_numbers(FULL)
