@@ -11,3 +11,12 @@ default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 html_theme = "furo"
+
+
+def setup(app):
+    """The README's picture has its path from the top of the checkout, and MyST does not mend that in HTML."""
+
+    def mend(app, path, parent, content):
+        content[0] = content[0].replace('src="docs/', 'src="')
+
+    app.connect("include-read", mend)

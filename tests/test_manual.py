@@ -25,7 +25,7 @@ def named(page):
 
 
 @pytest.mark.usefixtures("few_rounds", "empty_folder")
-@pytest.mark.parametrize("page", map(named, manual.PAGES))
+@pytest.mark.parametrize("page", [named(page) for page in manual.PAGES])
 def test_a_pages_examples_run(page):
     manual.fetch(page, DATA)
     stale = manual.follow(page, skipped=("norun", "slow"))
