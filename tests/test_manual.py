@@ -9,7 +9,7 @@ import pytest
 
 from raise_infer.inputs import limits
 from tests.helpers import DATA, ROOT, needs_data
-from validation import manual
+from validation import manual, paper_figures
 
 pytestmark = pytest.mark.slow
 
@@ -74,6 +74,11 @@ def test_a_small_version_of_a_study_runs(study, tmp_path):
     command = [sys.executable, "-m", f"validation.{module}", "--quick", "--out", tmp_path, *options]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0 and done.stdout and list(tmp_path.iterdir()), done.stderr
+
+
+def test_the_papers_numbers_are_printed_beside_ours(capsys):
+    paper_figures.print_quoted_numbers(paper_figures.QUICK)
+    assert re.search(r"Axis ratio at 30 Myr +2\.83 +2\.[89]", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("name", ["MOCK_SOURCES", "LATEX_COLUMNS", "BRACKETS", "BANDS", "IMAGES", "CATALOG_ROWS"])

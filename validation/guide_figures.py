@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
 import raise_infer as ri
+from raise_infer.basics.constants import SHAPE_EXPONENT
 from raise_infer.plots.style import BLUE, CYCLE, GREY, ORANGE, plain_log_ticks
 
 SOURCE: dict[str, Any] = {"redshift": 0.2, "jet_power": 1e38 * u.W, "injection_index": 0.6, "equipartition": 0.1}
@@ -41,7 +42,7 @@ def anatomy() -> Figure:
     draw_source(ax := figure.subplots(), AGE, BANDS[0], 1.35, "Blues")
     lobe = ri.Model().predict(**aged(AGE))
     half_width = float(lobe.half_width / lobe.length)
-    ax.add_patch(Ellipse((0, 0), 2.14, 2.14 * half_width**0.5875, fill=False, color=GREY, linestyle="--"))
+    ax.add_patch(Ellipse((0, 0), 2.14, 2.14 * half_width**SHAPE_EXPONENT, fill=False, color=GREY, linestyle="--"))
     ax.plot([-1, 1], [0, 0], color=ORANGE, linewidth=1, marker="o", markersize=7)
     ax.plot(0, 0, "k*", markersize=13)
     for start, end in (((-1, -0.68), (1, -0.68)), ((1.2, -half_width), (1.2, half_width))):
