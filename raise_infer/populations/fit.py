@@ -99,7 +99,7 @@ def fit_population(
     pays = serving.suits(rows, assumptions) and len(sample.members) >= FEWEST_FOR_A_LIBRARY
     setup = Setup(of_kind(sample.kind, assumptions), serving.settled(setup.sampling, sampler, output, pays))
     digests = output.survey_digests(setup.assumptions) | _digests(sample, priors, setup, length)
-    with output.claim("population", digests) as place, one_thread():
+    with output.claim("population", digests) as place, one_thread(), crew.kept() as crew:
         survey = Survey(sample, setup, place, crew)
         record = _finished(place)
         with open_store(place, has_small_rows(setup, store_samples)) as saved:

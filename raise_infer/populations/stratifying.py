@@ -47,10 +47,11 @@ def _distance(points: Array, weights: Array) -> Array:
 
 def _by_cell(axes: list[Array], kinds: Array, shares: Array, count: float) -> Array:
     """The order of a k-d tree for each kind, whose cells are halved by weight along each axis in turn."""
-    cells, ranks = kinds, [np.argsort(np.argsort(axis)) for axis in axes]
+    cells, orders = kinds, [np.argsort(axis) for axis in axes]
     for level in range(max(math.ceil(math.log2(count)), 0) + 1):
-        order = np.argsort(cells * len(cells) + ranks[level % len(axes)])
-        totals, cells = np.bincount(cells, shares), cells.copy()
-        is_later = np.cumsum(shares[order]) - shares[order] / 2 > (np.cumsum(totals) - totals / 2)[cells[order]]
-        cells[order] = 2 * cells[order] + is_later
+        totals, along = np.bincount(cells, shares), orders[level % len(axes)]
+        keys = cells.astype(np.min_scalar_type(len(totals)))  # NumPy sorts short integers in linear time
+        order = along[np.argsort(keys[along], kind="stable")]
+        own, weights, cells = cells[order], shares[order], np.empty_like(cells)
+        cells[order] = 2 * own + (np.cumsum(weights) - weights / 2 > (np.cumsum(totals) - totals / 2)[own])
     return order

@@ -5,7 +5,7 @@ import pickle
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent import futures
-from contextlib import closing
+from contextlib import closing, contextmanager, nullcontext
 from functools import lru_cache, partial
 from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
@@ -46,6 +46,7 @@ class Workers(NamedTuple):
     processes: int
     scheduler: str | None = None
     progress: bool = False
+    pool: Pool | None = None  # that outlasts one job
 
     @classmethod
     def checked(cls, workers: int | None, scheduler: str | None, progress: bool) -> "Workers":
@@ -53,6 +54,12 @@ class Workers(NamedTuple):
         import loky
 
         return cls(loky.cpu_count() if workers is None else whole_number("workers", workers, 1), scheduler, progress)
+
+    @contextmanager
+    def kept(self) -> Iterator["Workers"]:
+        """The same, but any local processes last from one job to the next, since each takes seconds to start."""
+        with closing(LocalPool(self.processes)) as pool:
+            yield self if self.scheduler else self._replace(pool=pool)
 
 
 class _Batch(NamedTuple, Generic[Item]):
@@ -93,12 +100,12 @@ def _each(run: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome
 
 
 def _results(job: Job[Item], batches: Iterator[list[Item]], workers: Workers) -> Generator[_Done, None, None]:
-    processes, scheduler, _ = workers
+    processes, scheduler, _, kept = workers
     packed = _pack(job.run, required=bool(scheduler)) if scheduler or processes > 1 else None
     if packed is None:
         yield from ((len(batch), job.run(batch)) for batch in batches)
         return
-    with closing(DaskPool(scheduler) if scheduler else LocalPool(processes)) as pool:
+    with nullcontext(kept) if kept else closing(DaskPool(scheduler) if scheduler else LocalPool(processes)) as pool:
         yield from _shared(job, packed, map(_Batch, batches), pool)
 
 

@@ -14,7 +14,7 @@ from astropy.table import Table
 
 import raise_infer as ri
 from raise_infer.surveys import cluster as dask_pool
-from raise_infer.surveys import pools
+from raise_infer.surveys import pools, scheduling
 from tests.helpers import ROOT, cluster_of
 
 pytestmark = pytest.mark.slow
@@ -105,6 +105,14 @@ def test_closing_signals_only_a_process_that_is_still_a_worker(monkeypatch, tmp_
             time.sleep(0.05)
         monkeypatch.setattr(os, "kill", lambda *words: signalled.append(words[0]) or kill(*words))
     assert signalled == [int(busy.read_text())]
+
+
+def test_kept_workers_serve_one_job_after_another_and_end_together():
+    job, found = scheduling.Job(lambda items: [os.getpid()], None), []
+    with scheduling.Workers(2).kept() as workers:
+        for _ in range(2):
+            scheduling.run(job, [0], 1, found.extend, workers, "")
+    assert (len(set(found)), psutil.pid_exists(found[0])) == (1, False)
 
 
 def test_a_worker_that_exits_is_reported_with_its_status():
