@@ -40,3 +40,23 @@ def test_with_no_data_the_posterior_is_the_prior():
     run = framed(Task(3, lambda cube: np.zeros(len(cube)), 2000))
     assert run.ln_evidence == pytest.approx(0, abs=0.05)
     assert run.weights @ (run.points < 0.1) == pytest.approx([0.1] * 3, abs=0.02)
+
+
+def test_a_thin_ridge_that_runs_into_the_priors_edge_takes_few_evaluations():
+    counts = []
+
+    def log_likelihood(cube):
+        counts.append(len(cube))
+        across = stats.norm(0, 0.001).logpdf(cube[:, 1:] - 0.3 - 0.5 * cube[:, :1]).sum(axis=1)
+        return stats.norm(0.1, 0.12).logpdf(cube[:, 0]) + across
+
+    run = framed(Task(4, log_likelihood, 2000))
+    assert run.ln_evidence == pytest.approx(stats.norm(0.1, 0.12).logsf(0), abs=0.06)
+    assert sum(counts) < 25_000
+
+
+@pytest.mark.parametrize("scale", [1e-2, 1e-5])
+def test_a_posterior_in_a_corner_keeps_its_evidence_and_its_size(scale):
+    run = framed(Task(2, lambda cube: stats.expon(0, scale).logpdf(abs(cube - [0, 1])).sum(axis=1), 2000))
+    assert run.ln_evidence == pytest.approx(0, abs=0.06)
+    assert run.weights @ abs(run.points - [0, 1]) == pytest.approx([scale] * 2, rel=0.08)
