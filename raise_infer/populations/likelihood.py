@@ -117,7 +117,7 @@ class Sums:
     def _listed(self) -> Array:
         return sum(each.sum(axis=(1, 2)) for each in self.chunks) + np.array(_EMPTY_SELECTION)
 
-    @property
+    @cached_property
     def ln_sources(self) -> Array:
         """ln Z_i, as (population, source)."""
         return np.log(self._sources) + self.ln_source_scales
