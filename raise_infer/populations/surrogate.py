@@ -19,7 +19,7 @@ _WITNESSES, _FAINTEST = 64, 1e-4  # sources; and the least singular value of the
 class Surrogate:
     """The correction is linear in how probable a few sources are, which changes slowly along even a curved ridge.
 
-    It is held within ``reach``, so that it makes no false peak far from the points that it was fitted to.
+    It is held within ``reach``, which limits its error far from the points that it was fitted to.
     """
 
     small: DrawPool
