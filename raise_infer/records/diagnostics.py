@@ -18,7 +18,9 @@ def predictive_p_value(draws: Draws) -> Array | None:
     """How often mock data of the posterior's models would fit them worse than the real data do."""
     if not len(draws.residuals):
         return None
-    return draws.mean(special.chdtrc(len(draws.residuals), np.sum(draws.residuals**2, axis=0)))
+    count, chi_squared = len(draws.residuals), np.sum(draws.residuals**2, axis=0)
+    # Most rows of a survey have two data, whose closed form is far faster.
+    return draws.mean(np.exp(-chi_squared / 2) if count == 2 else special.chdtrc(count, chi_squared))
 
 
 def narrowing(intervals: Array, prior: Distribution) -> Array:

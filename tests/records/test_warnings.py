@@ -3,7 +3,8 @@ import re
 import numpy as np
 import pytest
 
-from raise_infer.records.diagnostics import two_modes
+from raise_infer.inference.draws import Draws
+from raise_infer.records.diagnostics import predictive_p_value, two_modes
 from raise_infer.samplers import ensemble
 from tests.helpers import V2, double, quick_fit
 
@@ -13,6 +14,12 @@ SPECTRUM = {
     "1400 MHz": "0.3 ± 0.02 Jy",
     "5 GHz": "0.09 ± 0.005 Jy",
 }
+
+
+@pytest.mark.parametrize(("data", "chi_squared"), [(1, 3.841), (2, 5.991), (3, 7.815)])
+def test_the_p_value_of_one_model_is_that_of_the_chi_squared_tables(data, chi_squared):
+    draws = Draws({}, np.full((data, 1, 1), np.sqrt(chi_squared / data)), np.ones((1, 1)))
+    assert predictive_p_value(draws) == pytest.approx([0.05], rel=1e-3)
 
 
 def test_a_good_fit_is_quiet(fitted):

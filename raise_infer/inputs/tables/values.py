@@ -1,5 +1,6 @@
 """A `Value` for each row of a table, as arrays."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
@@ -94,9 +95,8 @@ class Values:
             raise type(self.problem[row])(*self.problem[row].args)
         if kind == Kind.BLANK:
             return None
-        error, lower, high = (
-            None if np.isnan(x[row]) else float(x[row]) for x in (self.error, self.lower_error, self.high)
-        )
+        given = self.error.item(row), self.lower_error.item(row), self.high.item(row)
+        error, lower, high = (None if math.isnan(x) else x for x in given)
         in_dex = bool(self.in_dex[row]) and error is not None
         return Value(_NAMES[kind], float(self.value[row]), error, high, self.unit[row], lower, in_dex)
 
