@@ -1,6 +1,6 @@
 """From a posterior to its record. A single fit, a catalog's row and a mock all come through here."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
@@ -33,9 +33,9 @@ def solve(
 
 def solve_together(
     library: Library, posteriors: Sequence[Posterior], samplings: Sequence[Sampling], with_samples: bool = False
-) -> dict[int, Record]:
-    """The records of those that the library serves, by their places."""
-    records, seeds = {}, [each.seed for each in samplings]
+) -> Iterator[tuple[int, Record]]:
+    """The place and the record of each that the library serves."""
+    seeds = [each.seed for each in samplings]
     with one_thread():
         for places, cohort, weighed in library.serve(posteriors, seeds, samplings[0].effective_samples):
             served_by = provenance.describe_library(library, cohort.joint.priors.kind.name)
@@ -45,8 +45,7 @@ def solve_together(
                 if with_samples:
                     rng = np.random.default_rng([sampling.seed, 1])
                     samples, remnant = weighed.samples(source, sampling.effective_samples, rng)
-                records[place] = Record(summary, inputs, samples, remnant, [])
-    return records
+                yield place, Record(summary, inputs, samples, remnant, [])
 
 
 def one_thread() -> AbstractContextManager[object]:

@@ -103,7 +103,7 @@ class _Study:
     def fit_together(self, library: Library, items: Sequence[_Item]) -> list[Outcome]:
         """Those that the library serves."""
         mocks, samplings = [self.draw(*item) for item in items], [self.setup.seeded("fit", n) for n, _ in items]
-        records = solve_together(library, [mock for mock, _, _ in mocks], samplings, with_samples=True)
+        records = dict(solve_together(library, [mock for mock, _, _ in mocks], samplings, with_samples=True))
         return [_ranked(items[place][0], record, *mocks[place][1:]) for place, record in records.items()]
 
     def run(self, mocks: int, rows: Rows | None, saved: Store, workers: Workers) -> None:

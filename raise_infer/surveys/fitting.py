@@ -100,12 +100,12 @@ class RowFitter:
         items, posteriors = zip(*usable, strict=True)
         try:
             records = solve_together(library, posteriors, list(map(self._sampling, items)))
+            return [_fitted(items[place], record, b"").as_text() for place, record in records]
         except Exception as error:
             if (half := len(usable) // 2) == 0:
                 log.warning(f"The library could not serve row {items[0].row.number + 1} ({describe_failure(error)}).")
                 return []
             return self._served(library, usable[:half]) + self._served(library, usable[half:])
-        return [_fitted(items[place], record, b"") for place, record in records.items()]
 
     def _sampling(self, item: RowItem) -> Sampling:
         return self.setup.seeded(*item.key.split()[:2])  # its name plays no part

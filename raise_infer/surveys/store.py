@@ -51,6 +51,12 @@ class Outcome(NamedTuple):
     inputs: Entry = None  # JSON: a source's `StoredInputs`.
     version: str = __version__  # that made it
 
+    def as_text(self) -> "Outcome":
+        """For saving. A source's summary and inputs become one string of bytes, which is cheap to hold and to send."""
+        if self.inputs is None:
+            return self
+        return self._replace(summary=b"\n".join(map(_dumps, (self.summary, self.inputs))), inputs=None)
+
 
 class Store:
     """Only the process that holds the folder's lock writes to it."""
@@ -233,11 +239,10 @@ class Store:
 
     def _encoded(self, outcomes: Iterable[Outcome]) -> Iterator[str | bytes]:
         pattern = self._pattern()
-        for outcome in outcomes:
-            if outcome.inputs is None:
-                yield json.dumps(outcome.summary)
+        for text in (outcome.as_text().summary for outcome in outcomes):
+            if not isinstance(text, bytes):
+                yield json.dumps(text)
                 continue
-            text = b"\n".join(map(_dumps, (outcome.summary, outcome.inputs)))
             if not pattern:
                 self._connection.execute("INSERT INTO pattern VALUES (?)", (pattern := text,))
             compressor = zlib.compressobj(3, zdict=pattern)
