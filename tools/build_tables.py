@@ -3,7 +3,12 @@
     pip download raisehd==0.2 --no-deps
     python tools/build_tables.py raisehd-0.2-py3-none-any.whl
 
-Nothing here is random, so the tables come out the same every time. docs/model.md describes them.
+That file holds 29,924 particles in each of 256 snapshots. Nothing here is random, so the tables never change:
+
+    particles.npz        clusters of the lobe and of the jet, for luminosities and profiles
+    rough_particles.npz  the same in fewer clusters, for the rough model. The youngest are kept as they are.
+    image_particles.npz  an entry for each occupied cell in radius, height, shock time, pressure slope and speed
+    ageing.npz           the exact ageing as a series, for s from 2 to 4
 """
 
 import argparse
