@@ -86,6 +86,7 @@ def test_weights_count_in_quantiles_and_in_plot_ranges(fitted):
         ("[priors]\nlog_halo_mass = 14\n[Priors]\naxis_ratio = 3", "given twice"),
         ('[priors]\nredshift = "0.3 ± 0.1"', "does not belong here"),
         ("log_halo_mass = 14", 'unknown entry "log_halo_mass"'),
+        ('halo_mass = "1e13 Msun"', r"under \[priors\], as in: log_halo_mass"),
     ],
 )
 def test_a_misspelt_or_repeated_prior_is_never_ignored(tmp_path, text, message):

@@ -55,8 +55,8 @@ def _explain(message: str, text: str) -> str:
     return f"line {index + 1} ({line}): {cure}"
 
 
-def known_entries(entries: object, known: Iterable[str]) -> dict[str, Entry]:
-    """``entries`` with its keys in lower case. Unknown and repeated keys are refused."""
+def known_entries(entries: object, known: Iterable[str], cures: Mapping[str, str] | None = None) -> dict[str, Entry]:
+    """``entries`` with its keys in lower case. Repeated keys are refused, and so are unknown ones, with any cure."""
     if not isinstance(entries, Mapping):
         raise InputError(f"expected a table of key = value entries, but found {entries!r}.")
     known = list(known)
@@ -64,7 +64,7 @@ def known_entries(entries: object, known: Iterable[str]) -> dict[str, Entry]:
     for written, value in entries.items():
         key = str(written).strip().lower()
         if key not in known:
-            raise InputError(f'unknown entry "{written}". {suggestion(key, known)}')
+            raise InputError(f'unknown entry "{written}". {(cures or {}).get(key) or suggestion(key, known)}')
         if key in result:
             raise InputError(f'"{key}" is given twice (keys ignore letter case). Keep one.')
         result[key] = value

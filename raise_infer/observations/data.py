@@ -30,6 +30,17 @@ _SINGLE = ("redshift", "size", "width", "lobes", *Surroundings._fields)
 KEYS = ("name", *_SINGLE, "spectrum", *SECTIONS, "calibration", *IMAGE_KEYS, *FitSettings._fields)
 REDSHIFTS = (1e-5, 20.0)
 
+_ELSEWHERE = {  # what users know of a source, and write among its data
+    key: f'Put it under [priors], as in: {name} = "{example}"'
+    for name, example in {
+        "log_halo_mass": "13.8 ± 0.3",
+        "viewing_angle": "> 45 deg",
+        "injection_index": "0.6 ± 0.05",
+        "axis_ratio": "3 ± 0.5",
+        "magnetic_field": "0.5 ± 0.2 nT",
+    }.items()
+    for key in (name, name.removeprefix("log_"))
+}
 _ONE_LOBE = (
     "The data are of one lobe. They are doubled, and the results and the plots are for a source with two such lobes."
 )
@@ -61,11 +72,16 @@ def without_data(origin: str, redshift: Value, settings: FitSettings) -> SourceD
     return SourceData(origin, origin, redshift, (), (), None, settings, (), (), {})
 
 
+def source_entries(given: Entries, *others: str) -> dict[str, Entry]:
+    """With their keys in lower case. A key that is neither a source's nor one of the ``others`` is refused."""
+    return known_entries(given, (*KEYS, *others), _ELSEWHERE)
+
+
 def from_entries(
     given: Entries, folder: Path, default_name: str = "source", resolved: "Resolved | None" = None
 ) -> SourceData:
     """A source whose file names are relative to ``folder``, or whose images have been read already."""
-    entries = {key: value for key, value in known_entries(given, KEYS).items() if value is not None}
+    entries = {key: value for key, value in source_entries(given).items() if value is not None}
     name, redshift = str(entries.get("name", default_name)), _redshift(entries)
     notes = _gather_fluxes(entries, folder, redshift)
     listed, warnings = _usable(_read_measurements(entries))

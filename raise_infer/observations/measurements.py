@@ -1,6 +1,7 @@
 """Single measured numbers, read from a source's entries."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -136,6 +137,7 @@ def _read_entry(observable: str, key: Entry, entry: Entry, beam: Entry) -> Measu
             raise InputError(f"{as_text(entry)} is no spectral index. Give α in S ∝ ν^−α, typically 0.5 to 1.5.")
         return Measurement(observable, value, parse_band(key))
     if observable == "xray":
+        refuse_xray_band(key)
         frequency = parse_scalar("energy", key, "keV", 1e-3, 1e5) * _HZ_PER_KEV
     else:
         frequency = parse_frequency(key)
@@ -152,6 +154,15 @@ def _read_entry(observable: str, key: Entry, entry: Entry, beam: Entry) -> Measu
     if observable in ("flux", "hotspots", "core") and abs(value.value) > 5e5:
         raise InputError(f"{value.value:g} Jy is brighter than any radio galaxy. Check the unit: mJy is not MJy.")
     return Measurement(observable, value, (frequency,))
+
+
+def refuse_xray_band(energy: Entry) -> None:
+    """X-ray papers often give the flux in a band, which only its spectrum can turn into a flux density."""
+    if re.search(r"[\dV]\s*(-|–|to)\s*\.?\d", as_text(energy)):
+        raise InputError(
+            "give the flux density at one energy, and not the flux in a band. A power law whose normalisation is "
+            '1e-5 photons/keV/cm²/s at 1 keV is written: "1 keV" = "6.6 nJy"'
+        )
 
 
 def jansky_per_kelvin(frequency: float) -> float:

@@ -45,7 +45,7 @@ def overview_figure(table: Table) -> Figure:
         ax.legend(loc="upper left")
         ax.set_xlabel(r"$\log_{10}$(projected size / kpc)")
         ax.set_ylabel(r"$\log_{10}$(luminosity at rest-frame 150 MHz / W Hz$^{-1}$)")
-        figure.colorbar(dots, label=style.axis_label("age", logarithmic=True), pad=0.01)
+        figure.colorbar(dots, label=style.axis_label("age", logarithmic=True), location="top", pad=0.01, aspect=35)
         for row, name in enumerate(("jet_power", "age", "magnetic_field")):
             panel = figure.add_subplot(grid[row, 1])
             values, bins = np.log10(np.asarray(good[name])), int(np.clip(len(good) ** 0.5, 8, 40))

@@ -82,6 +82,11 @@ def _plain(label: object) -> str:
 _BUILT_IN = {_plain(label): kind for kind in KINDS for label in (kind.name, *kind.spellings)}
 
 
+def names_a_kind(label: object) -> bool:
+    """Whether it is a spelling of a built-in one."""
+    return _plain(label) in _BUILT_IN
+
+
 def known_kinds(added: Mapping[str, Entries], defaults: Parameters) -> dict[str, SourceKind]:
     """The built-in kinds and those that a model has ``added``, for `find_kind`."""
     kinds = dict(_BUILT_IN)

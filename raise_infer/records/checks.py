@@ -92,7 +92,7 @@ def cautions(
         *_prior_conflicts(summary, found.pulls),
         *_two_modes(found.modes),
         *_inside_host(summary, found.inside_host, measurements),
-        *_jet_phase(summary),
+        *_jet_phase(summary, measurements, posterior),
         *_excess_energy(summary, found.overfilled),
         *_flat_spectrum(summary, measurements, posterior.core),
         *_likely_fr1(summary, measurements, posterior),
@@ -191,11 +191,13 @@ def _inside_host(summary: Summary, chance: float, measurements: Sequence[Measure
     yield Caution("inside_host", f'{text} Try kind = "compact".')
 
 
-def _jet_phase(summary: Summary) -> Iterator[Caution]:
+def _jet_phase(summary: Summary, measurements: Sequence[Measurement], posterior: Posterior) -> Iterator[Caution]:
     if (formed := summary["parameters"]["lobe_fraction"]["median"]) < _JET_PHASE:
+        cure = "" if _has_width(measurements, posterior) else " Give a width, if you can."
         yield Caution(
             "jet_phase",
-            f"The source may still be in its jet phase (lobe fraction {formed:.2f}), where the model is only rough.",
+            f"The source may still be in its jet phase (lobe fraction {formed:.2f}), in which it is thin and grows "
+            f"fast. The model is only rough there, and wider lobes could be far older.{cure}",
         )
 
 
@@ -272,9 +274,12 @@ def _likely_fr1(summary: Summary, measurements: Sequence[Measurement], posterior
         )
 
 
+def _has_width(measurements: Sequence[Measurement], posterior: Posterior) -> bool:
+    return any(m.observable == "width" for m in measurements) or bool(posterior.images and posterior.images.width)
+
+
 def _no_width(measurements: Sequence[Measurement], posterior: Posterior) -> Iterator[Caution]:
-    has_width = any(m.observable == "width" for m in measurements) or (posterior.images and posterior.images.width)
-    if posterior.priors.kind.is_transonic and not has_width:
+    if posterior.priors.kind.is_transonic and not _has_width(measurements, posterior):
         yield Caution(
             "no_width",
             "An FR I's energy follows from its volume, so without a width its energy and its jet power are good to a "

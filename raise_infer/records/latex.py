@@ -11,19 +11,21 @@ from raise_infer.records.record import Record
 _OTHERS = {"remnant_probability": r"$P(\mathrm{remnant})$", "kind": "Kind"}
 _HEADLINES = ("jet_power", "age", "magnetic_field", "remnant_probability")
 _FOOTNOTES = {
-    "loose": (r"$^\dagger$", "The priors set some of these values."),
+    "loose": (r"$^\dagger$", "The priors set a part of this fit."),
     "doubtful": (r"$^\ddagger$", "The model or the data are in doubt."),
 }
 
 
 def of_one(record: Record, names: Iterable[str] | None = None, units: Units | None = None) -> str:
-    """A row for each quantity."""
-    shown, own = in_units(quantities(), units), [*report.rows(record.summary), *_OTHERS]
+    """A row for each quantity, which a comment names. The time off means little without the chance of a remnant."""
+    shown, own = in_units(quantities(), units), [*report.rows(record.summary), "kind"]
+    own.insert(own.index("t_off"), "remnant_probability")
     names = own if names is None else chosen_names(names, own)
     rows = [
         [_symbol(name, shown), _cell(record, name, shown), shown[name].unit if name in shown else ""] for name in names
     ]
-    return _tabular("lcl", [["Quantity", _text(record.summary["name"]), "Unit"]], rows, _on_limits([record], names))
+    heading, endings = [["Quantity", _text(record.summary["name"]), "Unit"]], [f" % {name}" for name in names]
+    return _tabular("lcl", heading, rows, endings, _on_limits([record], names))
 
 
 def of_many(records: Sequence[tuple[str, Record]], names: Iterable[str] | None, units: Units | None) -> str:
@@ -41,7 +43,8 @@ def of_many(records: Sequence[tuple[str, Record]], names: Iterable[str] | None, 
     ]  # the braces keep a name that starts with [ or * from being read as part of the line break before it
     notes = [" ".join(note) for grade, note in _FOOTNOTES.items() if grade in grades]
     notes += _on_limits([record for _, record in records], names)
-    return _tabular("l" + "c" * len(names), [line for line in heading if any(line)], rows, notes, spacing="[2pt]")
+    heading, endings = [line for line in heading if any(line)], ["[2pt]"] * len(rows)
+    return _tabular("l" + "c" * len(names), heading, rows, endings, notes, is_spaced=True)
 
 
 def _text(text: str) -> str:
@@ -67,12 +70,15 @@ def _on_limits(records: Iterable[Record], names: Iterable[str]) -> list[str]:
     return [tex.escaped(ON_LIMITS)] if has_limit else []
 
 
-def _tabular(layout: str, heading: list[list[str]], rows: list[list[str]], notes: list[str], spacing: str = "") -> str:
+def _tabular(
+    layout: str, heading: list[list[str]], rows: list[list[str]], endings: list[str], notes: list[str],
+    is_spaced: bool = False,
+) -> str:  # fmt: skip
     def line(cells: list[str]) -> str:
         return " & ".join(cells).rstrip() + r" \\"
 
     lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", *map(line, heading), r"\hline"]
-    lines += [r"\noalign{\smallskip}"] * bool(spacing)
-    lines += [*(line(row) + spacing for row in rows), r"\hline"]
+    lines += [r"\noalign{\smallskip}"] * is_spaced
+    lines += [*(line(row) + ending for row, ending in zip(rows, endings, strict=True)), r"\hline"]
     lines += [rf"\multicolumn{{{len(layout)}}}{{l}}{{{note}}} \\" for note in notes]
     return "\n".join([*lines, r"\end{tabular}"]) + "\n"

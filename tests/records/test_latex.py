@@ -36,6 +36,12 @@ def test_a_value_is_in_the_unit_that_was_asked_for(fitted, name, factor):
     assert number(cell) == pytest.approx(factor * interval(fitted, name)[1], rel=0.05)
 
 
+def test_the_whole_table_names_its_rows_and_gives_the_chance_of_a_remnant_before_the_time_off(fitted):
+    names = re.findall(r"\\\\ % (\w+)$", fitted.latex(), re.MULTILINE)
+    assert len(names) == len(rows(fitted.latex())) - 1
+    assert names[:4] == ["jet_power", "t_on", "remnant_probability", "t_off"]
+
+
 def test_a_logarithm_has_the_new_unit_in_its_symbol(fitted):
     _, (symbol, cell, _) = rows(fitted.latex(["log_jet_power"], units=CGS))
     assert "erg" in symbol

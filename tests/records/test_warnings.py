@@ -41,6 +41,13 @@ def test_a_result_that_should_not_be_believed_says_why(changes, warning):
     assert any(warning in text for text in quick_fit(double(**changes)).warnings)
 
 
+@pytest.mark.parametrize("width", [None, "4 arcmin"])
+def test_a_giant_in_its_jet_phase_is_asked_for_a_width_only_if_it_has_none(width):
+    giant = double(redshift=0.1, size="40 arcmin", width=width, flux={"150 MHz": "17 Jy", "1400 MHz": "4.4 Jy"})
+    (warning,) = (text for text in quick_fit(giant).warnings if "jet phase" in text)
+    assert ("Give a width" in warning) == (width is None)
+
+
 class TwoAges:
     def log_likelihood(self, prediction):
         log_age = np.log10(prediction.age.value)

@@ -114,6 +114,7 @@ def test_tables_are_read_as_they_are_meant(read, table, flux, expected):
         ("S,l_S\n5,x\n", "{S} Jy", "is no limit flag"),
         ("S,e,S_detected\n5,3,False\n", "{S} ± {e} Jy", "a limit or a faint measurement"),
         ('n,S\nA,2\nB,"\n', "{S} Jy", "ditto mark"),
+        ("n,S\nA,2\nB,~5\n", "{S} Jy", "remove the ~"),
         (latex(r"n & \multicolumn{2}{c}{S}", r"A & 2 & \\ B & 20 & 5"), "{S} Jy", "is two numbers"),
         (latex("n & S", r"A & 2\\ B & 200$^{1}$"), "{S} Jy", "a power or a footnote"),
     ],

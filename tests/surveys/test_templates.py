@@ -6,6 +6,7 @@ import astropy.units as u
 import numpy as np
 import pandas
 import pytest
+from astropy import constants
 from astropy.coordinates import SkyCoord
 from astropy.cosmology import FlatLambdaCDM, Planck18
 from astropy.table import Column, QTable, Table
@@ -370,6 +371,30 @@ def test_one_ambiguous_cell_anywhere_stops_the_run():
 def test_a_frequency_under_ten_megahertz_gets_a_warning(caplog):
     (row,) = ri.fit_catalog(TABLE[:1], {"redshift": "{z}", "state": "active", "flux": {"1.4 MHz": "{s}"}}, workers=1)
     assert "low_frequency" in row["warning_codes"] and "Check that GHz was not meant" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("labels", "lines"),
+    [
+        (["FRI", "FR II", "CSS"], ['\nkind = "{Morph}"']),
+        (["FRI", "WAT", "FRII?"], ['\n# kind = "{Morph}"', "under [kind]: WAT, FRII?"]),
+        (["double", "triple", "tail"], ['\n# kind = "{COLUMN}"', "fitted as an FR II"]),
+    ],
+)
+def test_a_draft_takes_the_kind_from_a_column_only_if_it_knows_every_label(labels, lines, command, tmp_path):
+    Table({"name": ["A", "B", "C"], "z": [0.1, 0.2, 0.3], "Morph": labels}).write(tmp_path / "table.csv")
+    draft = command("catalog", tmp_path / "table.csv")[1]
+    assert [line for line in lines if line not in draft] == []
+
+
+@pytest.mark.parametrize("band", ["0.5-7 keV", "0.5 keV to 2 keV", "2–10 keV"])
+def test_an_xray_flux_in_a_band_is_refused_with_the_cure_in_a_source_and_in_a_template(band):
+    entries = {"redshift": 0.1, "xray": {band: "5e-13 erg/s/cm2"}}
+    for read in (lambda: ri.Source(**entries), lambda: Rows(one_row(z=0.1), entries)):
+        with pytest.raises(ri.InputError, match="not the flux in a band") as refusal:
+            read()
+    at_1_kev = (1e-5 / (u.keV * u.cm**2 * u.s) * u.keV * constants.h).to_value(u.nJy)
+    assert f"{at_1_kev:.1f} nJy" in str(refusal.value)
 
 
 def test_with_no_template_a_draft_is_printed_that_fits_the_table(command):

@@ -151,6 +151,8 @@ class Column:
             cause = "is a ditto mark. Write the value out."
         elif re.fullmatch(r"[<>]?[-+−\d.]+\s*\?+", text):
             cause = "is marked as doubtful. To use it, remove the question mark."
+        elif re.match(r"[~≈∼]\s*[\d.]", text):
+            cause = f"is marked as rough. To use it, remove the {text[0]} and give it an error."
         elif re.fullmatch(r"[-+−\d.]+\s+\(?[\d.]+\)?", text):
             cause = "is two numbers. Put ± between a value and its error, or give each a column with its own heading."
         elif re.fullmatch(r"[-+−\d.]+\s*\^[\d,]+", text):

@@ -18,6 +18,7 @@ from raise_infer.inputs.tables.evaluation import Evaluator
 from raise_infer.inputs.tables.reading import read_table
 from raise_infer.inputs.types import TableLike
 from raise_infer.inputs.units import names_a_logarithm, unit_factor, without_unit
+from raise_infer.priors.kinds import names_a_kind
 from raise_infer.records.report import printable
 from raise_infer.surveys.templates import frequencies, meanings
 from raise_infer.surveys.templates.template import EXPECTED, SENTINELS
@@ -114,6 +115,7 @@ def draft(source: TableLike) -> str:
         *_positions(table),
         *_redshifts(table),
         *_sizes(table),
+        *_kinds(table),
     ]
     fluxes = _bands(table, "flux", may_be_on=True)
     has_flux = any(not line.startswith("#") for line in fluxes)
@@ -216,6 +218,20 @@ def _gaussian_sizes(offers: list[_Offer]) -> list[str]:
         return advice * bool(fitted) + [_line("size", offer.value, False) for offer in fitted[:4]]
     size, limits = written(meanings.SIZE_PER_FWHM, deconvolved[0]), [written("< {}", offer) for offer in fitted[:1]]
     return [f"## {meanings.FWHM_IS_NO_SIZE}", _line("size", [size, *limits] if limits else size, False)]
+
+
+def _kinds(table: _Table) -> list[str]:
+    """From the column of text in which most cells name a kind."""
+    labels = {
+        c.name: Counter(filter(None, c.words().tolist())) for c in table.scalars if c.is_text and not c.is_numeric
+    }
+    known = {name: sum(n for label, n in own.items() if names_a_kind(label)) for name, own in labels.items()}
+    if not any(known.values()):
+        return ["## Every row is fitted as an FR II, unless you give its kind.", _line("kind", "{COLUMN}", False)]
+    name = max(known, key=known.__getitem__)
+    others = ", ".join(label[:20] for label, _ in labels[name].most_common() if not names_a_kind(label))
+    advice = f"## These labels name no kind, so their rows would be skipped. Map them under [kind]: {others[:80]}"
+    return [*[printable(advice)] * bool(others), _line("kind", f"{{{name}}}", not others)]
 
 
 def _bands(table: _Table, role: str, may_be_on: bool) -> list[str]:

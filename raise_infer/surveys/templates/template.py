@@ -25,8 +25,8 @@ from raise_infer.inputs.units import SPEED_OF_LIGHT, StatedUnit, stated_unit
 from raise_infer.models.light import sampled_parameters
 from raise_infer.models.quantities import MEASURABLE, quantities
 from raise_infer.observations import measurements
-from raise_infer.observations.data import KEYS
-from raise_infer.observations.measurements import PER_STERADIAN, pairs
+from raise_infer.observations.data import source_entries
+from raise_infer.observations.measurements import PER_STERADIAN, pairs, refuse_xray_band
 from raise_infer.observations.observables import SECTIONS, UNITS
 from raise_infer.surveys.templates import meanings, rules, selection, texts
 from raise_infer.surveys.templates.arrays import Constant, Texts, Tree
@@ -119,7 +119,7 @@ def refuse_placeholders(template: Entries) -> None:
 
 def bind(template: Entries, table: Columns) -> Bound:
     """Every column and unit is checked here, before any row is fitted."""
-    entries = known_entries(template, (*KEYS, "table", "selection"))  # only a population's fit reads the last
+    entries = source_entries(template, "table", "selection")  # only a population's fit reads the last
     entries = {key: entry for key, entry in entries.items() if entry is not None and key != "selection"}
     if "redshift" not in entries:
         raise InputError('there is no redshift. Add, for example: redshift = "{z}"')
@@ -221,6 +221,8 @@ class _Binder:
         with located(f'"{band}"'):
             if (setting := str(band).lower()) in ("beam", "assumed_index", "assumed_cosmology"):
                 return Constant(setting), self._leaf(setting, entry)
+            if observable == "xray":
+                refuse_xray_band(FIELD.sub("", str(band)))
             kind = {"spectral_index": "bands", "xray": "energy"}.get(observable, "frequency")
             if not isinstance(entry, Mapping):
                 return self._leaf(kind, band), self._leaf(observable, entry)
