@@ -31,7 +31,7 @@ from speed import PEER_SOURCE
 
 from raise_infer.library.cache import VARIABLE as LIBRARY
 
-ROWS, COSTLY_ROWS, OWN_ROWS = 100_000, 5000, 500  # of a survey; of one that often falls back; and without a library
+ROWS, COSTLY_ROWS, OWN_ROWS = 100_000, 10_000, 500  # of a survey; of one that often falls back; and without a library
 SURVEY_ROWS, REPEATED_ROWS = 600_000, 30_000
 MOCK_TEMPLATE = """redshift = "{z}"
 size = "{size_arcsec} ± 5% arcsec"

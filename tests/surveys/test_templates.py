@@ -377,8 +377,8 @@ def test_a_frequency_under_ten_megahertz_gets_a_warning(caplog):
     ("labels", "lines"),
     [
         (["FRI", "FR II", "CSS"], ['\nkind = "{Morph}"']),
-        (["FRI", "WAT", "FRII?"], ['\n# kind = "{Morph}"', "under [kind]: WAT, FRII?"]),
-        (["double", "triple", "tail"], ['\n# kind = "{COLUMN}"', "fitted as an FR II"]),
+        (["FRI", "WAT", "FRII"], ['\n# kind = "{Morph}"', "under [kind]: WAT"]),
+        (["double", "triple", "FR I"], ['\n# kind = "{COLUMN}"', "fitted as an FR II"]),
     ],
 )
 def test_a_draft_takes_the_kind_from_a_column_only_if_it_knows_every_label(labels, lines, command, tmp_path):

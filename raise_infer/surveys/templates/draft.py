@@ -221,14 +221,12 @@ def _gaussian_sizes(offers: list[_Offer]) -> list[str]:
 
 
 def _kinds(table: _Table) -> list[str]:
-    """From the column of text in which most cells name a kind."""
-    labels = {
-        c.name: Counter(filter(None, c.words().tolist())) for c in table.scalars if c.is_text and not c.is_numeric
-    }
+    """From a column of text, most of whose cells name a kind."""
+    labels = {c.name: Counter(filter(None, c.words().tolist())) for c in table.scalars if c.is_text}
     known = {name: sum(n for label, n in own.items() if names_a_kind(label)) for name, own in labels.items()}
-    if not any(known.values()):
+    if not (names := [name for name, count in known.items() if count > labels[name].total() / 2]):
         return ["## Every row is fitted as an FR II, unless you give its kind.", _line("kind", "{COLUMN}", False)]
-    name = max(known, key=known.__getitem__)
+    name = max(names, key=known.__getitem__)
     others = ", ".join(label[:20] for label, _ in labels[name].most_common() if not names_a_kind(label))
     advice = f"## These labels name no kind, so their rows would be skipped. Map them under [kind]: {others[:80]}"
     return [*[printable(advice)] * bool(others), _line("kind", f"{{{name}}}", not others)]
