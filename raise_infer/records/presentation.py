@@ -18,7 +18,7 @@ from raise_infer.records.summary import Interval, percentiles
 Units = Mapping[str, str | u.UnitBase]
 
 _LIMIT = 0.95
-ON_LIMITS = f"Errors hold 68% of the posterior, and limits {_LIMIT:.0%}."
+ON_LIMITS = f"Errors are at 68%, limits at {_LIMIT:.0%}."
 
 
 @dataclass(frozen=True)
