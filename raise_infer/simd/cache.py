@@ -97,7 +97,7 @@ def cache_folder() -> Path | None:
     numba notices a change only in the file that defines an entry point. A folder for each version of all the
     source is never stale, and keeps the cache out of an installation that may be read-only.
     """
-    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__}".encode())
+    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__} {numba.config.BOUNDSCHECK}".encode())
     for source in sorted(path for pattern in _COMPILED for path in _PACKAGE.glob(pattern)):
         digest.update(source.read_bytes())
     for find_root in (_chosen_root, _home_root, _temporary_root):

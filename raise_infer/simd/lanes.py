@@ -32,9 +32,17 @@ _MANTISSA_BITS = 23
 _BLOCK = np.dtype((np.void, 4 * WIDTH))  # one set of lanes as a single item, which NumPy moves faster
 
 
+def count_of(*columns: Array | float) -> int:
+    """How many parameter sets some columns hold. A column of one number serves them all."""
+    return max([getattr(column, "size", 1) for column in columns])
+
+
 def pack(*columns: Array | float) -> Array:
-    """Lay out columns, which broadcast, as (block, column, lane). The last set is repeated to fill its block."""
-    count = max([getattr(column, "size", 1) for column in columns])
+    """Lay out columns as (block, column, lane). The last set is repeated to fill its block.
+
+    Pack all that a kernel needs of each set in one call: arrays that are packed apart may differ in length.
+    """
+    count = count_of(*columns)
     flat = np.empty((len(columns), -(-count // WIDTH) * WIDTH), np.float32)
     for row, column in enumerate(columns):
         flat[row, :count] = column
@@ -178,9 +186,11 @@ def exponent_field(typing: TypingContext, x: types.Type) -> Definition:
 def _row_pointer(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
 ) -> ir.Value:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    array = context.make_array(signature.args[0])(context, builder, values[0])
     row = context.cast(builder, values[1], signature.args[1], types.intp)
-    return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [row])
+    if context.enable_boundscheck:  # as numba does for its own indexing, under NUMBA_BOUNDSCHECK=1
+        cgutils.do_boundscheck(context, builder, row, builder.sdiv(array.nitems, row.type(WIDTH)))
+    return builder.gep(builder.bitcast(array.data, _FLOATS.as_pointer()), [row])
 
 
 def _holds_floats(array: types.Type) -> bool:

@@ -209,3 +209,14 @@ def test_a_rough_spectrum_of_many_bands_is_interpolated_within_a_typical_error(f
         alone = RoughLobes.grow(physics, Inputs.of(fitted.samples))
         alone.prepare([band])
         assert np.median(abs(together.ln_luminosity([band]) - alone.ln_luminosity([band]))) < 0.005
+
+
+@pytest.mark.parametrize("shared", sorted(set(Inputs._fields) - {"t_on"}))
+def test_rough_lobes_shine_the_same_whether_a_shared_value_is_given_once_or_for_each(fitted, shared):
+    bands, physics = [Band(150e6), Band(2.4e17, xray=True)], inner(ri.Model()).physics
+    inputs = Inputs.of(fitted.samples)._replace(t_on=np.geomspace(1e14, 1e15, len(fitted.samples["age"])))
+    value = getattr(inputs, shared)[:1]
+    once, each = (inputs._replace(**{shared: np.repeat(value, count)}) for count in (1, len(inputs.t_on)))
+    found, expected = (RoughLobes.grow(physics, given).shine for given in (once, each))
+    for band in bands:
+        assert found([band]).ln_total == pytest.approx(expected([band]).ln_total, abs=1e-4)

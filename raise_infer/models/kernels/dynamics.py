@@ -79,7 +79,7 @@ def evolve(equations: Equations, gas: Shape, scales: Scales, engine: Engine, age
     power = engine.power / scales.density
     solid_angle = np.pi * engine.opening_angle**2 * (1 - engine.opening_angle**2 / 12)  # 2π (1 − cos θ_j)
     jet_density = power / (lorentz * speed * (lorentz - 1) * C**2 * solid_angle)
-    sources = lanes.pack(
+    columns = (
         np.log(power * (MYR**3 / KPC**5), dtype=np.float32),
         np.log(jet_density / KPC**2, dtype=np.float32),
         np.log(scales.radius / KPC, dtype=np.float32),
@@ -87,14 +87,16 @@ def evolve(equations: Equations, gas: Shape, scales: Scales, engine: Engine, age
         engine.axis_ratio,
         engine.opening_angle,
         np.log(engine.t_on / MYR, dtype=np.float32),
+        *np.log(ages / MYR, dtype=np.float32),
     )
+    sources, count = lanes.pack(*columns), lanes.count_of(*columns)
     out = np.empty((len(sources), len(ages), len(Dynamics._fields), lanes.WIDTH), np.float32)
     work = np.zeros((2 * len(Shell._fields) + 3, len(grid.followed), lanes.WIDTH), np.float32)
-    remnants = np.logical_or.reduceat(ages[-1] > engine.t_on, np.arange(0, ages.shape[1], lanes.WIDTH))  # by block
-    ln_ages = lanes.pack(*np.log(ages / MYR, dtype=np.float32))
-    _evolve(equations, gas, grid, speed * MYR / KPC, lorentz, remnants, sources, ln_ages, work, out)
+    is_remnant = np.broadcast_to(ages[-1] > engine.t_on, count)
+    remnants = np.logical_or.reduceat(is_remnant, np.arange(0, count, lanes.WIDTH))  # by block
+    _evolve(equations, gas, grid, speed * MYR / KPC, lorentz, remnants, sources, work, out)
 
-    length, half_width, envelope, pressure, head_pressure, *numbers = lanes.unpack(out, ages.shape[1]).swapaxes(0, 1)
+    length, half_width, envelope, pressure, head_pressure, *numbers = lanes.unpack(out, count).swapaxes(0, 1)
     pascal = scales.density * (KPC / MYR) ** 2
     return Dynamics(length * KPC, half_width * KPC, envelope * KPC, pressure * pascal, head_pressure * pascal, *numbers)
 
@@ -219,14 +221,13 @@ def _evolve(
     jet_lorentz: float,
     remnants: Array,
     sources: Array,
-    ln_ages: Array,
     work: Array,
     out: Array,
 ) -> None:
     shell, twin, spare = _shell(work), _shell(work[9:]), work[18:]
     for block in range(len(sources)):
         row = sources[block]
-        ln_power, axis_ratio, ln_t_on = load(row, 0), load(row, 4), load(row, 6)
+        ln_power, axis_ratio, ln_t_on, ln_ages = load(row, 0), load(row, 4), load(row, 6), row[7:]
         flow = Flow(equations, gas, load(row, 2), load(row, 3), ln_power, load(row, 1), jet_speed, jet_lorentz)
         shell_ratio = exp(SHAPE_EXPONENT * log(axis_ratio))
         design = _Design(
@@ -234,9 +235,9 @@ def _evolve(
         )
 
         _lay_out(flow, grid, shell, shell_ratio)
-        ln_time = launch(flow, shell, minimum(load(ln_ages[block], 0), ln_t_on))
-        for k in range(ln_ages.shape[1]):
-            ln_age = load(ln_ages[block], k)
+        ln_time = launch(flow, shell, minimum(load(ln_ages, 0), ln_t_on))
+        for k in range(len(ln_ages)):
+            ln_age = load(ln_ages, k)
             ln_switch = minimum(maximum(ln_t_on, ln_time), ln_age)
             advance(flow, shell, ln_time, ln_switch, grid.active_clock, 1.0)
             if remnants[block]:

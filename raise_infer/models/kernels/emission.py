@@ -53,11 +53,12 @@ class ParticleLight(NamedTuple):
 
 def shine(table: Particles, tally: Tally, process: Process, plasma: Plasma, lorentz_factors: Array) -> ParticleLight:
     """Sum the light in bands where the reference particle radiates at ``lorentz_factors``, of shape (band, source)."""
-    sources = lanes.pack(*plasma, *ageing.series(plasma.slope))
+    columns = *plasma, *ageing.series(plasma.slope), *lorentz_factors
+    sources = lanes.pack(*columns)
     out = np.empty((len(sources), len(lorentz_factors), len(tally.starts) + 1, lanes.WIDTH), np.float32)
     work = np.empty((3, len(table.weight), lanes.WIDTH), np.float32)
-    _shine(table, tally, process, sources, lanes.pack(*lorentz_factors), work, out)
-    sums = lanes.unpack(out, lorentz_factors.shape[1])
+    _shine(table, tally, process, sources, work, out)
+    sums = lanes.unpack(out, lanes.count_of(*columns))
     total, least = sums[:, 0], sums[:, 1]
     lit = total > 0
     total = np.where(lit, total, 1)
@@ -128,14 +129,12 @@ def _plasma(row: Array) -> Plasma:
 
 
 @kernel
-def _shine(
-    table: Particles, tally: Tally, process: Process, sources: Array, lorentz_factors: Array, work: Array, out: Array
-) -> None:
+def _shine(table: Particles, tally: Tally, process: Process, sources: Array, work: Array, out: Array) -> None:
     fresh, per_cutoff, aged = work[0], work[1], work[2]
     for block in range(len(sources)):
         plasma = _plasma(sources[block])
         coefficients = sources[block][len(plasma) :]
-        youngest = broadcast(1e3)
+        lorentz_factors, youngest = coefficients[ageing.TERMS :], broadcast(1e3)
         for i in range(len(fresh)):
             light, rate = fresh_light(table, i, plasma, process.synchrotron)
             store(fresh, i, light)
@@ -143,7 +142,7 @@ def _shine(
             youngest = if_less(0.0, light, minimum(youngest, rate), youngest)
 
         for band in range(out.shape[1]):
-            lorentz, sums = load(lorentz_factors[block], band), out[block, band]
+            lorentz, sums = load(lorentz_factors, band), out[block, band]
             total = broadcast(0.0)
             for i in range(len(fresh)):
                 g = lorentz * load(per_cutoff, i)

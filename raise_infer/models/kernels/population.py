@@ -116,7 +116,7 @@ def ln_mixture(columns: list[Array | float], populations: Array, form: int) -> A
     draws = lanes.pack(*columns)
     out = np.empty((len(draws), WIDTH), np.float32)
     _ln_mixture(draws, populations, form, out)
-    found = lanes.unpack(out, max(np.size(column) for column in columns))
+    found = lanes.unpack(out, lanes.count_of(*columns))
     return np.where(found > ABSENT / 2, found, -np.inf)
 
 
