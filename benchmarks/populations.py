@@ -61,7 +61,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     choice = parser.add_mutually_exclusive_group(required=True)
     choice.add_argument("--data", type=Path, help="the folder of real images and catalogs")
-    choice.add_argument("--scaling", action="store_true", help="fit the mock surveys, which takes 15 to 45 minutes")
+    choice.add_argument("--scaling", action="store_true", help="fit the mock surveys, which takes 15 minutes or more")
     parser.add_argument("--keep", type=Path, help="a new folder for the results of LoTSS")
     arguments = parser.parse_args()
     if arguments.keep and arguments.keep.exists():

@@ -103,8 +103,8 @@ class _Study:
     def fit_together(self, library: Library, items: Sequence[_Item]) -> list[Outcome]:
         """Those that the library serves."""
         mocks, samplings = [self.draw(*item) for item in items], [self.setup.seeded("fit", n) for n, _ in items]
-        records = dict(solve_together(library, [mock for mock, _, _ in mocks], samplings, with_samples=True))
-        return [_ranked(items[place][0], record, *mocks[place][1:]) for place, record in records.items()]
+        records = solve_together(library, [mock for mock, _, _ in mocks], samplings, with_samples=True)
+        return [_ranked(items[place][0], record, *mocks[place][1:]) for place, record in records]
 
     def run(self, mocks: int, rows: Rows | None, saved: Store, workers: Workers) -> None:
         """Save the outcome of each mock that has none."""

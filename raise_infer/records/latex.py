@@ -24,8 +24,8 @@ def of_one(record: Record, names: Iterable[str] | None = None, units: Units | No
     rows = [
         [_symbol(name, shown), _cell(record, name, shown), shown[name].unit if name in shown else ""] for name in names
     ]
-    heading, endings = [["Quantity", _text(record.summary["name"]), "Unit"]], [f" % {name}" for name in names]
-    return _tabular("lcl", heading, rows, endings, _on_limits([record], names))
+    body = [f"{_line(row)} % {name}" for row, name in zip(rows, names, strict=True)]
+    return _tabular("lcl", [["Quantity", _text(record.summary["name"]), "Unit"]], body, _on_limits([record], names))
 
 
 def of_many(records: Sequence[tuple[str, Record]], names: Iterable[str] | None, units: Units | None) -> str:
@@ -43,8 +43,8 @@ def of_many(records: Sequence[tuple[str, Record]], names: Iterable[str] | None, 
     ]  # the braces keep a name that starts with [ or * from being read as part of the line break before it
     notes = [" ".join(note) for grade, note in _FOOTNOTES.items() if grade in grades]
     notes += _on_limits([record for _, record in records], names)
-    heading, endings = [line for line in heading if any(line)], ["[2pt]"] * len(rows)
-    return _tabular("l" + "c" * len(names), heading, rows, endings, notes, is_spaced=True)
+    body = [r"\noalign{\smallskip}", *(_line(row) + "[2pt]" for row in rows)]
+    return _tabular("l" + "c" * len(names), [line for line in heading if any(line)], body, notes)
 
 
 def _text(text: str) -> str:
@@ -70,15 +70,11 @@ def _on_limits(records: Iterable[Record], names: Iterable[str]) -> list[str]:
     return [tex.escaped(ON_LIMITS)] if has_limit else []
 
 
-def _tabular(
-    layout: str, heading: list[list[str]], rows: list[list[str]], endings: list[str], notes: list[str],
-    is_spaced: bool = False,
-) -> str:  # fmt: skip
-    def line(cells: list[str]) -> str:
-        return " & ".join(cells).rstrip() + r" \\"
+def _line(cells: list[str]) -> str:
+    return " & ".join(cells).rstrip() + r" \\"
 
-    lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", *map(line, heading), r"\hline"]
-    lines += [r"\noalign{\smallskip}"] * is_spaced
-    lines += [*(line(row) + ending for row, ending in zip(rows, endings, strict=True)), r"\hline"]
+
+def _tabular(layout: str, heading: list[list[str]], body: list[str], notes: list[str]) -> str:
+    lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", *map(_line, heading), r"\hline", *body, r"\hline"]
     lines += [rf"\multicolumn{{{len(layout)}}}{{l}}{{{note}}} \\" for note in notes]
     return "\n".join([*lines, r"\end{tabular}"]) + "\n"
