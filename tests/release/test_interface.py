@@ -8,12 +8,13 @@ import pytest
 import raise_infer as ri
 from tests.release import interface
 
-RELEASES = [json.loads(path.read_text(encoding="utf-8")) for path in sorted(Path(__file__).parent.glob("*.json"))]
+RELEASES = {path.stem: json.loads(path.read_text(encoding="utf-8")) for path in Path(__file__).parent.glob("*.json")}
+DEFAULTS = {"0b91b7c": "v2", "0.2.0": "v2", "0.3.0": "v3"}  # that have each release's physics
 
 
 def pinned(part):
     """Each release's entries in turn."""
-    entries = [entry for release in RELEASES for entry in release[part].items()]
+    entries = [entry for release in RELEASES.values() for entry in release[part].items()]
     assert entries
     return entries
 
@@ -71,7 +72,8 @@ def test_tables_start_with_the_released_columns_in_the_released_units():
         assert current[kind][: len(released)] == released, kind
 
 
-def test_the_model_predicts_the_released_values_at_its_default_arguments_and_their_defaults():
-    current = interface.predictions("v2")
-    for name, (values, unit) in pinned("predictions"):
+@pytest.mark.parametrize("release", sorted(RELEASES))
+def test_the_model_predicts_the_released_values_at_its_default_arguments_and_their_defaults(release):
+    current = interface.predictions(DEFAULTS[release])
+    for name, (values, unit) in RELEASES[release]["predictions"].items():
         assert current[name] == [pytest.approx(values, rel=1e-3, abs=0), unit], name  # processors round differently
